@@ -1,0 +1,75 @@
+//! The shape of a flash device.
+
+use core::ops::{Bound, Range, RangeBounds};
+
+/// The largest read size and word size that the stores support, in bytes.
+pub const MAX_WORD: usize = 32;
+
+/// The sizes of a flash device, in bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Geometry {
+    /// Reads start and end on multiples of this.
+    pub read_size: u32,
+    /// Programs start and end on multiples of this: one word.
+    pub word_size: u32,
+    /// Erases start and end on multiples of this: one sector.
+    pub erase_size: u32,
+    /// The whole device.
+    pub capacity: u32,
+}
+
+/// Why a device, or a range of it, cannot be used.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum GeometryError {
+    /// The read size or word size is not 1, 2, 4, 8, 16 or 32.
+    #[error("the read size and word size must be 1, 2, 4, 8, 16 or 32 bytes")]
+    WordSize,
+    /// The erase size is zero, or not a multiple of the read and word sizes.
+    #[error("the erase size must be a non-zero multiple of the read size and word size")]
+    EraseSize,
+    /// The range is empty or leaves the device.
+    #[error("the range is empty or leaves the device")]
+    OutOfBounds,
+    /// The range starts or ends inside a sector.
+    #[error("the range must start and end on a multiple of the erase size")]
+    Unaligned,
+}
+
+impl Geometry {
+    /// Checks the sizes, and resolves `range` to whole sectors of this device.
+    ///
+    /// # Errors
+    /// The first rule of [`GeometryError`] that is broken.
+    #[inline]
+    pub fn sectors(&self, range: impl RangeBounds<u32>) -> Result<Range<u32>, GeometryError> {
+        let supported = |size: u32| size.is_power_of_two() && size <= MAX_WORD as u32;
+        if !supported(self.read_size) || !supported(self.word_size) {
+            return Err(GeometryError::WordSize);
+        }
+        let unit = self.read_size.max(self.word_size);
+        if self.erase_size == 0 || !self.erase_size.is_multiple_of(unit) {
+            return Err(GeometryError::EraseSize);
+        }
+        let after = |at: u32| at.checked_add(1).ok_or(GeometryError::OutOfBounds);
+        let start = match range.start_bound() {
+            Bound::Included(&at) => at,
+            Bound::Excluded(&at) => after(at)?,
+            Bound::Unbounded => 0,
+        };
+        let end = match range.end_bound() {
+            Bound::Included(&at) => after(at)?,
+            Bound::Excluded(&at) => at,
+            Bound::Unbounded => self.capacity,
+        };
+        if start >= end || end > self.capacity {
+            return Err(GeometryError::OutOfBounds);
+        }
+        if !start.is_multiple_of(self.erase_size) || !end.is_multiple_of(self.erase_size) {
+            return Err(GeometryError::Unaligned);
+        }
+        Ok(start..end)
+    }
+}

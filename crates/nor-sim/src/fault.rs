@@ -1,0 +1,93 @@
+//! The faults, and when one strikes.
+
+use std::fmt;
+
+/// Something that goes wrong with a device.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Fault {
+    /// Power fails in a program. Any subset of its bits is cleared.
+    TornProgram,
+    /// Power fails in an erase. The sector holds old bits, ones and noise, and
+    /// must be erased again before it is programmed, even if it reads blank.
+    TornErase,
+    /// Power fails in a program or erase. At least one bit changes firmly, and
+    /// the others read either way, drawn anew at each power-up.
+    WeakBits,
+    /// Power fails in a program or erase, and reading a torn word gives
+    /// [`SimError::Ecc`](crate::SimError::Ecc) until it is erased.
+    EccRead,
+    /// One program or erase returns `Ok` and does not stick.
+    SilentFailure,
+    /// From one program or erase on, none in that sector sticks.
+    WornSector,
+    /// One call fails, having done all, some or none of its work.
+    BusError,
+    /// One async call does all, some or none of its work and never returns, so
+    /// that [`block_on`](crate::block_on) drops the future.
+    Cancellation,
+    /// A bit flips at rest.
+    BitRot,
+    /// The device holds zeros, noise or shuffled pieces of its old content.
+    ForeignContent,
+}
+
+impl Fault {
+    /// Every fault of a flash device.
+    pub const FLASH: &[Self] = &[
+        Self::TornProgram,
+        Self::TornErase,
+        Self::WeakBits,
+        Self::EccRead,
+        Self::SilentFailure,
+        Self::WornSector,
+        Self::BusError,
+        Self::Cancellation,
+        Self::BitRot,
+        Self::ForeignContent,
+    ];
+
+    /// Whether the device is off afterwards.
+    pub fn cuts_power(self) -> bool {
+        matches!(self, Self::TornProgram | Self::TornErase | Self::WeakBits | Self::EccRead)
+    }
+
+    /// Whether it happens between calls, and so as soon as it is armed.
+    pub fn strikes_at_rest(self) -> bool {
+        matches!(self, Self::BitRot | Self::ForeignContent)
+    }
+
+    /// Whether the failing call returns `Ok`.
+    pub fn is_silent(self) -> bool {
+        matches!(self, Self::SilentFailure | Self::WornSector)
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::TornProgram => "torn program",
+            Self::TornErase => "torn erase",
+            Self::WeakBits => "weak bits",
+            Self::EccRead => "ECC read fault",
+            Self::SilentFailure => "silent failure",
+            Self::WornSector => "worn sector",
+            Self::BusError => "bus error",
+            Self::Cancellation => "cancellation",
+            Self::BitRot => "bit rot",
+            Self::ForeignContent => "foreign content",
+        })
+    }
+}
+
+/// One fault at one moment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Injection {
+    /// What happens.
+    pub fault: Fault,
+    /// How many calls that it could strike pass first. An erase of several
+    /// sectors counts once for each.
+    pub skip: u32,
+    /// Decides which bits it hits.
+    pub seed: u64,
+}

@@ -1,0 +1,284 @@
+//! Simulated NOR flash.
+
+mod cells;
+mod chip;
+mod counters;
+mod tear;
+mod typed;
+
+use std::cell::RefCell;
+use std::future::pending;
+use std::rc::Rc;
+
+use embedded_storage::nor_flash::{NorFlashError, NorFlashErrorKind};
+use nor_hal::{Geometry, GeometryError, asynch, blocking};
+
+use crate::{Device, Injection, Violation};
+use cells::Cells;
+use chip::{Caller, Chip, Interrupt};
+
+pub use counters::Counters;
+pub use typed::TypedFlash;
+
+/// The sizes and rules of a [`SimFlash`].
+///
+/// The default is a W25Q-class part (1-byte words, 4 KiB sectors), held to one
+/// write per word.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct FlashConfig {
+    geometry: Geometry,
+    writes_per_word: Option<u8>,
+    aligned_buffers: bool,
+    erased_value: u8,
+}
+
+impl FlashConfig {
+    /// A device of `capacity` bytes.
+    pub const fn new(capacity: u32) -> Self {
+        Self {
+            geometry: Geometry { read_size: 1, word_size: 1, erase_size: 4096, capacity },
+            writes_per_word: Some(1),
+            aligned_buffers: false,
+            erased_value: nor_hal::ERASED,
+        }
+    }
+
+    /// Sets the unit of reading.
+    #[must_use]
+    pub const fn read_size(mut self, bytes: u32) -> Self {
+        self.geometry.read_size = bytes;
+        self
+    }
+
+    /// Sets the unit of programming.
+    #[must_use]
+    pub const fn word_size(mut self, bytes: u32) -> Self {
+        self.geometry.word_size = bytes;
+        self
+    }
+
+    /// Sets the unit of erasing.
+    #[must_use]
+    pub const fn erase_size(mut self, bytes: u32) -> Self {
+        self.geometry.erase_size = bytes;
+        self
+    }
+
+    /// Sets how often a word may be programmed between erases; `None` is no limit.
+    #[must_use]
+    pub const fn writes_per_word(mut self, limit: Option<u8>) -> Self {
+        self.writes_per_word = limit;
+        self
+    }
+
+    /// Insists on 4-byte-aligned buffers, as some DMA drivers do.
+    #[must_use]
+    pub const fn aligned_buffers(mut self, required: bool) -> Self {
+        self.aligned_buffers = required;
+        self
+    }
+
+    /// Makes erased bytes read as `value`, to test that a store refuses such flash.
+    #[must_use]
+    pub const fn erased_value(mut self, value: u8) -> Self {
+        self.erased_value = value;
+        self
+    }
+
+    /// The sizes.
+    pub const fn geometry(&self) -> Geometry {
+        self.geometry
+    }
+}
+
+/// Why a call to a simulated device failed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SimError {
+    /// The power is off, until [`Device::power_cycle`].
+    #[error("the power is off")]
+    PowerLoss,
+    /// This one call failed.
+    #[error("bus error")]
+    Bus,
+    /// The read covers a torn word.
+    #[error("uncorrectable ECC error")]
+    Ecc,
+    /// The call broke a rule.
+    #[error(transparent)]
+    Violation(Violation),
+}
+
+impl SimError {
+    /// The test to give `nor_hal`'s `Ecc` adapter.
+    pub fn is_ecc(&self) -> bool {
+        *self == Self::Ecc
+    }
+}
+
+impl NorFlashError for SimError {
+    fn kind(&self) -> NorFlashErrorKind {
+        match self {
+            Self::Violation(Violation::OutOfBounds { .. }) => NorFlashErrorKind::OutOfBounds,
+            Self::Violation(Violation::Unaligned { .. } | Violation::UnalignedBuffer { .. }) => {
+                NorFlashErrorKind::NotAligned
+            }
+            _ => NorFlashErrorKind::Other,
+        }
+    }
+}
+
+/// A saved [`SimFlash`].
+#[derive(Clone)]
+pub struct FlashSnapshot(Cells);
+
+/// A handle to simulated flash, blocking and async. Clones share the device.
+#[derive(Clone)]
+pub struct SimFlash(Rc<RefCell<Chip>>);
+
+impl SimFlash {
+    /// A fully erased device.
+    ///
+    /// # Errors
+    /// If the sizes do not fit together.
+    pub fn new(config: FlashConfig) -> Result<Self, GeometryError> {
+        config.geometry.sectors(..)?;
+        Ok(Self(Rc::new(RefCell::new(Chip::new(config)))))
+    }
+
+    /// A copy of the content, as it reads in this power-up.
+    pub fn image(&self) -> Vec<u8> {
+        self.0.borrow().cells.bytes().to_vec()
+    }
+
+    /// Sets the content at `address`, outside every rule and counter. Words
+    /// that are not blank count as written. Bytes past the end are ignored.
+    pub fn load(&self, address: u32, bytes: &[u8]) {
+        self.0.borrow_mut().cells.load(address as usize, bytes);
+    }
+
+    /// Inverts the bits of `mask` in the byte at `address`, if there is one.
+    pub fn flip(&self, address: u32, mask: u8) {
+        self.0.borrow_mut().cells.flip(address as usize, mask);
+    }
+
+    /// Wears out the sector that holds `address`: nothing sticks there again.
+    pub fn wear_out(&self, address: u32) {
+        self.0.borrow_mut().cells.wear_out(address as usize);
+    }
+
+    /// Whether the power is on.
+    pub fn is_powered(&self) -> bool {
+        self.0.borrow().powered
+    }
+
+    /// The work done so far.
+    pub fn counters(&self) -> Counters {
+        self.0.borrow().counters
+    }
+
+    /// How often each sector has been erased.
+    pub fn wear(&self) -> Vec<u32> {
+        self.0.borrow().cells.wear()
+    }
+}
+
+impl Device for SimFlash {
+    type Snapshot = FlashSnapshot;
+
+    fn snapshot(&self) -> FlashSnapshot {
+        FlashSnapshot(self.0.borrow().cells.clone())
+    }
+
+    fn restore(&self, snapshot: &FlashSnapshot) {
+        self.0.borrow_mut().restore(&snapshot.0);
+    }
+
+    fn arm(&self, injection: Injection) {
+        self.0.borrow_mut().arm(injection);
+    }
+
+    fn disarm(&self) -> bool {
+        self.0.borrow_mut().disarm()
+    }
+
+    fn power_cycle(&self, seed: u64) {
+        self.0.borrow_mut().power_cycle(seed);
+    }
+
+    fn violation(&self) -> Option<Violation> {
+        self.0.borrow().violation
+    }
+
+    fn mutations(&self) -> u64 {
+        let counters = self.counters();
+        counters.programs + counters.erases
+    }
+
+    fn limit_calls(&self, calls: u64) {
+        self.0.borrow_mut().calls_left = calls;
+    }
+}
+
+/// Ends a blocking call, which cancellation never strikes.
+fn returned(outcome: Result<(), Interrupt>) -> Result<(), SimError> {
+    outcome.map_err(|interrupt| match interrupt {
+        Interrupt::Error(error) => error,
+        Interrupt::Cancel => SimError::Bus,
+    })
+}
+
+/// Ends an async call, unless it was cancelled.
+async fn awaited(outcome: Result<(), Interrupt>) -> Result<(), SimError> {
+    if outcome == Err(Interrupt::Cancel) {
+        pending::<()>().await;
+    }
+    returned(outcome)
+}
+
+impl blocking::Flash for SimFlash {
+    type Error = SimError;
+
+    fn geometry(&self) -> Geometry {
+        self.0.borrow().cells.config().geometry
+    }
+
+    fn read_aligned(&mut self, address: u32, bytes: &mut [u8]) -> Result<(), SimError> {
+        returned(self.0.borrow_mut().read(Caller::Blocking, address, bytes))
+    }
+
+    fn program(&mut self, address: u32, bytes: &[u8]) -> Result<(), SimError> {
+        returned(self.0.borrow_mut().program(Caller::Blocking, address, bytes))
+    }
+
+    fn erase_sectors(&mut self, from: u32, to: u32) -> Result<(), SimError> {
+        returned(self.0.borrow_mut().erase(Caller::Blocking, from, to))
+    }
+}
+
+impl asynch::Flash for SimFlash {
+    type Error = SimError;
+
+    fn geometry(&self) -> Geometry {
+        blocking::Flash::geometry(self)
+    }
+
+    async fn read_aligned(&mut self, address: u32, bytes: &mut [u8]) -> Result<(), SimError> {
+        let outcome = self.0.borrow_mut().read(Caller::Async, address, bytes);
+        awaited(outcome).await
+    }
+
+    async fn program(&mut self, address: u32, bytes: &[u8]) -> Result<(), SimError> {
+        let outcome = self.0.borrow_mut().program(Caller::Async, address, bytes);
+        awaited(outcome).await
+    }
+
+    async fn erase_sectors(&mut self, from: u32, to: u32) -> Result<(), SimError> {
+        let outcome = self.0.borrow_mut().erase(Caller::Async, from, to);
+        awaited(outcome).await
+    }
+}
+
+// The configured limit on writes per word still holds, at run time.
+impl blocking::MultiwriteFlash for SimFlash {}
+impl asynch::MultiwriteFlash for SimFlash {}

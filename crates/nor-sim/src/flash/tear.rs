@@ -1,0 +1,117 @@
+//! The shapes that interrupted work takes. Pure functions of a generator.
+
+use nor_hal::ERASED;
+
+use crate::Rng;
+
+/// One of the set bits of `bits`, as an index and a mask.
+pub(super) fn any_bit(bits: &[u8], rng: &mut Rng) -> Option<(usize, u8)> {
+    let total: u32 = bits.iter().map(|byte| byte.count_ones()).sum();
+    let mut nth = rng.below(total as usize) as u32;
+    for (index, &byte) in bits.iter().enumerate() {
+        match nth.checked_sub(byte.count_ones()) {
+            Some(later) => nth = later,
+            None => {
+                let rest = (0..nth).fold(byte, |rest, _| rest & (rest - 1));
+                return Some((index, rest & rest.wrapping_neg()));
+            }
+        }
+    }
+    None
+}
+
+/// Some subset of the set bits of `bits`: none and all included.
+pub(super) fn subset(bits: &[u8], rng: &mut Rng) -> Vec<u8> {
+    let mut part = bits.to_vec();
+    let edge = rng.below(bits.len());
+    match rng.below(11) {
+        0 => part.fill(0),
+        1 => {}
+        2 => part[edge..].fill(0),
+        3 => {
+            part[edge..].fill(0);
+            if let Some(byte) = part.get_mut(edge) {
+                *byte = bits[edge] & rng.byte();
+            }
+        }
+        4 => part[..edge].fill(0),
+        5 => {
+            part.fill(0);
+            if let Some((index, bit)) = any_bit(bits, rng) {
+                part[index] = bit;
+            }
+        }
+        6 => {
+            if let Some((index, bit)) = any_bit(bits, rng) {
+                part[index] ^= bit;
+            }
+        }
+        7 => part.iter_mut().for_each(|byte| *byte &= rng.byte()),
+        8 => part.iter_mut().for_each(|byte| *byte &= rng.byte() | rng.byte() | rng.byte()),
+        9 => part.iter_mut().for_each(|byte| *byte &= rng.byte() & rng.byte() & rng.byte()),
+        _ => part.iter_mut().filter(|_| rng.one_in(2)).for_each(|byte| *byte = 0),
+    }
+    part
+}
+
+/// Turns a sector's content into what a cut erase leaves.
+pub(super) fn half_erase(sector: &mut [u8], rng: &mut Rng) {
+    // Headers sit at either end of a sector, so the edges of the damage do too.
+    let near = rng.below(sector.len().min(160));
+    let edge = if rng.one_in(2) { near } else { sector.len() - near };
+    match rng.below(8) {
+        0 => {}
+        1 => sector.fill(ERASED),
+        2 | 3 => ruin(&mut sector[edge..], rng),
+        4 => ruin(&mut sector[..edge], rng),
+        5 => ruin(sector, rng),
+        6 => {
+            let span = rng.span(sector.len());
+            ruin(&mut sector[span], rng);
+        }
+        _ => {
+            for piece in sector.chunks_mut(4 << rng.below(5)) {
+                if rng.one_in(2) {
+                    ruin(piece, rng);
+                }
+            }
+        }
+    }
+}
+
+fn ruin(bytes: &mut [u8], rng: &mut Rng) {
+    match rng.below(7) {
+        0 | 1 => bytes.fill(ERASED),
+        2 => bytes.fill(0),
+        3 => rng.fill(bytes),
+        4 => bytes.iter_mut().for_each(|byte| *byte |= rng.byte()),
+        _ => {
+            for _ in 0..=rng.below(4) {
+                if let Some(byte) = bytes.get_mut(rng.below(bytes.len())) {
+                    *byte ^= 1 << rng.below(8);
+                }
+            }
+        }
+    }
+}
+
+/// Turns an image into one that its store did not write.
+pub(super) fn estrange(image: &mut [u8], sector: usize, rng: &mut Rng) {
+    match rng.below(8) {
+        0 => image.fill(0),
+        1 => rng.fill(image),
+        2 => {
+            let keep = rng.below(image.len());
+            image[keep..].fill(ERASED);
+        }
+        3 | 4 => {
+            // Whole sectors keep their checksums in the wrong place.
+            for _ in 0..=rng.below(3) {
+                let from = rng.below(image.len() / sector) * sector;
+                let to = rng.below(image.len() / sector) * sector;
+                image.copy_within(from..from + sector, to);
+            }
+        }
+        _ => image.chunks_mut(sector).for_each(|sector| half_erase(sector, rng)),
+    }
+}
