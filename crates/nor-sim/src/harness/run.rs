@@ -6,6 +6,9 @@ use crate::{Device, Fault, Injection, Rng};
 /// No single call to a store may need more device calls than this.
 const CALL_LIMIT: u64 = 2_000_000;
 
+/// On a worn device every write may fail. Writing stops once this many states are allowed.
+const MAX_CANDIDATES: usize = 16;
+
 /// A broken promise, in words.
 pub(super) type Verdict<T = ()> = Result<T, String>;
 
@@ -154,6 +157,9 @@ impl<'a, S: Subject> Run<'a, S> {
 
     /// Runs `op`, if the store is mounted.
     fn apply(&mut self, op: &S::Op, injection: Option<Injection>) -> Verdict {
+        if self.candidates.len() > MAX_CANDIDATES {
+            return Ok(());
+        }
         let Some(mut store) = self.store.take() else { return Ok(()) };
         let Attempt { result, fault } =
             self.attempt(injection, |run| run.subject.apply(&mut store, op))?;

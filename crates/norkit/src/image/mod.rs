@@ -1,0 +1,170 @@
+//! Image files: opening, locking, creating, and finding a store in one.
+
+mod flash;
+mod locate;
+
+use std::cell::RefCell;
+use std::fs::{File, TryLockError};
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::path::PathBuf;
+use std::rc::Rc;
+
+use anyhow::{Context, bail, ensure};
+
+use crate::number::{parse_size, show_size};
+
+pub use flash::{ChipOptions, ImageFlash};
+pub use locate::{Extent, Located};
+
+/// No larger input is read, and no larger image is made.
+pub const MAX_IMAGE: u32 = 512 << 20;
+
+/// An image, and optionally one partition of it.
+#[derive(clap::Args)]
+pub struct Target {
+    /// The image: a byte-for-byte dump.
+    #[arg(value_name = "IMG")]
+    pub path: PathBuf,
+    /// Where the partition starts in the image.
+    #[arg(long, value_parser = parse_size)]
+    pub offset: Option<u32>,
+    /// The size of the partition, such as 4MiB.
+    #[arg(long, value_parser = parse_size)]
+    pub size: Option<u32>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    Read,
+    Write,
+}
+
+struct Content {
+    bytes: Vec<u8>,
+    /// Every change is written through to this. `None` if the image is only in memory.
+    file: Option<File>,
+    unsynced: bool,
+}
+
+/// A shared handle to an image's bytes.
+#[derive(Clone)]
+pub struct Image(Rc<RefCell<Content>>);
+
+impl Image {
+    /// An image that no file backs.
+    pub fn in_memory(bytes: Vec<u8>) -> Self {
+        Self(Rc::new(RefCell::new(Content { bytes, file: None, unsynced: false })))
+    }
+
+    pub fn bytes(&self) -> std::cell::Ref<'_, [u8]> {
+        std::cell::Ref::map(self.0.borrow(), |content| content.bytes.as_slice())
+    }
+
+    /// Replaces bytes, growing the image with erased ones if need be.
+    fn write(&self, offset: usize, bytes: &[u8]) -> io::Result<()> {
+        let content = &mut *self.0.borrow_mut();
+        let (start, end) = (offset.min(content.bytes.len()), offset + bytes.len());
+        if end > content.bytes.len() {
+            content.bytes.resize(end, nor_hal::ERASED);
+        }
+        content.bytes[offset..end].copy_from_slice(bytes);
+        if let Some(file) = &mut content.file {
+            content.unsynced = true;
+            file.seek(SeekFrom::Start(start as u64))?;
+            file.write_all(&content.bytes[start..end])?;
+        }
+        Ok(())
+    }
+
+    /// Waits until every change so far is on the disk.
+    pub fn sync(&self) -> io::Result<()> {
+        let content = &mut *self.0.borrow_mut();
+        match &content.file {
+            Some(file) if std::mem::take(&mut content.unsynced) => file.sync_data(),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Target {
+    fn name(&self) -> std::path::Display<'_> {
+        self.path.display()
+    }
+
+    /// Reads the image. For writing it is locked, until the process ends.
+    pub fn open(&self, access: Access) -> anyhow::Result<Image> {
+        self.open_with(File::options().read(true).write(access == Access::Write), access)
+    }
+
+    fn open_with(&self, options: &std::fs::OpenOptions, access: Access) -> anyhow::Result<Image> {
+        let file =
+            options.open(&self.path).with_context(|| format!("cannot open {}", self.name()))?;
+        let metadata = file.metadata()?;
+        if access == Access::Write {
+            ensure!(metadata.is_file(), "{} is not a regular file", self.name());
+            match file.try_lock() {
+                Err(TryLockError::WouldBlock) => {
+                    bail!("{} is locked by another writer", self.name())
+                }
+                other => other.with_context(|| format!("cannot lock {}", self.name()))?,
+            }
+        }
+        let too_large =
+            || format!("{} is larger than the limit of {}", self.name(), show_size(MAX_IMAGE));
+        ensure!(metadata.len() <= MAX_IMAGE.into(), too_large());
+        let mut bytes = Vec::new();
+        (&file)
+            .take(u64::from(MAX_IMAGE) + 1)
+            .read_to_end(&mut bytes)
+            .with_context(|| format!("cannot read {}", self.name()))?;
+        ensure!(bytes.len() <= MAX_IMAGE as usize, too_large());
+        let image = Image::in_memory(bytes);
+        image.0.borrow_mut().file = (access == Access::Write).then_some(file);
+        Ok(image)
+    }
+
+    /// The size of the store to create: `--size`, or else the rest of an existing image.
+    pub fn new_size(&self) -> anyhow::Result<u32> {
+        let offset = u64::from(self.offset.unwrap_or(0));
+        let existing =
+            || self.path.metadata().ok()?.len().checked_sub(offset).filter(|&len| len > 0);
+        let size = self
+            .size
+            .map(u64::from)
+            .or_else(existing)
+            .context("give the size of the new image with --size")?;
+        ensure!(
+            offset + size <= MAX_IMAGE.into(),
+            "an image holds at most {}",
+            show_size(MAX_IMAGE)
+        );
+        Ok(size as u32)
+    }
+
+    /// Puts a finished store into the file, creating or growing that if need be.
+    ///
+    /// Nothing outside the partition changes, with one exception: a file that is
+    /// one whole store, and is replaced without `--offset`, shrinks to the new size.
+    pub fn install(&self, store: &Image, force: bool) -> anyhow::Result<()> {
+        let image = self.open_with(
+            File::options().read(true).write(true).create(true).truncate(false),
+            Access::Write,
+        )?;
+        let (start, store) = (self.offset.unwrap_or(0) as usize, store.bytes());
+        let is_blank =
+            image.bytes().iter().skip(start).take(store.len()).all(|&byte| byte == nor_hal::ERASED);
+        ensure!(
+            force || is_blank,
+            "{} already holds data; pass --force to replace it",
+            self.name()
+        );
+        let shrink = self.offset.is_none()
+            && image.bytes().len() > store.len()
+            && locate::is_one_store(&image.bytes());
+        image.write(start, &store).with_context(|| format!("cannot write {}", self.name()))?;
+        if let (true, Some(file)) = (shrink, &image.0.borrow().file) {
+            file.set_len(store.len() as u64)?;
+        }
+        Ok(image.sync()?)
+    }
+}

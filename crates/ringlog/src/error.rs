@@ -1,0 +1,82 @@
+//! What can go wrong.
+
+use nor_hal::{GeometryError, IoError};
+
+use crate::ConfigError;
+
+/// Why a call failed. `E` is the flash driver's error.
+///
+/// After [`Device`](Self::Device) or [`WornOut`](Self::WornOut) a write is wholly
+/// there or wholly absent. Every other error changes nothing. The handle stays usable.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Error<E> {
+    /// The driver failed.
+    #[error("flash driver error: {0:?}")]
+    Device(E),
+    /// The device or the range cannot be used.
+    #[error(transparent)]
+    Geometry(#[from] GeometryError),
+    /// The configuration does not fit the range.
+    #[error(transparent)]
+    Config(#[from] ConfigError),
+    /// The range holds no log.
+    #[error("no ring log found")]
+    NotFormatted,
+    /// The log has a format version that this release does not know.
+    #[error("unsupported format version {0}")]
+    UnsupportedVersion(u8),
+    /// The log was formatted for another range, word size or erase size.
+    #[error("the log was formatted for another size, position, word size or erase size")]
+    WrongGeometry,
+    /// The flash holds valid checksums over impossible values.
+    #[error("the log's structure is corrupt")]
+    Corrupt,
+    /// The memory given to `format` or `mount`, or a cursor's window, is too small.
+    #[error("{needed} bytes of working memory are needed")]
+    MemoryTooSmall {
+        /// The least that serves, in bytes.
+        needed: usize,
+    },
+    /// The record does not fit the buffer. The cursor has not moved.
+    #[error("the record needs a buffer of {needed} bytes")]
+    BufferTooSmall {
+        /// The record's length.
+        needed: usize,
+    },
+    /// The record, or the batch with its framing, does not fit one page.
+    #[error("too large for one page: a record holds at most {max} bytes")]
+    TooLarge {
+        /// The longest single record.
+        max: usize,
+    },
+    /// The write would drop records that are not uploaded.
+    #[error("the log is full of records that are not uploaded")]
+    Full,
+    /// The context would outgrow its capacity.
+    #[error("the context is full")]
+    ContextFull,
+    /// A context key must have 1 to 255 bytes.
+    #[error("a context key must have 1 to 255 bytes")]
+    InvalidKey,
+    /// The upload mark names a record that has not been appended.
+    #[error("that record has not been appended yet")]
+    NotYetAppended,
+    /// Too few pages read as `FF` after an erase.
+    #[error("the flash does not erase to FF")]
+    EraseFailed,
+    /// No page that could be used keeps what is written to it.
+    #[error("the flash is worn out: no usable page keeps its data")]
+    WornOut,
+}
+
+impl<E> From<IoError<E>> for Error<E> {
+    fn from(error: IoError<E>) -> Self {
+        match error {
+            IoError::Device(error) => Self::Device(error),
+            IoError::Verify => Self::WornOut,
+            IoError::OutOfRange => Self::Corrupt,
+        }
+    }
+}

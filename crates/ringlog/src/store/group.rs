@@ -1,0 +1,220 @@
+//! Writes entries that commit together.
+
+use nor_hal::IoError;
+
+use super::hal::Programmer;
+use super::pages::stuck;
+use super::{Flash, Pages, RingLog, divide, flavor};
+use crate::Error;
+use crate::codec::MAX_TABLE;
+use crate::layout::{Kind, Lead, MAX_CHUNK, Marks, PageNo, Position, encode_count};
+
+/// One atomic change.
+#[derive(Clone, Copy)]
+pub(super) enum Change<'a> {
+    Append(&'a [&'a [u8]]),
+    /// The context, as it now is in memory.
+    Context {
+        grows: bool,
+    },
+    Uploaded(crate::Seq),
+    Clear,
+}
+
+impl Change<'_> {
+    /// Whether it must stay out of the page that refuse mode keeps for draining.
+    pub fn grows(&self) -> bool {
+        matches!(self, Self::Append(_) | Self::Context { grows: true })
+    }
+
+    /// The marks after this change.
+    pub fn marks(&self, state: &super::State) -> Marks {
+        match *self {
+            Self::Uploaded(upload) => Marks { upload, ..state.marks },
+            Self::Clear => Marks { floor: state.next_seq, ..state.marks },
+            _ => state.marks,
+        }
+    }
+}
+
+/// Why a group was not written.
+pub(super) enum Abort<E> {
+    NoRoom,
+    NotStuck,
+    Failed(Error<E>),
+}
+
+impl<E> From<IoError<E>> for Abort<E> {
+    fn from(error: IoError<E>) -> Self {
+        match error {
+            IoError::Verify => Self::NotStuck,
+            error => Self::Failed(error.into()),
+        }
+    }
+}
+
+/// Entries in a row. All is written as it comes, but for the first entry's mark.
+pub(super) struct Group {
+    programmer: Programmer<MAX_CHUNK>,
+    start: u32,
+    limit: u32,
+    /// Where the resume marker goes, until it has been written.
+    marker: Option<Position>,
+    first_mark: Option<u8>,
+    /// After the last entry.
+    pub position: Position,
+}
+
+#[flavor]
+impl Group {
+    /// A group at `position`, or behind a resume marker if junk ends there.
+    pub fn new<F>(pages: &Pages<F>, page: PageNo, position: Position, after_junk: bool) -> Self {
+        let shape = &pages.shape;
+        let limit = shape.entries_end(page);
+        let marker =
+            after_junk.then(|| Position { offset: shape.boundary(position.offset), ..position });
+        let start = marker
+            .map_or(position.offset, |marker| marker.offset.saturating_add(shape.marker_len()))
+            .min(limit);
+        let programmer = Programmer::with_chunk(start + shape.word, shape.chunk());
+        Self {
+            programmer,
+            start,
+            limit,
+            marker,
+            first_mark: None,
+            position: Position { offset: start, ..position },
+        }
+    }
+
+    pub fn room(&self) -> u32 {
+        self.limit - self.position.offset
+    }
+
+    /// Where the junk ends if the group is given up, or `None` if it wrote nothing.
+    pub fn junk_end(&self) -> Option<u32> {
+        self.first_mark.map(|_| self.programmer.position().min(self.limit))
+    }
+
+    async fn add<F: Flash>(
+        &mut self,
+        pages: &mut Pages<F>,
+        kind: Kind,
+        body: &[u8],
+    ) -> Result<(), Abort<F::Error>> {
+        let len = pages.shape.entry_len(kind, body.len());
+        if len > self.room() {
+            return Err(Abort::NoRoom);
+        }
+        let (lead, region) = (Lead::new(kind, body.len()), &mut pages.region);
+        if self.first_mark.is_some() {
+            self.programmer.push(region, &[lead.mark]).await?;
+            self.programmer.pad(region).await?;
+        } else {
+            self.first_mark = Some(lead.mark);
+        }
+        if let Some(marker) = self.marker.take() {
+            region.write(marker.offset, &marker.marker()).await?;
+        }
+        let crc = lead.crc(self.position.chain).update(body);
+        for part in [lead.length(), body, &crc.to_le_bytes()] {
+            self.programmer.push(region, part).await?;
+        }
+        self.programmer.pad(region).await?;
+        self.position = Position { offset: self.position.offset + len, chain: crc };
+        Ok(())
+    }
+
+    async fn commit<F: Flash>(&mut self, pages: &mut Pages<F>) -> Result<(), Abort<F::Error>> {
+        let Some(mark) = self.first_mark else { return Ok(()) };
+        self.programmer.flush(&mut pages.region).await?;
+        // COMMIT POINT. Before it the mark is blank, and every mount ignores the
+        // group. Once one bit of it is cleared, every mount finds the whole group.
+        if stuck(pages.region.write(self.start, &[mark]).await).map_err(Abort::Failed)? {
+            return Ok(());
+        }
+        let blank = pages.region.is_blank(self.start..self.start + pages.shape.word).await?;
+        if blank { Err(Abort::NotStuck) } else { Ok(()) }
+    }
+}
+
+#[flavor]
+impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
+    /// Writes and commits `change`, after the context if the page is new.
+    pub(super) async fn write_group(
+        &mut self,
+        group: &mut Group,
+        change: Change<'_>,
+        new_page: bool,
+    ) -> Result<(), Abort<F::Error>> {
+        if new_page || matches!(change, Change::Context { .. }) {
+            group
+                .add(
+                    &mut self.pages,
+                    Kind::Context,
+                    &self.memory.as_mut()[..self.state.context_len],
+                )
+                .await?;
+        }
+        match change {
+            Change::Append(records) => {
+                self.encoder.review(self.pages.shape.config.page_size, group.room());
+                let shape = self.pages.shape;
+                let mut reserve: u32 =
+                    records.iter().map(|record| shape.entry_len(Kind::Raw, record.len())).sum();
+                for record in records {
+                    reserve -= shape.entry_len(Kind::Raw, record.len());
+                    self.write_record(group, record, reserve).await?;
+                }
+            }
+            Change::Uploaded(upload) => {
+                group
+                    .add(
+                        &mut self.pages,
+                        Kind::Uploaded,
+                        encode_count(self.state.age(upload), &mut [0; 8]),
+                    )
+                    .await?;
+            }
+            Change::Clear => group.add(&mut self.pages, Kind::Cleared, &[]).await?,
+            Change::Context { .. } => {}
+        }
+        group.commit(&mut self.pages).await
+    }
+
+    /// Adds `record` in its smallest form. `reserve` is what the group's later
+    /// records take raw: a table must not crowd them out of a new page.
+    async fn write_record(
+        &mut self,
+        group: &mut Group,
+        record: &[u8],
+        reserve: u32,
+    ) -> Result<(), Abort<F::Error>> {
+        let shape = self.pages.shape;
+        let (_, mut arena) = divide(self.memory.as_mut(), &shape.config);
+        let encoded = self.encoder.encode(&mut arena, record);
+        let (kind, body) =
+            encoded.map_or((Kind::Raw, record), |(kind, len)| (kind, &arena.into_output()[..len]));
+        #[cfg(feature = "alloc")]
+        if let Some(blocks) =
+            crate::codec::bulk::compress(record, shape.config.window_size(), body.len())
+        {
+            return group.add(&mut self.pages, Kind::Blocks, &blocks).await;
+        }
+        let mut buffer = [0; MAX_TABLE];
+        if kind == Kind::Learned
+            && let Some(table) = self.encoder.unstored_table(&mut buffer)
+        {
+            if shape.entry_len(Kind::Table, table.len())
+                + shape.entry_len(kind, body.len())
+                + reserve
+                > group.room()
+            {
+                return group.add(&mut self.pages, Kind::Raw, record).await;
+            }
+            group.add(&mut self.pages, Kind::Table, table).await?;
+            self.encoder.table_stored();
+        }
+        group.add(&mut self.pages, kind, body).await
+    }
+}

@@ -1,0 +1,197 @@
+//! Reading records, and checking them all.
+
+use super::walk::{Found, Walk};
+use super::{Flash, RingLog, Tail, flavor};
+use crate::codec::{Inflater, Output, Ring};
+use crate::cursor::Place;
+use crate::layout::{Kind, Page, PageNo};
+use crate::{Cursor, Error, Gap, Health, Item, Loss, Seq};
+
+const CACHE: usize = 96;
+
+/// An [`Item`] whose record may not have fitted the buffer.
+enum Step {
+    Record { seq: Seq, len: usize },
+    Gap(Gap),
+}
+
+#[flavor]
+impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
+    /// Reads the record at `cursor` into `buffer`, or reports a gap, and moves on.
+    /// `None` is the end of the log for now; the cursor will see later appends.
+    ///
+    /// # Errors
+    /// [`Error::BufferTooSmall`], [`Error::MemoryTooSmall`] for the cursor's
+    /// window, or [`Error::Device`]. The cursor then stays at the same record.
+    pub async fn read<'b, W: AsMut<[u8]>>(
+        &mut self,
+        cursor: &mut Cursor<W>,
+        buffer: &'b mut [u8],
+    ) -> Result<Option<Item<'b>>, Error<F::Error>> {
+        Ok(match self.step(cursor, buffer).await? {
+            Some(Step::Record { seq, len }) if len > buffer.len() => {
+                (cursor.next, cursor.place) = (Some(seq), None);
+                return Err(Error::BufferTooSmall { needed: len });
+            }
+            Some(Step::Record { seq, len }) => Some(Item::Record { seq, data: &buffer[..len] }),
+            Some(Step::Gap(gap)) => Some(Item::Gap(gap)),
+            None => None,
+        })
+    }
+
+    /// Verifies and decodes every record. It never writes. `window` needs
+    /// [`Config::window_size`](crate::Config::window_size) bytes.
+    ///
+    /// # Errors
+    /// [`Error::MemoryTooSmall`] or [`Error::Device`]. Damage is not an error,
+    /// but part of the result.
+    pub async fn check(&mut self, window: &mut [u8]) -> Result<Health, Error<F::Error>> {
+        let mut cursor = Cursor::oldest(window);
+        let mut health = Health::default();
+        while let Some(step) = self.step(&mut cursor, &mut []).await? {
+            match step {
+                Step::Record { len, .. } => {
+                    health.records += 1;
+                    health.record_bytes += len as u64;
+                }
+                Step::Gap(gap) => {
+                    health.gaps += 1;
+                    health.first_gap.get_or_insert(gap);
+                }
+            }
+        }
+        Ok(health)
+    }
+
+    async fn step<W: AsMut<[u8]>>(
+        &mut self,
+        cursor: &mut Cursor<W>,
+        buffer: &mut [u8],
+    ) -> Result<Option<Step>, Error<F::Error>> {
+        let needed = self.config().window_size();
+        let window =
+            cursor.window.as_mut().get_mut(..needed).ok_or(Error::MemoryTooSmall { needed })?;
+        self.ready().await?;
+        let state = &self.state;
+        let oldest = if state.lost_oldest { state.marks.floor } else { state.first_seq() };
+        let want = cursor.next.unwrap_or(oldest);
+        if !want.precedes(state.next_seq) {
+            return Ok(None);
+        }
+        let step = if state.age(want) > state.age(oldest) {
+            Step::Gap(Gap { start: want, end: oldest, loss: Loss::Dropped })
+        } else if state.age(want) > state.age(state.first_seq()) {
+            let loss = Loss::Damaged { offset: self.pages.shape.start(state.oldest.predecessor()) };
+            Step::Gap(Gap { start: want, end: state.first_seq(), loss })
+        } else {
+            let mut place = match cursor
+                .place
+                .take()
+                .filter(|place| place.page.number >= state.oldest.number)
+            {
+                Some(place) => place,
+                None => {
+                    cursor.table = None;
+                    self.seek(want).await?
+                }
+            };
+            let step = self.decode(want, &mut place, &mut cursor.table, window, buffer).await?;
+            cursor.place = Some(place);
+            step
+        };
+        match step {
+            Step::Record { seq, .. } => cursor.next = Some(seq.plus(1)),
+            Step::Gap(gap) => (cursor.next, cursor.place) = (Some(gap.end), None),
+        }
+        Ok(Some(step))
+    }
+
+    fn start_of(&self, page: Page) -> Place {
+        Place {
+            position: self.pages.first_entry(&page),
+            page,
+            successor: None,
+            seq: page.first_seq,
+            inflated: 0,
+        }
+    }
+
+    /// The start of the last page that begins at or before `want`.
+    async fn seek(&mut self, want: Seq) -> Result<Place, Error<F::Error>> {
+        let state = &self.state;
+        let (mut low, mut high) = (state.oldest, state.head.number.plus(1));
+        while high.0 - low.number.0 > 1 {
+            let middle = PageNo(low.number.0 + (high.0 - low.number.0) / 2);
+            let page = self.pages.first_live(middle, &state.head).await?;
+            if page.number < high && state.age(page.first_seq) >= state.age(want) {
+                low = page;
+            } else {
+                high = middle;
+            }
+        }
+        Ok(self.start_of(low))
+    }
+
+    /// Decodes from `place` as far as record `want`, or the damage that hides it.
+    #[inline(never)]
+    async fn decode(
+        &mut self,
+        want: Seq,
+        place: &mut Place,
+        table: &mut Option<crate::codec::Lengths>,
+        window: &mut [u8],
+        record: &mut [u8],
+    ) -> Result<Step, Error<F::Error>> {
+        let (state, shape) = (&self.state, self.pages.shape);
+        loop {
+            if place.successor.is_none() && place.page.number < state.head.number {
+                place.successor =
+                    Some(self.pages.first_live(place.page.number.plus(1), &state.head).await?);
+            }
+            match place.successor {
+                Some(next) if state.age(next.first_seq) >= state.age(want) => {
+                    (*place, *table) = (self.start_of(next), None)
+                }
+                _ => break,
+            }
+        }
+        let mut cache = [0; CACHE];
+        let mut walk = Walk::new(&mut self.pages, place.page.number, place.position, &mut cache);
+        let mut output =
+            Output { window: Ring { bytes: window, end: place.inflated }, record, len: 0 };
+        let mut inflater = Inflater::new();
+        let offset = loop {
+            let entry = match walk.next().await? {
+                Found::Entry(entry) => entry,
+                Found::Damage(offset) => break offset,
+                // The records should be in a page that has lost its headers, if there is one.
+                Found::End { .. } => match place.successor.map(|next| next.predecessor()) {
+                    Some(missing) if missing != place.page.number => break shape.start(missing),
+                    None if state.next_distance > 1 => {
+                        break shape.start(state.head.number.plus(state.next_distance - 1));
+                    }
+                    _ => break walk.position.offset,
+                },
+            };
+            if entry.kind == Kind::Table {
+                *table = walk.table(&entry).await?;
+            } else if entry.kind.is_record() {
+                if !walk.inflate(&entry, &mut inflater, table.as_ref(), &mut output).await? {
+                    break entry.offset;
+                }
+                let seq = place.seq;
+                place.seq = seq.plus(1);
+                if seq == want {
+                    (place.position, place.inflated) = (walk.position, output.window.end);
+                    return Ok(Step::Record { seq, len: output.len });
+                }
+            }
+        };
+        let end = place.successor.map_or(state.next_seq, |next| next.first_seq);
+        if place.successor.is_none() {
+            // Records appended behind the damage could never be read.
+            self.state.tail = Tail::Damaged;
+        }
+        Ok(Step::Gap(Gap { start: want, end, loss: Loss::Damaged { offset } }))
+    }
+}

@@ -1,0 +1,213 @@
+//! Finds the head and rebuilds the state from it. Nothing here writes.
+
+use super::walk::{Found, Walk};
+use super::{Flash, RingLog, State, Tail, divide, flavor};
+use crate::codec::{Inflater, Output, Ring};
+use crate::layout::{Copy, Flag, Kind, Link, Page, PageNo, decode_count};
+use crate::{Context, Error, Seq};
+
+/// How many slots past the binary search's result are checked for a newer page.
+/// A head that cannot set `Taken` must keep its successor within this reach.
+pub(super) const LOOKAHEAD: u32 = 8;
+
+#[flavor]
+impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
+    /// Without an inflater the encoder starts with an empty window.
+    pub(super) async fn recover(
+        &mut self,
+        inflater: Option<&mut Inflater>,
+    ) -> Result<(), Error<F::Error>> {
+        let newest = self.find_newest().await?;
+        let head = self.find_head(newest).await?;
+        let successor = match self.pages.link(head.number).await? {
+            Link::To(distance) => Some(u32::from(distance)),
+            _ if head.is_anchor() => return Err(Error::NotFormatted),
+            _ => None,
+        };
+        if !self.scan(head, inflater).await? && !head.is_anchor() {
+            // The page's own copy of the context is damaged; its predecessor's is the next best.
+            if let Some(previous) = self.pages.get(head.predecessor()).await? {
+                self.scan(previous, None).await?;
+                let context_len = self.state.context_len;
+                self.scan(head, None).await?;
+                self.state.context_len = context_len;
+            }
+        }
+        // An abandoned page may be weakly written. It is erased or passed, never left ahead.
+        let abandoned = if newest.predecessor() == head.number { newest.back.into() } else { 1 };
+        self.state.next_distance = abandoned.max(1);
+        if let Some(distance) = successor {
+            // The link names a page that has lost both headers, and any number of records.
+            let shape = self.pages.shape;
+            self.state.tail = Tail::Damaged;
+            self.state.next_seq =
+                self.state.next_seq.plus(shape.most_records(shape.config.page_size));
+            self.state.next_distance =
+                (distance + 1).max(abandoned).min(self.max_distance()).max(1);
+        }
+        self.find_oldest().await?;
+        self.stale = false;
+        Ok(())
+    }
+
+    /// The page with the highest number, committed or not.
+    async fn find_newest(&mut self) -> Result<Page, Error<F::Error>> {
+        let count = self.pages.shape.pages;
+        let mut found = None;
+        for slot in 0..count {
+            found = self.pages.occupant(PageNo(slot.into())).await?;
+            if found.is_some() {
+                break;
+            }
+        }
+        let mut newest = found.ok_or(Error::NotFormatted)?;
+        // Numbers rise by one from slot to slot as far as the newest page.
+        let mut span = count - self.pages.shape.slot(newest.number);
+        while span > 1 {
+            let step = span / 2;
+            match self.pages.get(newest.number.plus(step)).await? {
+                Some(page) => (newest, span) = (page, span - step),
+                None => span = step,
+            }
+        }
+        // A bad page misleads the search. Then, or during a page change, read every header.
+        let from = newest.number;
+        let mut reach = if self.pages.is_set(from, Flag::Taken).await? { count } else { LOOKAHEAD };
+        for distance in 1..count {
+            if distance > reach {
+                break;
+            }
+            if let Some(page) = self.pages.occupant(from.plus(distance)).await?
+                && page.number > newest.number
+            {
+                (newest, reach) = (page, count);
+            }
+        }
+        Ok(newest)
+    }
+
+    /// The newest committed page.
+    async fn find_head(&mut self, newest: Page) -> Result<Page, Error<F::Error>> {
+        let mut page = newest;
+        for age in 1..self.pages.shape.pages {
+            if self.is_committed(&page).await? {
+                break;
+            }
+            page = self.pages.get(newest.number.minus(age)).await?.unwrap_or(page);
+        }
+        Ok(page)
+    }
+
+    async fn is_committed(&mut self, page: &Page) -> Result<bool, Error<F::Error>> {
+        // The head's predecessor is never erased, so only damage can have removed it.
+        if page.is_anchor() || self.pages.get(page.predecessor()).await?.is_none() {
+            return Ok(true);
+        }
+        Ok(match self.pages.link(page.predecessor()).await? {
+            Link::Garbled => true,
+            Link::To(distance) if distance == page.back => true,
+            _ => {
+                self.pages.is_set(page.number, Flag::Seal).await?
+                    && self.pages.header(page.number, Copy::Second).await?.is_some()
+            }
+        })
+    }
+
+    /// Replays `page` into the state, and tells whether its context was readable.
+    async fn scan(
+        &mut self,
+        page: Page,
+        mut inflater: Option<&mut Inflater>,
+    ) -> Result<bool, Error<F::Error>> {
+        let shape = self.pages.shape;
+        let (context, mut arena) = divide(self.memory.as_mut(), &shape.config);
+        let state = &mut self.state;
+        *state = State::at(page, self.pages.first_entry(&page));
+        let mut walk = Walk::new(&mut self.pages, page.number, state.position, arena.spare);
+        let mut output =
+            Output { window: Ring { bytes: arena.window, end: 0 }, record: &mut [], len: 0 };
+        let (mut table, mut has_context) = (None, false);
+        let damage = loop {
+            let entry = match walk.next().await? {
+                Found::Entry(entry) => entry,
+                Found::Damage(offset) => break Some(offset),
+                // Every committed page starts with its context.
+                Found::End { .. } if !has_context => break Some(state.position.offset),
+                Found::End { junk_end } => {
+                    if let Some(end) = junk_end {
+                        (state.tail, state.position.offset) = (Tail::Junk, end);
+                    }
+                    break None;
+                }
+            };
+            let well_formed = match entry.kind {
+                Kind::Table => {
+                    table = walk.table(&entry).await?;
+                    table.is_some()
+                }
+                Kind::Context => {
+                    let body = walk
+                        .body(&entry, context)
+                        .await?
+                        .filter(|body| Context(body).is_well_formed());
+                    state.context_len = body.map_or(0, <[u8]>::len);
+                    has_context = true;
+                    body.is_some()
+                }
+                Kind::Uploaded => match walk.body(&entry, &mut [0; 8]).await? {
+                    Some(body) => {
+                        state.marks.upload = Seq(state.next_seq.0.wrapping_sub(decode_count(body)));
+                        true
+                    }
+                    None => false,
+                },
+                Kind::Cleared => {
+                    state.marks.floor = state.next_seq;
+                    true
+                }
+                _ => match inflater.as_deref_mut() {
+                    Some(inflater) => {
+                        walk.inflate(&entry, inflater, table.as_ref(), &mut output).await?
+                    }
+                    None => true,
+                },
+            };
+            if !well_formed {
+                break Some(entry.offset);
+            }
+            state.next_seq = state.next_seq.plus(entry.kind.is_record().into());
+            state.position = walk.position;
+        };
+        if let Some(offset) = damage {
+            // Skip every number that the unreadable part could have used.
+            let end = self
+                .pages
+                .region
+                .programmed_end(offset..shape.entries_end(page.number))
+                .await?
+                .unwrap_or(offset);
+            state.next_seq = state.next_seq.plus(shape.most_records(end - offset));
+            state.tail = Tail::Damaged;
+        }
+        let inflated = output.window.end;
+        self.encoder.forget();
+        self.encoder.resume(&mut arena, inflated);
+        if let Some(table) = table {
+            self.encoder.adopt(table);
+        }
+        Ok(has_context)
+    }
+
+    pub(super) async fn find_oldest(&mut self) -> Result<(), Error<F::Error>> {
+        let head = self.state.head;
+        let claimed = self.state.next_slot == super::NextSlot::Erased
+            || self.pages.is_claimed(head.number).await?;
+        let from = head.number.plus(1 + u32::from(claimed)).minus(self.pages.shape.pages);
+        let oldest = self.pages.first_live(from, &head).await?;
+        self.state.oldest = oldest;
+        // While a page is being opened, skipping a bad one can erase further than the claim says.
+        self.state.lost_oldest =
+            oldest.predecessor() >= from && !self.pages.is_set(head.number, Flag::Taken).await?;
+        Ok(())
+    }
+}

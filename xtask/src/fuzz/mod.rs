@@ -1,0 +1,56 @@
+//! `cargo xtask fuzz`: the harness over every store and a matrix of geometries.
+
+#[macro_use]
+mod flavor;
+mod blob;
+mod ringlog;
+mod runner;
+
+use std::time::Duration;
+
+use anyhow::bail;
+use clap::builder::PossibleValuesParser;
+use nor_sim::{Fault, FlashConfig};
+
+use runner::{Budget, Target};
+
+const TARGETS: &[Target] = &[ringlog::TARGET];
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// Fuzz only this store.
+    #[arg(long, value_parser = PossibleValuesParser::new(TARGETS.iter().map(|target| target.name)))]
+    store: Option<String>,
+    /// Decides every scenario and every tear.
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+    /// Run for this long, in place of a fixed number of cuts.
+    #[arg(long)]
+    seconds: Option<u64>,
+    /// Run one case alone, to replay a failure.
+    #[arg(long, requires = "store", conflicts_with = "seconds")]
+    case: Option<u64>,
+}
+
+pub fn run(options: &Options) -> anyhow::Result<()> {
+    let chosen = |target: &&Target| options.store.as_ref().is_none_or(|name| name == target.name);
+    let targets: Vec<&Target> = TARGETS.iter().filter(chosen).collect();
+    let budget = match (options.case, options.seconds) {
+        (Some(case), _) => Budget::Case(case),
+        (_, Some(seconds)) => Budget::Time(Duration::from_secs(seconds)),
+        _ => Budget::Quota,
+    };
+    let report = runner::run(&targets, options.seed, budget);
+    print!("{report}");
+    if report.failures() > 0 {
+        bail!("the promise was broken in {} case(s)", report.failures());
+    }
+    Ok(())
+}
+
+/// Every fault that can strike `flash`. A part with ECC can read a word by itself,
+/// so that fault is left out where the read size is larger.
+fn flash_faults(flash: &FlashConfig) -> Vec<Fault> {
+    let has_ecc = flash.geometry().word_size >= flash.geometry().read_size;
+    Fault::FLASH.iter().copied().filter(|&fault| has_ecc || fault != Fault::EccRead).collect()
+}

@@ -1,0 +1,260 @@
+//! ringlog under the harness.
+
+mod model;
+
+use nor_hal::{asynch, blocking};
+use nor_sim::{Effect, Fault, FlashConfig, Harness, Rng, SimError, SimFlash, Stop, Subject};
+use ringlog::{Config, Cursor, Error, Item, Loss, Seq, WhenFull};
+
+use super::blob::Blob;
+use super::flavor::{Either, Flavor};
+use super::runner::{Outcome, Target};
+use model::{Model, View};
+
+pub const TARGET: Target = Target { name: "ringlog", rows: MATRIX.len(), quota: 60_000, run };
+
+/// Read size, word size, erase size, page size, pages and window.
+const MATRIX: &[(u32, u32, u32, u32, u32, u32)] = &[
+    (1, 1, 256, 256, 4, 512),
+    (1, 1, 512, 512, 3, 512),
+    (4, 1, 256, 512, 5, 512),
+    (1, 1, 1024, 1024, 4, 1024),
+    (1, 1, 128, 384, 12, 512),
+    (1, 2, 256, 512, 4, 512),
+    (4, 4, 512, 512, 6, 512),
+    (1, 8, 512, 1024, 3, 512),
+    (4, 16, 1024, 1024, 4, 512),
+    (1, 32, 512, 1024, 5, 512),
+    (1, 1, 4096, 4096, 3, 4096),
+];
+
+fn run(case: u64, rng: &mut Rng) -> Outcome {
+    let (read, word, erase, page, pages, window) = MATRIX[case as usize % MATRIX.len()];
+    let first_seq = Seq(if rng.one_in(3) { u64::MAX - rng.below(60) as u64 } else { 0 });
+    let ring = Ring {
+        flavor: Flavor::of_case(case, MATRIX.len()),
+        flash: FlashConfig::new(page * pages)
+            .read_size(read)
+            .word_size(word)
+            .erase_size(erase)
+            .aligned_buffers(true),
+        config: Config::new()
+            .with_page_size(page)
+            .with_window_size(window)
+            .with_context_capacity(32)
+            .with_when_full(if rng.one_in(3) { WhenFull::Refuse } else { WhenFull::Overwrite })
+            .with_first_seq(first_seq),
+        first_seq,
+    };
+    let warm_up = if rng.one_in(3) { 0 } else { rng.below((page * pages / 48) as usize) };
+    Outcome::of(Harness::new(rng.u64()).warm_up(warm_up).steps(24), &ring)
+}
+
+#[derive(Clone, Debug)]
+pub enum Op {
+    Append(Vec<Blob>),
+    SetContext(u8, Blob),
+    RemoveContext(u8),
+    /// Marks all but the last `keep` records.
+    MarkUploaded {
+        keep: usize,
+    },
+    Clear,
+    Maintain,
+}
+
+#[derive(Debug)]
+pub struct Ring {
+    flavor: Flavor,
+    flash: FlashConfig,
+    config: Config,
+    first_seq: Seq,
+}
+
+/// Sizes from the format page, worked out apart from the store's own code.
+impl Ring {
+    fn word(&self) -> u32 {
+        self.flash.geometry().word_size
+    }
+
+    fn pages(&self) -> u32 {
+        self.flash.geometry().capacity / self.config.page_size()
+    }
+
+    fn entry(&self, body: usize) -> u32 {
+        self.word() + (body as u32 + 6).next_multiple_of(self.word())
+    }
+
+    /// The room in a page beside its headers, trailer and context.
+    fn room(&self) -> u32 {
+        let trailer = 5 * self.word() + self.word().max(4);
+        self.config.page_size() - 128 - trailer - self.entry(self.config.context_capacity().into())
+    }
+
+    /// The same, less a table of Huffman codes.
+    fn least_room(&self) -> u32 {
+        self.room() - if self.config.page_size() >= 1024 { self.entry(158) } else { 0 }
+    }
+
+    fn cost(&self, op: &Op) -> u32 {
+        match op {
+            Op::Append(blobs) => blobs.iter().map(|blob| self.entry(blob.len())).sum(),
+            Op::SetContext(..) | Op::RemoveContext(_) => {
+                self.entry(self.config.context_capacity().into())
+            }
+            Op::MarkUploaded { .. } | Op::Clear => self.entry(2),
+            Op::Maintain => 0,
+        }
+    }
+}
+
+type Log = Either<
+    ringlog::blocking::RingLog<blocking::Ecc<SimFlash>, Vec<u8>>,
+    ringlog::asynch::RingLog<asynch::Ecc<SimFlash>, Vec<u8>>,
+>;
+
+fn stop(error: Error<SimError>) -> Stop {
+    match error {
+        Error::NotFormatted => Stop::Unformatted,
+        Error::Full | Error::ContextFull => Stop::Refused,
+        error => Stop::failed(error),
+    }
+}
+
+impl Subject for Ring {
+    type Device = SimFlash;
+    type Store = Log;
+    type Op = Op;
+    type Model = Model;
+    type View = View;
+
+    fn device(&self) -> SimFlash {
+        SimFlash::new(self.flash).expect("the matrix holds valid geometries")
+    }
+
+    fn faults(&self) -> Vec<Fault> {
+        super::flash_faults(&self.flash)
+    }
+
+    fn format(&self, flash: SimFlash) -> Result<Log, Stop> {
+        let memory = vec![0xA5; self.config.memory()];
+        open!(self.flavor, ringlog, |api, hal| api::RingLog::format(
+            hal::Ecc::new(flash, SimError::is_ecc),
+            ..,
+            self.config,
+            memory
+        ))
+        .map_err(stop)
+    }
+
+    fn mount(&self, flash: SimFlash) -> Result<Log, Stop> {
+        let memory = vec![0xA5; self.config.memory()];
+        open!(self.flavor, ringlog, |api, hal| api::RingLog::mount(
+            hal::Ecc::new(flash, SimError::is_ecc),
+            ..,
+            memory
+        ))
+        .map_err(stop)
+    }
+
+    fn apply(&self, log: &mut Log, op: &Op) -> Result<Effect, Stop> {
+        match op {
+            Op::Append(blobs) => {
+                let records: Vec<Vec<u8>> = blobs.iter().map(Blob::bytes).collect();
+                let records: Vec<&[u8]> = records.iter().map(Vec::as_slice).collect();
+                call!(log, log => log.append_batch(&records)).map(drop)
+            }
+            Op::SetContext(key, value) => {
+                call!(log, log => log.set_context(&[*key], &value.bytes()))
+            }
+            Op::RemoveContext(key) => call!(log, log => log.remove_context(&[*key])),
+            Op::MarkUploaded { keep } => {
+                let next = call!(log, log => log.stats()).map_err(stop)?.next_seq;
+                call!(log, log => log.mark_uploaded(Seq(next.0.wrapping_sub(*keep as u64 + 1))))
+            }
+            Op::Clear => call!(log, log => log.clear()),
+            Op::Maintain => {
+                return call!(log, log => log.maintain()).map(|_| Effect::Unchanged).map_err(stop);
+            }
+        }
+        .map(|()| Effect::Written)
+        .map_err(stop)
+    }
+
+    fn observe(&self, log: &mut Log) -> Result<View, Stop> {
+        let context = call!(log, log => log.context()).map_err(stop)?;
+        let context = context.map(|(key, value)| (key.to_vec(), value.to_vec())).collect();
+        let stats = call!(log, log => log.stats()).map_err(stop)?;
+        let mut buffer = vec![0; stats.max_record];
+        let mut cursor = Cursor::oldest(vec![0; self.config.window_size()]);
+        let (mut first, mut records) = (None, Vec::new());
+        while let Some(item) =
+            call!(log, log => log.read(&mut cursor, &mut buffer)).map_err(stop)?
+        {
+            let (seq, count, record) = match item {
+                Item::Record { seq, data } => (seq, 1, Some(data.to_vec())),
+                Item::Gap(gap) if gap.loss == Loss::Dropped => {
+                    return Err(Stop::Broken(format!("{gap:?} from the oldest")));
+                }
+                Item::Gap(gap) => (gap.start, gap.end.since(gap.start).min(1 << 16), None),
+            };
+            if seq != first.get_or_insert(seq).plus(records.len() as u64) {
+                return Err(Stop::Broken(format!("record {seq} is out of order")));
+            }
+            records.resize(records.len() + count as usize, record);
+        }
+        let first = first.unwrap_or(stats.next_seq);
+        // A seek must agree with reading in order.
+        let at = records.len() / 3;
+        let mut cursor = Cursor::at(first.plus(at as u64), cursor.release());
+        let sought = match call!(log, log => log.read(&mut cursor, &mut buffer)).map_err(stop)? {
+            Some(Item::Record { data, .. }) => Some(data),
+            _ => None,
+        };
+        if sought != records.get(at).and_then(Option::as_deref) {
+            return Err(Stop::Broken(format!("seeking to record {at} gives something else")));
+        }
+        Ok(View { stats, context, records, first })
+    }
+
+    fn empty(&self) -> Model {
+        Model::default()
+    }
+
+    fn generate(&self, _: &Model, rng: &mut Rng) -> Op {
+        let longest = |room: u32| (room / self.word() * self.word() - self.word() - 6) as usize;
+        match rng.below(48) {
+            0 => Op::Clear,
+            1..=3 => Op::Maintain,
+            4..=6 => Op::SetContext(rng.byte() % 3, Blob::new(rng.below(12), rng)),
+            7 => Op::RemoveContext(rng.byte() % 3),
+            8..=11 => Op::MarkUploaded { keep: rng.below(4) * rng.below(12) },
+            12..=16 => {
+                Op::Append((0..3).map(|_| Blob::up_to(longest(self.room() / 3), rng)).collect())
+            }
+            _ => Op::Append(vec![Blob::up_to(longest(self.room()), rng)]),
+        }
+    }
+
+    fn update(&self, model: &mut Model, op: &Op) {
+        model.update(self, op);
+    }
+
+    fn compare(&self, model: &Model, view: &View) -> Result<(), String> {
+        model.compare(self, view)
+    }
+
+    fn may_refuse(&self, model: &Model, op: &Op) -> bool {
+        model.may_refuse(self, op)
+    }
+
+    fn note_fault(&self, model: &mut Model, op: &Op, fault: Fault) {
+        model.note_fault(self, op, fault);
+    }
+
+    fn salvage(&self, model: &Model, seen: Result<&View, &Stop>) -> Result<Option<Model>, String> {
+        model
+            .salvage(self, seen.map_err(|stop| format!("one flipped bit gave {stop:?}"))?)
+            .map(Some)
+    }
+}
