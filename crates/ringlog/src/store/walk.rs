@@ -108,6 +108,8 @@ impl<'a, F: Flash> Walk<'a, F> {
             match self.skip_junk(offset, &mut junk_end).await? {
                 Some(marker) => offset = marker + shape.marker_len(),
                 None if zeros == 0 => break,
+                // One zero with no body after it is rot in blank flash.
+                None if zeros == 1 && junk_end <= Some(offset + shape.word) => break,
                 None => {
                     return Ok(self
                         .try_marks(offset, length)
