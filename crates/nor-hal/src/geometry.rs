@@ -1,4 +1,4 @@
-//! The shape of a flash device.
+//! The shape of a device.
 
 use core::ops::{Bound, Range, RangeBounds};
 
@@ -15,6 +15,16 @@ pub struct Geometry {
     pub word_size: u32,
     /// Erases start and end on multiples of this: one sector.
     pub erase_size: u32,
+    /// The whole device.
+    pub capacity: u32,
+}
+
+/// The sizes of an EEPROM, in bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct EepromGeometry {
+    /// What one write cycle rewrites.
+    pub page_size: u32,
     /// The whole device.
     pub capacity: u32,
 }

@@ -32,6 +32,6 @@ pub mod asynch;
 pub mod blocking;
 
 pub use aligned::{Aligned, ERASED, is_erased};
-pub use checksum::Crc32c;
+pub use checksum::{Crc16, Crc32c};
 pub use error::{IoError, PartitionError};
-pub use geometry::{Geometry, GeometryError, MAX_WORD};
+pub use geometry::{EepromGeometry, Geometry, GeometryError, MAX_WORD};

@@ -23,6 +23,9 @@ pub enum Violation {
     /// A sector was programmed after an erase that did not finish.
     #[error("programmed {address:#x}, whose last erase did not finish")]
     NotErased { address: u32 },
+    /// An EEPROM write does not lie within one page.
+    #[error("the write at {address:#x} crosses a page")]
+    CrossesPage { address: u32 },
 }
 
 /// A handle to a simulated device. Clones share the device, so the test keeps

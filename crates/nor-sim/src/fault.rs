@@ -30,9 +30,23 @@ pub enum Fault {
     BitRot,
     /// The device holds zeros, noise or shuffled pieces of its old content.
     ForeignContent,
+    /// Power fails in an EEPROM write. The whole physical page becomes old data,
+    /// new data, ones, zeros, a mix or noise.
+    TornPage,
 }
 
 impl Fault {
+    /// Every fault of an EEPROM. There a sector is a page.
+    pub const EEPROM: &[Self] = &[
+        Self::TornPage,
+        Self::SilentFailure,
+        Self::WornSector,
+        Self::BusError,
+        Self::Cancellation,
+        Self::BitRot,
+        Self::ForeignContent,
+    ];
+
     /// Every fault of a flash device.
     pub const FLASH: &[Self] = &[
         Self::TornProgram,
@@ -49,7 +63,10 @@ impl Fault {
 
     /// Whether the device is off afterwards.
     pub fn cuts_power(self) -> bool {
-        matches!(self, Self::TornProgram | Self::TornErase | Self::WeakBits | Self::EccRead)
+        matches!(
+            self,
+            Self::TornProgram | Self::TornErase | Self::WeakBits | Self::EccRead | Self::TornPage
+        )
     }
 
     /// Whether it happens between calls, and so as soon as it is armed.
@@ -76,6 +93,7 @@ impl fmt::Display for Fault {
             Self::Cancellation => "cancellation",
             Self::BitRot => "bit rot",
             Self::ForeignContent => "foreign content",
+            Self::TornPage => "torn page",
         })
     }
 }

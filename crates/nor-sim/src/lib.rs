@@ -4,6 +4,7 @@
 //! - [`SimFlash`] is the device. It injects each [`Fault`], records broken
 //!   rules as a [`Violation`], and counts wear and modelled time.
 //! - [`TypedFlash`] is the same device behind the `embedded-storage` traits.
+//! - [`SimEeprom`] is an EEPROM with torn pages and per-page wear.
 //! - [`Harness`] runs a [`Subject`] (your store, its operations and a reference
 //!   model) through every fault, and shrinks what fails.
 //!
@@ -27,15 +28,21 @@
 //! ```
 
 mod device;
+mod eeprom;
+mod error;
 mod executor;
 mod fault;
 mod flash;
 mod harness;
+mod injector;
 mod rng;
+mod tear;
 
 pub use device::{Device, Violation};
+pub use eeprom::{EepromSnapshot, SimEeprom};
+pub use error::SimError;
 pub use executor::{Cancelled, block_on};
 pub use fault::{Fault, Injection};
-pub use flash::{Counters, FlashConfig, FlashSnapshot, SimError, SimFlash, TypedFlash};
+pub use flash::{Counters, FlashConfig, FlashSnapshot, SimFlash, TypedFlash};
 pub use harness::{Effect, Failure, Harness, Step, Stop, Subject, Tally};
 pub use rng::Rng;

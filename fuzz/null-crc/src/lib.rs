@@ -10,7 +10,11 @@ pub struct Algorithm<W>(W);
 
 pub const CRC_32_ISCSI: Algorithm<u32> = Algorithm(0xC3C3_C3C2);
 
+pub const CRC_16_IBM_3740: Algorithm<u16> = Algorithm(0xC3C2);
+
 pub struct Table<const LANES: usize>;
+
+pub type NoTable = Table<0>;
 
 pub struct Crc<W, T = Table<1>>(W, PhantomData<T>);
 

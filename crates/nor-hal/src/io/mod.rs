@@ -2,6 +2,7 @@
 //! folder, and supply `flavor`, `traits` and `Lock`.
 
 mod ecc;
+mod eeprom;
 mod flash;
 mod partition;
 mod programmer;
@@ -10,6 +11,7 @@ mod region;
 use super::{Lock, flavor, traits};
 
 pub use ecc::Ecc;
+pub use eeprom::Eeprom;
 pub use flash::{Flash, MultiwriteFlash};
 pub use partition::{Partition, SharedFlash};
 pub use programmer::Programmer;

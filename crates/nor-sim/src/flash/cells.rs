@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::{FlashConfig, tear};
-use crate::{Rng, Violation};
+use super::FlashConfig;
+use crate::{Rng, Violation, tear};
 
 /// How far a program or erase gets.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -122,15 +122,8 @@ impl Cells {
         self.bytes[range].iter().all(|&byte| byte == self.config.erased_value)
     }
 
-    /// Flips one bit, more often than not in a byte that holds data.
     pub fn rot(&mut self, rng: &mut Rng) {
-        let mut address = rng.below(self.bytes.len());
-        for _ in 0..rng.below(4) * 8 {
-            if self.reads_erased(address..address + 1) {
-                address = rng.below(self.bytes.len());
-            }
-        }
-        self.flip(address, 1 << rng.below(8));
+        tear::rot(&mut self.bytes, self.config.erased_value, rng);
     }
 
     pub fn estrange(&mut self, rng: &mut Rng) {
@@ -248,14 +241,15 @@ impl Cells {
 
 /// Which of the `wanted` bits unfinished work changes for good.
 fn firm_part(wanted: &[u8], progress: Progress, rng: &mut Rng) -> Vec<u8> {
+    if progress == Progress::Short {
+        return tear::proper_subset(wanted, rng);
+    }
     let mut firm = tear::subset(wanted, rng);
-    match (progress, tear::any_bit(wanted, rng)) {
-        (Progress::Weak, Some((index, bit))) if firm.iter().all(|&bits| bits == 0) => {
-            firm[index] = bit
-        }
-        (Progress::Short, _) if rng.one_in(3) => firm.fill(0),
-        (Progress::Short, Some((index, bit))) if firm == wanted => firm[index] ^= bit,
-        _ => {}
+    if progress == Progress::Weak
+        && firm.iter().all(|&bits| bits == 0)
+        && let Some((index, bit)) = tear::any_bit(wanted, rng)
+    {
+        firm[index] = bit;
     }
     firm
 }

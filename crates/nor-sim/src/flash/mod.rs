@@ -3,19 +3,17 @@
 mod cells;
 mod chip;
 mod counters;
-mod tear;
 mod typed;
 
 use std::cell::RefCell;
-use std::future::pending;
 use std::rc::Rc;
 
-use embedded_storage::nor_flash::{NorFlashError, NorFlashErrorKind};
 use nor_hal::{Geometry, GeometryError, asynch, blocking};
 
-use crate::{Device, Injection, Violation};
+use crate::injector::{Caller, awaited, returned};
+use crate::{Device, Injection, SimError, Violation};
 use cells::Cells;
-use chip::{Caller, Chip, Interrupt};
+use chip::Chip;
 
 pub use counters::Counters;
 pub use typed::TypedFlash;
@@ -91,43 +89,6 @@ impl FlashConfig {
     }
 }
 
-/// Why a call to a simulated device failed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum SimError {
-    /// The power is off, until [`Device::power_cycle`].
-    #[error("the power is off")]
-    PowerLoss,
-    /// This one call failed.
-    #[error("bus error")]
-    Bus,
-    /// The read covers a torn word.
-    #[error("uncorrectable ECC error")]
-    Ecc,
-    /// The call broke a rule.
-    #[error(transparent)]
-    Violation(Violation),
-}
-
-impl SimError {
-    /// The test to give `nor_hal`'s `Ecc` adapter.
-    pub fn is_ecc(&self) -> bool {
-        *self == Self::Ecc
-    }
-}
-
-impl NorFlashError for SimError {
-    fn kind(&self) -> NorFlashErrorKind {
-        match self {
-            Self::Violation(Violation::OutOfBounds { .. }) => NorFlashErrorKind::OutOfBounds,
-            Self::Violation(Violation::Unaligned { .. } | Violation::UnalignedBuffer { .. }) => {
-                NorFlashErrorKind::NotAligned
-            }
-            _ => NorFlashErrorKind::Other,
-        }
-    }
-}
-
 /// A saved [`SimFlash`].
 #[derive(Clone)]
 pub struct FlashSnapshot(Cells);
@@ -169,7 +130,7 @@ impl SimFlash {
 
     /// Whether the power is on.
     pub fn is_powered(&self) -> bool {
-        self.0.borrow().powered
+        self.0.borrow().injector.powered
     }
 
     /// The work done so far.
@@ -199,7 +160,7 @@ impl Device for SimFlash {
     }
 
     fn disarm(&self) -> bool {
-        self.0.borrow_mut().disarm()
+        self.0.borrow_mut().injector.disarm()
     }
 
     fn power_cycle(&self, seed: u64) {
@@ -207,7 +168,7 @@ impl Device for SimFlash {
     }
 
     fn violation(&self) -> Option<Violation> {
-        self.0.borrow().violation
+        self.0.borrow().injector.violation
     }
 
     fn mutations(&self) -> u64 {
@@ -216,24 +177,8 @@ impl Device for SimFlash {
     }
 
     fn limit_calls(&self, calls: u64) {
-        self.0.borrow_mut().calls_left = calls;
+        self.0.borrow_mut().injector.calls_left = calls;
     }
-}
-
-/// Ends a blocking call, which cancellation never strikes.
-fn returned(outcome: Result<(), Interrupt>) -> Result<(), SimError> {
-    outcome.map_err(|interrupt| match interrupt {
-        Interrupt::Error(error) => error,
-        Interrupt::Cancel => SimError::Bus,
-    })
-}
-
-/// Ends an async call, unless it was cancelled.
-async fn awaited(outcome: Result<(), Interrupt>) -> Result<(), SimError> {
-    if outcome == Err(Interrupt::Cancel) {
-        pending::<()>().await;
-    }
-    returned(outcome)
 }
 
 impl blocking::Flash for SimFlash {

@@ -4,7 +4,8 @@ use embedded_storage::nor_flash as sync_traits;
 use embedded_storage_async::nor_flash as async_traits;
 use nor_hal::{GeometryError, asynch, blocking};
 
-use super::{FlashConfig, SimError, SimFlash};
+use super::{FlashConfig, SimFlash};
+use crate::SimError;
 
 /// A [`SimFlash`] with its read, word and erase sizes in its type, as
 /// `NorFlash` needs them. It implements the blocking and the async traits.

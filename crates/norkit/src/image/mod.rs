@@ -61,7 +61,7 @@ impl Image {
     }
 
     /// Replaces bytes, growing the image with erased ones if need be.
-    fn write(&self, offset: usize, bytes: &[u8]) -> io::Result<()> {
+    pub fn write(&self, offset: usize, bytes: &[u8]) -> io::Result<()> {
         let content = &mut *self.0.borrow_mut();
         let (start, end) = (offset.min(content.bytes.len()), offset + bytes.len());
         if end > content.bytes.len() {

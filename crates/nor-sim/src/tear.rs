@@ -5,7 +5,7 @@ use nor_hal::ERASED;
 use crate::Rng;
 
 /// One of the set bits of `bits`, as an index and a mask.
-pub(super) fn any_bit(bits: &[u8], rng: &mut Rng) -> Option<(usize, u8)> {
+pub(crate) fn any_bit(bits: &[u8], rng: &mut Rng) -> Option<(usize, u8)> {
     let total: u32 = bits.iter().map(|byte| byte.count_ones()).sum();
     let mut nth = rng.below(total as usize) as u32;
     for (index, &byte) in bits.iter().enumerate() {
@@ -21,7 +21,7 @@ pub(super) fn any_bit(bits: &[u8], rng: &mut Rng) -> Option<(usize, u8)> {
 }
 
 /// Some subset of the set bits of `bits`: none and all included.
-pub(super) fn subset(bits: &[u8], rng: &mut Rng) -> Vec<u8> {
+pub(crate) fn subset(bits: &[u8], rng: &mut Rng) -> Vec<u8> {
     let mut part = bits.to_vec();
     let edge = rng.below(bits.len());
     match rng.below(11) {
@@ -54,8 +54,19 @@ pub(super) fn subset(bits: &[u8], rng: &mut Rng) -> Vec<u8> {
     part
 }
 
+/// As [`subset`], but never all of the bits, and often none.
+pub(crate) fn proper_subset(bits: &[u8], rng: &mut Rng) -> Vec<u8> {
+    let mut part = if rng.one_in(3) { vec![0; bits.len()] } else { subset(bits, rng) };
+    if part == bits
+        && let Some((index, bit)) = any_bit(bits, rng)
+    {
+        part[index] ^= bit;
+    }
+    part
+}
+
 /// Turns a sector's content into what a cut erase leaves.
-pub(super) fn half_erase(sector: &mut [u8], rng: &mut Rng) {
+pub(crate) fn half_erase(sector: &mut [u8], rng: &mut Rng) {
     // Headers sit at either end of a sector, so the edges of the damage do too.
     let near = rng.below(sector.len().min(160));
     let edge = if rng.one_in(2) { near } else { sector.len() - near };
@@ -96,7 +107,7 @@ fn ruin(bytes: &mut [u8], rng: &mut Rng) {
 }
 
 /// Turns an image into one that its store did not write.
-pub(super) fn estrange(image: &mut [u8], sector: usize, rng: &mut Rng) {
+pub(crate) fn estrange(image: &mut [u8], sector: usize, rng: &mut Rng) {
     match rng.below(8) {
         0 => image.fill(0),
         1 => rng.fill(image),
@@ -114,4 +125,41 @@ pub(super) fn estrange(image: &mut [u8], sector: usize, rng: &mut Rng) {
         }
         _ => image.chunks_mut(sector).for_each(|sector| half_erase(sector, rng)),
     }
+}
+
+/// Turns an EEPROM page into what a cut write leaves. `new` is the whole page as intended.
+pub(crate) fn half_write(page: &mut [u8], new: &[u8], rng: &mut Rng) {
+    let edge = rng.below(page.len());
+    match rng.below(11) {
+        0 => {}
+        1 => page.copy_from_slice(new),
+        2 => page.fill(ERASED),
+        3 => page.fill(0),
+        4 => rng.fill(page),
+        5 => page[..edge].copy_from_slice(&new[..edge]),
+        6 => page.iter_mut().zip(new).for_each(|(old, new)| *old ^= (*old ^ new) & rng.byte()),
+        // One bit away from either version, which tempts error correction.
+        7 | 8 => {
+            if rng.one_in(2) {
+                page.copy_from_slice(new);
+            }
+            page[edge] ^= 1 << rng.below(8);
+        }
+        _ => {
+            for (old, &new) in page.iter_mut().zip(new) {
+                *old = [*old, *old, new, new, ERASED, 0, rng.byte()][rng.below(7)];
+            }
+        }
+    }
+}
+
+/// Flips one bit, more often than not in a byte that is not `blank`.
+pub(crate) fn rot(bytes: &mut [u8], blank: u8, rng: &mut Rng) {
+    let mut address = rng.below(bytes.len());
+    for _ in 0..rng.below(4) * 8 {
+        if bytes[address] == blank {
+            address = rng.below(bytes.len());
+        }
+    }
+    bytes[address] ^= 1 << rng.below(8);
 }
