@@ -1,6 +1,7 @@
 //! The blocking API.
 
-use core::cell::{RefCell, RefMut};
+use core::cell::RefCell;
+use core::ops::DerefMut;
 
 use embedded_storage::nor_flash as traits;
 
@@ -11,15 +12,22 @@ pub use maybe_async::must_be_sync as flavor;
 mod io;
 pub use io::*;
 
-/// Gives one partition at a time the use of a chip.
-struct Lock<F>(RefCell<F>);
+/// Gives one caller at a time the use of a value, within one thread or executor.
+pub struct Lock<F>(RefCell<F>);
 
 impl<F> Lock<F> {
-    const fn new(flash: F) -> Self {
-        Self(RefCell::new(flash))
+    /// Takes over `value`.
+    pub const fn new(value: F) -> Self {
+        Self(RefCell::new(value))
     }
 
-    fn acquire(&self) -> Option<RefMut<'_, F>> {
+    /// Gives the value back.
+    pub fn into_inner(self) -> F {
+        self.0.into_inner()
+    }
+
+    /// The value, or `None` if the caller is using it already.
+    pub fn acquire(&self) -> Option<impl DerefMut<Target = F>> {
         self.0.try_borrow_mut().ok()
     }
 }

@@ -17,6 +17,17 @@ pub enum IoError<E> {
     OutOfRange,
 }
 
+/// Whether a write or erase stuck, for callers that can try elsewhere.
+///
+/// # Errors
+/// Every error but [`IoError::Verify`].
+pub fn stuck<E>(result: Result<(), IoError<E>>) -> Result<bool, IoError<E>> {
+    match result {
+        Err(IoError::Verify) => Ok(false),
+        other => other.map(|()| true),
+    }
+}
+
 /// Why an access through a partition failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]

@@ -33,5 +33,5 @@ pub mod blocking;
 
 pub use aligned::{Aligned, ERASED, is_erased};
 pub use checksum::{Crc16, Crc32c};
-pub use error::{IoError, PartitionError};
+pub use error::{IoError, PartitionError, stuck};
 pub use geometry::{EepromGeometry, Geometry, GeometryError, MAX_WORD};

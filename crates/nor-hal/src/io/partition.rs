@@ -35,7 +35,7 @@ impl<F: NorFlash> SharedFlash<F> {
 
     /// Gives the chip back.
     pub fn release(self) -> F {
-        self.chip.0.into_inner()
+        self.chip.into_inner()
     }
 }
 

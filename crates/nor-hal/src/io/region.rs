@@ -146,6 +146,20 @@ impl<F: Flash> Region<F> {
         programmer.flush(self).await
     }
 
+    /// Programs the first `len` bytes of `buffer`, which are whole words, in one
+    /// call, and reads them back. Like every write, it leaves out a call of only ones.
+    ///
+    /// # Errors
+    /// As [`write`](Self::write).
+    pub async fn write_words<const N: usize>(
+        &mut self,
+        offset: u32,
+        buffer: &Aligned<N>,
+        len: usize,
+    ) -> Result<(), IoError<F::Error>> {
+        self.program(offset, buffer.get(..len).ok_or(IoError::OutOfRange)?).await
+    }
+
     /// One program call and its read-back. `words` is in an aligned buffer.
     pub(super) async fn program(
         &mut self,

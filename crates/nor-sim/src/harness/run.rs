@@ -186,6 +186,8 @@ impl<'a, S: Subject> Run<'a, S> {
                     .candidates
                     .iter()
                     .any(|candidate| subject.may_refuse(&candidate.model, op)) => {}
+            // Trying again elsewhere takes room, which a full store may not have.
+            Err(Stop::Refused) if fault.is_some_and(Fault::is_silent) => {}
             Err(Stop::Failed(_)) if fault.is_some() || self.worn => {
                 let mut applied = self.candidates.clone();
                 applied.iter_mut().for_each(|candidate| subject.update(&mut candidate.model, op));

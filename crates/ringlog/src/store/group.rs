@@ -1,9 +1,9 @@
 //! Writes entries that commit together.
 
-use nor_hal::IoError;
+use nor_hal::{IoError, stuck};
 
 use super::hal::Programmer;
-use super::pages::stuck;
+
 use super::{Flash, Pages, RingLog, divide, flavor};
 use crate::Error;
 use crate::codec::MAX_TABLE;
@@ -130,7 +130,7 @@ impl Group {
         self.programmer.flush(&mut pages.region).await?;
         // COMMIT POINT. Before it the mark is blank, and every mount ignores the
         // group. Once one bit of it is cleared, every mount finds the whole group.
-        if stuck(pages.region.write(self.start, &[mark]).await).map_err(Abort::Failed)? {
+        if stuck(pages.region.write(self.start, &[mark]).await)? {
             return Ok(());
         }
         let blank = pages.region.is_blank(self.start..self.start + pages.shape.word).await?;

@@ -1,7 +1,9 @@
 //! Starts a new page: erase, fill, link.
 
+use nor_hal::stuck;
+
 use super::group::{Abort, Change, Group};
-use super::pages::stuck;
+
 use super::recover::LOOKAHEAD;
 use super::{Flash, NextSlot, RingLog, State, flavor};
 use crate::layout::{Copy, Flag, Link, MIN_PAGES, Marks, Page, PageNo};

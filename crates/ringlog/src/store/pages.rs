@@ -1,6 +1,6 @@
 //! Page headers and trailers, and which pages belong to the ring.
 
-use nor_hal::IoError;
+use nor_hal::stuck;
 
 use super::{Flash, Region, flavor};
 use crate::Error;
@@ -11,15 +11,6 @@ use crate::layout::{
 pub(super) struct Pages<F> {
     pub region: Region<F>,
     pub shape: Shape,
-}
-
-/// Whether a write or erase stuck. Other errors pass through.
-pub(super) fn stuck<E>(result: Result<(), IoError<E>>) -> Result<bool, Error<E>> {
-    match result {
-        Ok(()) => Ok(true),
-        Err(IoError::Verify) => Ok(false),
-        Err(error) => Err(error.into()),
-    }
 }
 
 #[flavor]
@@ -163,7 +154,7 @@ impl<F: Flash> Pages<F> {
     /// Whether the header stuck.
     pub async fn write_header(&mut self, page: &Page, copy: Copy) -> Result<bool, Error<F::Error>> {
         let bytes = Header { shape: self.shape, page: *page }.encode();
-        stuck(self.region.write(self.shape.start(page.number) + copy.offset(), &bytes).await)
+        Ok(stuck(self.region.write(self.shape.start(page.number) + copy.offset(), &bytes).await)?)
     }
 
     /// Whether the slot of `page` erased, at the first try or the second.
