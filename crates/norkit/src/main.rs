@@ -1,6 +1,7 @@
 //! `norkit`: creates, reads and checks flash images of the norkit stores.
 
 mod demo;
+mod fs;
 mod image;
 mod log;
 mod number;
@@ -22,11 +23,15 @@ enum Command {
     /// Work with a ring log.
     #[command(subcommand)]
     Log(log::Command),
+    /// Work with a norfat file system.
+    #[command(subcommand)]
+    Fs(fs::Command),
 }
 
 fn main() -> ExitCode {
     output::conclude(match Command::parse() {
         Command::Demo(options) => demo::run(&options),
         Command::Log(command) => log::run(command),
+        Command::Fs(command) => fs::run(command),
     })
 }

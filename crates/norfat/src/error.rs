@@ -1,0 +1,113 @@
+//! What can go wrong.
+
+use embedded_io::ErrorKind;
+use nor_hal::{GeometryError, IoError};
+
+use crate::ConfigError;
+
+/// Why a call failed. `E` is the flash driver's error.
+///
+/// After [`Device`](Self::Device) or [`WornOut`](Self::WornOut) a change is wholly
+/// there or wholly absent. Every other error changes no file. The volume and its
+/// open files stay usable.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Error<E> {
+    /// The driver failed.
+    #[error("flash driver error: {0:?}")]
+    Device(E),
+    /// The device or the range cannot be used.
+    #[error(transparent)]
+    Geometry(#[from] GeometryError),
+    /// The configuration does not fit the range.
+    #[error(transparent)]
+    Config(#[from] ConfigError),
+    /// The range holds no file system.
+    #[error("no norfat volume found")]
+    NotFormatted,
+    /// The volume has a format version that this release does not know.
+    #[error("unsupported format version {0}")]
+    UnsupportedVersion(u8),
+    /// The volume was formatted for another range, word size or erase size.
+    #[error("the volume was formatted for another size, position, word size or erase size")]
+    WrongGeometry,
+    /// Both copies of the table are damaged, or it holds impossible values.
+    #[error("the file table is corrupt in both copies")]
+    Corrupt,
+    /// A file's data fails its checksum.
+    #[error("the file's data is damaged at {offset:#x}")]
+    Damaged {
+        /// Where the failing piece starts, from the start of the volume.
+        offset: u32,
+    },
+    /// The memory given to `format` or `mount` is too small for this volume.
+    #[error("{needed} bytes of working memory are needed")]
+    MemoryTooSmall {
+        /// The least that serves, in bytes. If the memory could not even hold the
+        /// block map, this does not count the files yet.
+        needed: usize,
+    },
+    /// The file does not fit the buffer.
+    #[error("the file needs a buffer of {needed} bytes")]
+    BufferTooSmall {
+        /// The file's length.
+        needed: usize,
+    },
+    /// No file has that name.
+    #[error("no such file")]
+    NotFound,
+    /// The name is empty.
+    #[error("a name must not be empty")]
+    EmptyName,
+    /// The name has more than [`MAX_NAME`](crate::MAX_NAME) bytes.
+    #[error("the name is too long: it may have {} bytes", crate::MAX_NAME)]
+    NameTooLong,
+    /// The data or its table entry does not fit.
+    #[error("the volume is full")]
+    Full,
+    /// The working memory has no room for another file.
+    #[error("the working memory has no room for another file")]
+    TooManyFiles,
+    /// The working memory has no room for another open file, or 32 are open.
+    #[error("too many open files")]
+    TooManyOpen,
+    /// The transaction holds as many changes as its type allows.
+    #[error("the transaction is full")]
+    TransactionFull,
+    /// A writer has that name open, `wipe` met open files, a `check` callback
+    /// used the volume, or a writer was offered to another volume's transaction.
+    #[error("the file or the volume is in use")]
+    Busy,
+    /// A seek to before the start of the file, or beyond 4 GiB.
+    #[error("seek out of range")]
+    InvalidSeek,
+    /// Too few table slots read as `FF` after an erase.
+    #[error("the flash does not erase to FF")]
+    EraseFailed,
+    /// No block or slot that could be used keeps what is written to it.
+    #[error("the flash is worn out: no usable block keeps its data")]
+    WornOut,
+}
+
+impl<E> From<IoError<E>> for Error<E> {
+    fn from(error: IoError<E>) -> Self {
+        match error {
+            IoError::Device(error) => Self::Device(error),
+            IoError::Verify => Self::WornOut,
+            IoError::OutOfRange => Self::Corrupt,
+        }
+    }
+}
+
+impl<E: core::fmt::Debug> embedded_io::Error for Error<E> {
+    fn kind(&self) -> ErrorKind {
+        match self {
+            Self::NotFound => ErrorKind::NotFound,
+            Self::Corrupt | Self::Damaged { .. } => ErrorKind::InvalidData,
+            Self::EmptyName | Self::NameTooLong | Self::InvalidSeek => ErrorKind::InvalidInput,
+            Self::Full | Self::TooManyFiles | Self::TooManyOpen => ErrorKind::OutOfMemory,
+            _ => ErrorKind::Other,
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! How a file's bytes are laid out.
+
+use nor_hal::{Crc32c, MAX_WORD};
+
+use super::{Block, Shape, Spot};
+use crate::{Metadata, Timestamp};
+
+/// A piece of data and the CRC of the file up to its end.
+pub(crate) const CHUNK: u32 = 512;
+pub(crate) const CHUNK_DATA: u32 = CHUNK - 4;
+
+/// The bytes that `len` of data take with their CRCs.
+pub(crate) fn stored_len(len: u32) -> u32 {
+    len.saturating_add(len / CHUNK_DATA * 4)
+}
+
+/// The most data that `stored` bytes hold.
+pub(crate) fn data_len(stored: u32) -> u32 {
+    stored / CHUNK * CHUNK_DATA + (stored % CHUNK).min(CHUNK_DATA - 1)
+}
+
+/// One version of a file.
+#[derive(Clone, Copy)]
+pub(crate) struct Content {
+    pub len: u32,
+    pub crc: Crc32c,
+    pub timestamp: Timestamp,
+    /// The first of its whole blocks, if it has any.
+    pub first: Block,
+    pub tail: Option<Spot>,
+    /// Whether nothing else is, or ever will be, behind the tail in its block.
+    pub owns_rest: bool,
+    /// The last stored bytes, which do not fill a word.
+    pub partial: [u8; MAX_WORD],
+}
+
+impl Content {
+    pub const EMPTY: Self = Self {
+        len: 0,
+        crc: Crc32c::resume(0),
+        timestamp: Timestamp(0),
+        first: Block::NONE,
+        tail: None,
+        owns_rest: false,
+        partial: [0; MAX_WORD],
+    };
+
+    pub fn partial_len(&self, shape: &Shape) -> usize {
+        (stored_len(self.len) & (shape.word - 1)) as usize
+    }
+
+    /// The stored bytes that are in blocks.
+    pub fn placed(&self, shape: &Shape) -> u32 {
+        stored_len(self.len) & !(shape.word - 1)
+    }
+
+    pub fn whole_blocks(&self, shape: &Shape) -> u32 {
+        self.placed(shape) / shape.block_size
+    }
+
+    pub fn tail_len(&self, shape: &Shape) -> u32 {
+        self.placed(shape) % shape.block_size
+    }
+
+    /// Where a tail packed behind this one would start, if there is room.
+    pub fn after_tail(&self, shape: &Shape) -> Option<Spot> {
+        Some(self.tail?.plus(shape.footprint(self.tail_len(shape))))
+            .filter(|spot| spot.offset < shape.block_size)
+    }
+
+    pub fn metadata(&self) -> Metadata {
+        Metadata { len: self.len, crc: self.crc.value(), timestamp: self.timestamp }
+    }
+}

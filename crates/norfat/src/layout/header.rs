@@ -1,0 +1,167 @@
+//! The header of a table copy.
+
+use nor_hal::{Crc32c, Geometry};
+
+use super::record::{Encoded, Fields};
+use super::{Block, Shape};
+
+const MAGIC: [u8; 4] = *b"NFAT";
+const VERSION: u8 = 1;
+pub(crate) const HEADER_LEN: usize = 28;
+/// Where copy A says that the table is committed.
+pub(crate) const CONFIRM: u32 = 32;
+/// Where copy A says that a newer table is.
+pub(crate) const SUPERSEDED: u32 = 64;
+pub(crate) const RECORDS_START: u32 = 96;
+
+/// One of a table's two copies.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Copy {
+    A,
+    B,
+}
+
+/// What a header says of its table.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Table {
+    pub slot: u16,
+    pub generation: u32,
+    pub snapshot_end: u32,
+    /// In each copy, the head included.
+    pub blocks: u32,
+    pub sealed: bool,
+}
+
+impl Table {
+    pub fn head(&self, copy: Copy) -> Block {
+        Block(2 * self.slot + copy as u16)
+    }
+
+    pub fn is_newer_than(&self, generation: u32) -> bool {
+        (self.generation.wrapping_sub(generation) as i32) > 0
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Header {
+    pub shape: Shape,
+    pub table: Table,
+    pub copy: Copy,
+}
+
+/// Why bytes are not a header.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Unreadable {
+    /// Blank, torn, damaged or foreign.
+    Absent,
+    Version(u8),
+    /// A valid checksum over impossible values.
+    Corrupt,
+}
+
+impl Header {
+    /// Where this header belongs in the volume.
+    pub fn address(&self) -> u32 {
+        u32::from(self.table.head(self.copy).0) * self.shape.block_size
+    }
+
+    pub fn encode(&self) -> [u8; HEADER_LEN] {
+        let Self { shape, table, copy } = self;
+        let mut out = Encoded::raw();
+        out.bytes(&MAGIC);
+        out.bytes(&[
+            VERSION,
+            shape.word as u8,
+            shape.erase_size.trailing_zeros() as u8,
+            shape.block_size.trailing_zeros() as u8,
+        ]);
+        for field in [shape.size, table.generation, table.snapshot_end] {
+            out.u32(field);
+        }
+        out.u16(table.blocks as u16);
+        out.bytes(&[table.head(*copy).0 as u8, table.sealed.into()]);
+        out.u32(Crc32c::of(out.as_slice()).value());
+        *out.as_slice().first_chunk().unwrap_or(&[0; HEADER_LEN])
+    }
+
+    /// What `confirm` and `superseded` hold. It is never blank.
+    pub fn stamp(shape: Shape, table: Table) -> [u8; 4] {
+        let [.., a, b, c, d] = Self { shape, table, copy: Copy::A }.encode();
+        [a & !1, b, c, d]
+    }
+
+    pub fn decode(bytes: &[u8; HEADER_LEN]) -> Result<Self, Unreadable> {
+        let (fields, crc) = bytes.split_at(HEADER_LEN - 4);
+        if fields[..4] != MAGIC || Crc32c::of(fields).to_le_bytes() != crc {
+            return Err(Unreadable::Absent);
+        }
+        if fields[4] != VERSION {
+            return Err(Unreadable::Version(fields[4]));
+        }
+        Self::fields(Fields(&fields[5..])).ok_or(Unreadable::Corrupt)
+    }
+
+    fn fields(mut fields: Fields<'_>) -> Option<Self> {
+        let word_size = fields.number(1)?;
+        let erase_size = 1u32.checked_shl(fields.number(1)?)?;
+        let block_size = 1u32.checked_shl(fields.number(1)?)?;
+        let geometry =
+            Geometry { read_size: 1, word_size, erase_size, capacity: fields.number(4)? };
+        geometry.sectors(..).ok()?;
+        let shape = Shape::new(block_size, geometry).ok()?;
+        let (generation, snapshot_end, blocks) =
+            (fields.number(4)?, fields.number(4)?, fields.number(2)?);
+        let (head, sealed) = (fields.number(1)? as u16, fields.number(1)?);
+        let possible = head < shape.heads
+            && sealed <= 1
+            && blocks <= shape.max_table_blocks()
+            && (RECORDS_START..=blocks * block_size).contains(&snapshot_end);
+        let table = Table { slot: head / 2, generation, snapshot_end, blocks, sealed: sealed == 1 };
+        possible.then_some(Self {
+            shape,
+            table,
+            copy: if head % 2 == 0 { Copy::A } else { Copy::B },
+        })
+    }
+}
+
+/// How many bytes [`probe`] looks at.
+pub const PROBE_LEN: usize = HEADER_LEN;
+
+/// What the start of a table says about its volume.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Probe {
+    /// A table that this release can read.
+    #[non_exhaustive]
+    Table {
+        /// The format version.
+        version: u8,
+        /// The flash that it was formatted on, with the volume's size as its capacity.
+        geometry: Geometry,
+        /// Where this table lies, from the start of the volume.
+        offset: u32,
+    },
+    /// A table in a format version that this release does not know.
+    UnsupportedVersion(u8),
+}
+
+/// Recognises a table in a dump, so that a host can mount the volume without
+/// being told its geometry. `bytes` starts where a block might.
+pub fn probe(bytes: &[u8]) -> Option<Probe> {
+    match Header::decode(bytes.first_chunk()?) {
+        Ok(header @ Header { shape, .. }) => Some(Probe::Table {
+            version: VERSION,
+            geometry: Geometry {
+                read_size: 1,
+                word_size: shape.word,
+                erase_size: shape.erase_size,
+                capacity: shape.size,
+            },
+            offset: header.address(),
+        }),
+        Err(Unreadable::Version(version)) => Some(Probe::UnsupportedVersion(version)),
+        Err(_) => None,
+    }
+}

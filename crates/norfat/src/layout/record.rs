@@ -1,0 +1,301 @@
+//! Table records.
+
+use nor_hal::Crc32c;
+
+use super::{Block, Content, Shape, Space, Spot};
+use crate::Timestamp;
+
+/// The longest name, in bytes of UTF-8.
+pub const MAX_NAME: usize = 128;
+/// A record's tag, length and CRC.
+pub(crate) const FRAMING: u32 = 6;
+pub(crate) const MAX_RECORD: usize = FRAMING as usize + 2 + MAX_NAME;
+const RUN_LEN: usize = 3;
+const RUNS_PER_RECORD: u32 = 43;
+
+const NAME: u8 = 0;
+const DATA: u8 = 1;
+const REMOVE: u8 = 2;
+const CHAIN: u8 = 3;
+pub(super) const SPACE: u8 = 4;
+const RETIRE: u8 = 5;
+const KIND: u8 = 7;
+const OWNS_REST: u8 = 1 << 3;
+const MOVES_FRONTIER: u8 = 1 << 4;
+const MOVES_CURSOR: u8 = 1 << 5;
+const LAST: u8 = 1 << 6;
+
+/// A file's place in the index. It outlasts renames.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct FileId(pub u16);
+
+/// The most bytes that the records for a chain of `blocks` take.
+pub(crate) fn chain_len(blocks: u32) -> u32 {
+    // Each record after the first repeats one block.
+    let records = blocks.saturating_sub(1).div_ceil(RUNS_PER_RECORD - 1);
+    if records == 0 { 0 } else { (blocks + records) * RUN_LEN as u32 + records * FRAMING }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Data {
+    pub id: FileId,
+    pub content: Content,
+    pub moves_frontier: bool,
+    pub moves_cursor: bool,
+}
+
+pub(crate) enum Record<'a> {
+    Name(FileId, &'a str),
+    Data(Data),
+    Remove(FileId),
+    Chain(Runs<'a>),
+    Space(Space),
+    Retire(&'a [[u8; 2]]),
+}
+
+/// The body of a chain record.
+pub(crate) struct Runs<'a>(&'a [[u8; RUN_LEN]]);
+
+impl Runs<'_> {
+    /// The blocks in order. They are not checked against the volume's size.
+    pub fn blocks(&self) -> impl Iterator<Item = Block> {
+        self.0.iter().flat_map(|&[low, high, count]| {
+            (0..count)
+                .map(move |step| Block(u16::from_le_bytes([low, high]).saturating_add(step.into())))
+        })
+    }
+}
+
+fn checksum(offset: u32, bytes: &[u8]) -> [u8; 4] {
+    Crc32c::of(&offset.to_le_bytes()).update(bytes).to_le_bytes()
+}
+
+impl<'a> Record<'a> {
+    /// The length of the record that starts with these two bytes, if it can be one.
+    pub fn len([tag, body]: [u8; 2]) -> Option<usize> {
+        Some(FRAMING as usize + usize::from(body)).filter(|&len| tag < 0x80 && len <= MAX_RECORD)
+    }
+
+    pub fn is_intact(bytes: &[u8], offset: u32) -> bool {
+        bytes.split_last_chunk().is_some_and(|(rest, crc)| checksum(offset, rest) == *crc)
+    }
+
+    pub fn ends_commit(bytes: &[u8]) -> bool {
+        bytes[0] & LAST != 0
+    }
+
+    /// `bytes` is one intact record. `None` if it holds impossible values.
+    pub fn decode(bytes: &'a [u8], shape: &Shape) -> Option<Self> {
+        let (tag, mut fields) = (bytes[0], Fields(&bytes[2..bytes.len() - 4]));
+        Some(match tag & KIND {
+            NAME => Self::Name(
+                fields.id()?,
+                str::from_utf8(fields.0).ok().filter(|name| !name.is_empty())?,
+            ),
+            DATA => Self::Data(Data::decode(tag, &mut fields, shape)?),
+            REMOVE => Self::Remove(fields.id()?),
+            CHAIN => Self::Chain(Runs(fields.0.as_chunks().0)),
+            SPACE => Self::Space(Space::decode(&mut fields, shape)?),
+            RETIRE => Self::Retire(fields.0.as_chunks().0),
+            _ => return None,
+        })
+    }
+}
+
+impl Data {
+    /// The longest data record, less its partial word.
+    pub const MAX_LEN: u32 = FRAMING + 2 + 5 + 2 + 4 + 4 + 10;
+
+    pub fn encode(&self, shape: &Shape) -> Encoded {
+        let content = &self.content;
+        let flag = |set: bool, bit: u8| if set { bit } else { 0 };
+        let mut out = Encoded::record(
+            DATA | flag(content.owns_rest, OWNS_REST)
+                | flag(self.moves_frontier, MOVES_FRONTIER)
+                | flag(self.moves_cursor, MOVES_CURSOR),
+        );
+        out.u16(self.id.0);
+        out.varint(content.len.into());
+        if content.whole_blocks(shape) > 0 {
+            out.u16(content.first.0);
+        }
+        if let Some(tail) = content.tail {
+            out.spot(tail, shape);
+        }
+        out.u32(content.crc.value());
+        out.varint(content.timestamp.0);
+        out.bytes(&content.partial[..content.partial_len(shape)]);
+        out
+    }
+
+    fn decode(tag: u8, fields: &mut Fields<'_>, shape: &Shape) -> Option<Self> {
+        let id = fields.id()?;
+        let len = u32::try_from(fields.varint()?).ok().filter(|&len| len <= shape.size)?;
+        let mut content = Content { len, owns_rest: tag & OWNS_REST != 0, ..Content::EMPTY };
+        if content.whole_blocks(shape) > 0 {
+            content.first = fields.block(shape)?.some()?;
+        }
+        let tail_len = content.tail_len(shape);
+        if tail_len > 0 {
+            let fits = |tail: &Spot| {
+                tail.block != Block::NONE && tail.offset + tail_len <= shape.block_size
+            };
+            content.tail = Some(fields.spot(shape).filter(fits)?);
+        }
+        content.crc = Crc32c::resume(fields.number(4)?);
+        content.timestamp = Timestamp(fields.varint()?);
+        let partial = content.partial_len(shape);
+        content.partial[..partial].copy_from_slice(fields.0.get(..partial)?);
+        Some(Self {
+            id,
+            content,
+            moves_frontier: tag & MOVES_FRONTIER != 0,
+            moves_cursor: tag & MOVES_CURSOR != 0,
+        })
+    }
+}
+
+/// A record being built. No record's fields can outgrow it.
+pub(crate) struct Encoded {
+    bytes: [u8; MAX_RECORD],
+    len: usize,
+}
+
+impl Encoded {
+    pub(super) fn raw() -> Self {
+        Self { bytes: [0; MAX_RECORD], len: 0 }
+    }
+
+    pub(super) fn record(tag: u8) -> Self {
+        let mut out = Self::raw();
+        out.bytes(&[tag, 0]);
+        out
+    }
+
+    /// `name` has at most [`MAX_NAME`] bytes.
+    pub fn name(id: FileId, name: &str) -> Self {
+        let mut out = Self::record(NAME);
+        out.u16(id.0);
+        out.bytes(name.as_bytes());
+        out
+    }
+
+    pub fn remove(id: FileId) -> Self {
+        let mut out = Self::record(REMOVE);
+        out.u16(id.0);
+        out
+    }
+
+    pub fn retire(block: Block) -> Self {
+        let mut out = Self::record(RETIRE);
+        out.u16(block.0);
+        out
+    }
+
+    /// A chain record that starts at `block`.
+    pub fn chain(block: Block) -> Self {
+        let mut out = Self::record(CHAIN);
+        out.run(block);
+        out
+    }
+
+    fn run(&mut self, block: Block) {
+        self.u16(block.0);
+        self.bytes(&[1]);
+    }
+
+    /// Adds `block` to a chain record, unless that is full.
+    pub fn link(&mut self, block: Block) -> bool {
+        if let [.., low, high, count] = &mut self.bytes[..self.len]
+            && *count < u8::MAX
+            && u16::from_le_bytes([*low, *high]) + u16::from(*count) == block.0
+        {
+            *count += 1;
+        } else if self.len < 2 + RUNS_PER_RECORD as usize * RUN_LEN {
+            self.run(block);
+        } else {
+            return false;
+        }
+        true
+    }
+
+    /// The record as it is stored at `offset`.
+    pub fn finish(&mut self, offset: u32, ends_commit: bool) -> &[u8] {
+        self.bytes[0] |= if ends_commit { LAST } else { 0 };
+        self.bytes[1] = self.len as u8 - 2;
+        self.bytes(&checksum(offset, self.as_slice()));
+        self.as_slice()
+    }
+
+    pub(super) fn as_slice(&self) -> &[u8] {
+        &self.bytes[..self.len]
+    }
+
+    pub(super) fn bytes(&mut self, bytes: &[u8]) {
+        self.bytes[self.len..self.len + bytes.len()].copy_from_slice(bytes);
+        self.len += bytes.len();
+    }
+
+    pub(super) fn u16(&mut self, value: u16) {
+        self.bytes(&value.to_le_bytes());
+    }
+
+    pub(super) fn u32(&mut self, value: u32) {
+        self.bytes(&value.to_le_bytes());
+    }
+
+    pub(super) fn spot(&mut self, spot: Spot, shape: &Shape) {
+        self.u16(spot.block.0);
+        self.u16((spot.offset / shape.unit()) as u16);
+    }
+
+    fn varint(&mut self, mut value: u64) {
+        while value >= 0x80 {
+            self.bytes(&[value as u8 | 0x80]);
+            value >>= 7;
+        }
+        self.bytes(&[value as u8]);
+    }
+}
+
+/// The unread part of a body.
+pub(super) struct Fields<'a>(pub &'a [u8]);
+
+impl Fields<'_> {
+    /// A number of up to 4 bytes.
+    pub fn number(&mut self, len: usize) -> Option<u32> {
+        Some(
+            self.0
+                .split_off(..len)?
+                .iter()
+                .rev()
+                .fold(0, |number, &byte| number << 8 | u32::from(byte)),
+        )
+    }
+
+    fn id(&mut self) -> Option<FileId> {
+        Some(FileId(self.number(2)? as u16))
+    }
+
+    /// A pool block, or none.
+    pub fn block(&mut self, shape: &Shape) -> Option<Block> {
+        Some(Block(self.number(2)? as u16))
+            .filter(|&block| block == Block::NONE || shape.in_pool(block))
+    }
+
+    pub fn spot(&mut self, shape: &Shape) -> Option<Spot> {
+        Some(Spot { block: self.block(shape)?, offset: self.number(2)? * shape.unit() })
+            .filter(|spot| spot.offset < shape.block_size)
+    }
+
+    fn varint(&mut self) -> Option<u64> {
+        let len = self.0.iter().take(10).position(|&byte| byte < 0x80)? + 1;
+        Some(
+            self.0
+                .split_off(..len)?
+                .iter()
+                .rev()
+                .fold(0, |value, &byte| value << 7 | u64::from(byte & 0x7F)),
+        )
+    }
+}

@@ -1,0 +1,110 @@
+//! The allocator's durable state.
+
+use super::record::{Encoded, Fields, SPACE};
+use super::{Block, Data, FRAMING, Shape, Spot};
+
+/// The length of a space record.
+pub(crate) const SPACE_LEN: u32 = FRAMING + 34;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Space {
+    pub laps: u32,
+    /// The lap in which the last levelling pass began.
+    pub levelled_lap: u32,
+    pub collections: u32,
+    /// The block allocated last.
+    pub cursor: Block,
+    /// Where the next tail goes. From there to the end of its block is erased, unless not blank.
+    pub frontier: Option<Spot>,
+    /// Blocks that are erased, unless not blank. The oldest is first.
+    pub erased: [Block; 4],
+    /// The block that levelling looked at last, and the one that it filled last.
+    pub level_source: Block,
+    pub level_target: Block,
+    /// How many blocks the current pass has yet to look at.
+    pub level_left: u16,
+    pub last_retired: Block,
+}
+
+impl Space {
+    pub fn advance_to(&mut self, block: Block) {
+        self.laps = self.laps.wrapping_add((block < self.cursor).into());
+        self.cursor = block;
+    }
+
+    pub fn erased_count(&self) -> usize {
+        self.erased.iter().take_while(|&&block| block != Block::NONE).count()
+    }
+
+    /// Takes `block` off the erased list, if it is there.
+    pub fn withdraw(&mut self, block: Block) {
+        if let Some(at) = self.erased.iter().position(|&erased| erased == block) {
+            for at in at..self.erased.len() {
+                self.erased[at] = self.erased.get(at + 1).copied().unwrap_or_default();
+            }
+        }
+    }
+
+    /// The blocks that must not be erased while this is what the table says.
+    pub fn vouched_for(&self) -> impl Iterator<Item = Block> + use<> {
+        let [a, b, c, d] = self.erased;
+        [a, b, c, d, self.frontier.map_or(Block::NONE, |spot| spot.block)]
+            .into_iter()
+            .filter_map(Block::some)
+    }
+
+    /// Applies what a data record implies.
+    pub fn follow(&mut self, data: &Data, shape: &Shape) {
+        let Some(tail) = data.content.tail else { return };
+        self.withdraw(tail.block);
+        if data.moves_cursor {
+            self.advance_to(tail.block);
+        }
+        if data.moves_frontier {
+            self.frontier = data.content.after_tail(shape);
+        }
+    }
+
+    pub fn encode(&self, shape: &Shape) -> Encoded {
+        let mut out = Encoded::record(SPACE);
+        for field in [self.laps, self.levelled_lap, self.collections] {
+            out.u32(field);
+        }
+        out.u16(self.cursor.0);
+        out.spot(self.frontier.unwrap_or(Spot::start(Block::NONE)), shape);
+        let [a, b, c, d] = self.erased;
+        for field in [
+            a.0,
+            b.0,
+            c.0,
+            d.0,
+            self.level_source.0,
+            self.level_target.0,
+            self.level_left,
+            self.last_retired.0,
+        ] {
+            out.u16(field);
+        }
+        out
+    }
+
+    pub(super) fn decode(fields: &mut Fields<'_>, shape: &Shape) -> Option<Self> {
+        Some(Self {
+            laps: fields.number(4)?,
+            levelled_lap: fields.number(4)?,
+            collections: fields.number(4)?,
+            cursor: fields.block(shape)?,
+            frontier: Some(fields.spot(shape)?).filter(|spot| spot.block != Block::NONE),
+            erased: [
+                fields.block(shape)?,
+                fields.block(shape)?,
+                fields.block(shape)?,
+                fields.block(shape)?,
+            ],
+            level_source: fields.block(shape)?,
+            level_target: fields.block(shape)?,
+            level_left: fields.number(2)? as u16,
+            last_retired: fields.block(shape)?,
+        })
+    }
+}

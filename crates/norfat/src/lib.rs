@@ -1,0 +1,51 @@
+//! A wear-levelled flat file system for NOR flash, safe against power loss.
+//!
+//! ```
+//! use norfat::{Config, blocking::NorFat};
+//! # let flash = nor_sim::TypedFlash::<1, 1, 4096>::blank(256 * 1024)?;
+//!
+//! const CONFIG: Config = Config::new();
+//! let mut memory = [0; CONFIG.memory(256 * 1024, 4096, 32)];
+//! let fs = NorFat::format(flash, .., CONFIG, &mut memory)?;
+//! fs.write("net/ssid", b"warehouse")?;
+//!
+//! let mut log = fs.append("events")?;
+//! log.write_all(b"door opened\n")?;
+//! log.close()?;
+//!
+//! // After a reboot:
+//! let (flash, memory) = fs.release();
+//! let fs = NorFat::mount(flash, .., memory)?;
+//! assert_eq!(fs.read("net/ssid", &mut [0; 64])?, b"warehouse");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! # The promise
+//! After a power cut, a bus error or a dropped future, at any point:
+//! - Every `write`, `sync`, `close`, `rename`, `remove` and `commit` that returned `Ok` holds.
+//! - The one in flight is wholly there or wholly absent, the same at every boot.
+//! - A read gives the right bytes or an error.
+//! - The volume mounts, takes writes, and has lost no space.
+//!
+//! `blocking::NorFat` and `asynch::NorFat` are compiled from one source.
+#![no_std]
+#![forbid(unsafe_code)]
+#![allow(clippy::duplicate_mod, reason = "`store` is compiled once per flavor")]
+
+mod config;
+mod draft;
+mod error;
+mod index;
+mod layout;
+mod map;
+mod report;
+
+#[cfg(feature = "async")]
+pub mod asynch;
+pub mod blocking;
+
+pub use config::{Config, ConfigError};
+pub use embedded_io::SeekFrom;
+pub use error::Error;
+pub use layout::{MAX_NAME, PROBE_LEN, Probe, probe};
+pub use report::{Damage, Entry, Health, Metadata, Stats, Timestamp};

@@ -1,0 +1,92 @@
+//! `check` and `stats`.
+
+use super::fetch::Source;
+use super::table::Cache;
+use super::{Flash, Outcome, Volume, flavor};
+use crate::layout::{CHUNK_DATA, Copy, RECORDS_START, Record};
+use crate::map::Usage;
+use crate::{Damage, Error, Health, Stats};
+
+#[flavor]
+impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
+    /// Where one copy of the table first fails, if it does.
+    async fn check_table(&mut self) -> Outcome<Option<u32>, F> {
+        let table = self.table;
+        for copy in [Copy::A, Copy::B] {
+            let address = self.head_address(&table, copy);
+            if self.header(table.slot, copy).await? != Some(table) {
+                // A power cut can leave B's header unfinished, but then no commit follows it.
+                if copy == Copy::A || self.end > self.shape.padded(table.snapshot_end) {
+                    return Ok(Some(address));
+                }
+            }
+            // The same goes for B's part of the last commit.
+            let end = if copy == Copy::A { self.end } else { self.last_commit };
+            let (mut cache, mut at) = (Cache::sequential(), RECORDS_START);
+            while at < end {
+                if !self.fetch_from(&mut cache, copy, at).await? {
+                    let spot = self.table_spot(&table, copy, at)?;
+                    return Ok(Some(self.shape.address(spot)));
+                }
+                at += cache.record().len() as u32;
+                at = if Record::ends_commit(cache.record()) { self.shape.padded(at) } else { at };
+            }
+        }
+        Ok(None)
+    }
+
+    pub async fn check(&mut self, mut report: impl FnMut(Damage<'_>)) -> Outcome<Health, F> {
+        let mut health = Health::default();
+        if let Some(offset) = self.check_table().await? {
+            (self.degraded, health.table_degraded) = (true, true);
+            report(Damage { file: None, offset });
+        }
+        self.sweep().await?;
+        let mut buffer = [0; CHUNK_DATA as usize];
+        'files: for id in self.index().ids() {
+            let (Some(entry), Some((content, _))) =
+                (self.entry(id).await?, self.content(id).await?)
+            else {
+                continue;
+            };
+            let mut source = Source::new(content);
+            for chunk in 0..content.len.div_ceil(CHUNK_DATA) {
+                let len = source.chunk_len(chunk);
+                match self.read_chunk(&mut source, chunk, &mut buffer[..len]).await {
+                    Err(Error::Damaged { offset }) => {
+                        health.damaged_files += 1;
+                        report(Damage { file: Some(entry.name()), offset });
+                        continue 'files;
+                    }
+                    other => other?,
+                }
+            }
+            health.files += 1;
+        }
+        Ok(health)
+    }
+
+    pub async fn stats(&mut self) -> Outcome<Stats, F> {
+        let budget = self.sweep().await?;
+        let (mut files, mut file_bytes) = (0, 0u32);
+        for id in self.index().ids() {
+            if let Some((content, _)) = self.content(id).await? {
+                (files, file_bytes) = (files + 1, file_bytes.saturating_add(content.len));
+            }
+        }
+        Ok(Stats {
+            files,
+            file_bytes,
+            free: self.certain_room(budget).await?,
+            block_size: self.shape.block_size,
+            blocks: self.shape.blocks.into(),
+            blocks_free: budget.free + self.map().count(Usage::Idle),
+            blocks_retired: self.map().count(Usage::Retired),
+            data_wear: self.space.laps.saturating_add(1),
+            table_wear: (self.table.generation / u32::from(self.shape.slots())).saturating_add(1),
+            swaps: self.table.generation,
+            collections: self.space.collections,
+            sealed: self.table.sealed,
+        })
+    }
+}

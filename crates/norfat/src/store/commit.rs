@@ -1,0 +1,208 @@
+//! Turns changes into one commit.
+
+use super::frame::Frame;
+use super::space::Need;
+use super::{Flash, Outcome, Volume, flavor};
+use crate::Error;
+use crate::index::{NameHash, Pins};
+use crate::layout::{Block, Content, Data, Encoded, FRAMING, FileId, SPACE_LEN, Shape, chain_len};
+
+/// How often a commit that does not stick is tried, each time in a new table.
+const TRIES: u32 = 3;
+
+/// A change to the file called `name`.
+#[derive(Clone, Copy)]
+pub(super) struct Edit<'a> {
+    pub name: &'a str,
+    pub action: Action<'a>,
+    /// The file that ends up under `name`.
+    after: Option<FileId>,
+    /// The file that had `name` just before.
+    before: Option<FileId>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Action<'a> {
+    /// The content is on flash and pinned. The table has `chained` of its blocks already.
+    Put {
+        content: Content,
+        chained: u32,
+    },
+    RenameFrom(&'a str),
+    Remove,
+}
+
+impl<'a> Edit<'a> {
+    pub const fn new(name: &'a str, action: Action<'a>) -> Self {
+        Self { name, action, after: None, before: None }
+    }
+}
+
+/// At least the bytes of records that a file with `blocks` new whole blocks adds.
+pub(super) fn put_len(shape: &Shape, name_len: usize, blocks: u32) -> u32 {
+    FRAMING + 2 + name_len as u32 + chain_len(blocks + 1) + Data::MAX_LEN + shape.word
+}
+
+pub(super) enum Change<'a> {
+    Edits(&'a [Edit<'a>]),
+    /// Move every tail out of a block. When levelling, they go to a block of their own.
+    Evacuate {
+        block: Block,
+        levelling: bool,
+    },
+    /// Move a file's whole block with this index.
+    Relocate {
+        id: FileId,
+        index: u32,
+    },
+    /// Only the allocator's state.
+    Space,
+}
+
+#[flavor]
+impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
+    /// Fails if a writer other than those in `own` has `name` open.
+    pub fn check_not_open(&mut self, name: &str, own: Pins) -> Outcome<(), F> {
+        let (index, hash) = (self.index(), NameHash::of(name));
+        let taken = index.pins.without(own).iter().any(|pin| index.pin(pin).writing == Some(hash));
+        if taken { Err(Error::Busy) } else { Ok(()) }
+    }
+
+    /// The lowest id that neither a file nor one of `earlier` has.
+    pub fn unused_id(&mut self, earlier: &[Edit<'_>]) -> Outcome<FileId, F> {
+        let index = self.index();
+        let unused = |&id: &FileId| {
+            index.get(id).is_none() && earlier.iter().all(|edit| edit.after != Some(id))
+        };
+        (0..u16::MAX)
+            .map(FileId)
+            .find(unused)
+            .filter(|&id| index.has_room_for(id))
+            .ok_or(Error::TooManyFiles)
+    }
+
+    /// The file that has `name` once `earlier` are done.
+    async fn find_after(
+        &mut self,
+        earlier: &[Edit<'_>],
+        name: &str,
+        own: Pins,
+    ) -> Outcome<Option<FileId>, F> {
+        self.check_not_open(name, own)?;
+        for edit in earlier.iter().rev() {
+            if edit.name == name {
+                return Ok(edit.after);
+            }
+            if matches!(edit.action, Action::RenameFrom(from) if from == name) {
+                return Ok(None);
+            }
+        }
+        self.find(name).await
+    }
+
+    /// Commits `edits` together, or changes nothing.
+    pub async fn edit(&mut self, edits: &mut [Edit<'_>], own: Pins) -> Outcome<(), F> {
+        let (mut len, mut grows) = (0, false);
+        for at in 0..edits.len() {
+            let (earlier, Edit { name, action, .. }) = (&edits[..at], edits[at]);
+            let before = self.find_after(earlier, name, own).await?;
+            let (after, bytes) = match action {
+                Action::Put { content, chained } => {
+                    let id = before.map_or_else(|| self.unused_id(earlier), Ok)?;
+                    (
+                        Some(id),
+                        put_len(
+                            &self.shape,
+                            name.len(),
+                            content.whole_blocks(&self.shape) - chained,
+                        ),
+                    )
+                }
+                Action::RenameFrom(from) => {
+                    let id = self.find_after(earlier, from, own).await?.ok_or(Error::NotFound)?;
+                    (Some(id), 2 * (FRAMING + 2) + name.len() as u32)
+                }
+                Action::Remove => before.map(|_| (None, FRAMING + 2)).ok_or(Error::NotFound)?,
+            };
+            (edits[at].before, edits[at].after) = (before, after);
+            (len, grows) = (len + bytes, grows || after.is_some());
+        }
+        // Removing needs no more than the reserve, so it works on a full volume.
+        if grows {
+            self.make_room(Need { blocks: 0, tail: 0, records: len }).await?;
+        }
+        self.commit(&Change::Edits(edits), len).await
+    }
+
+    /// Commits `change`, whose records take at most `len` bytes.
+    pub async fn commit(&mut self, change: &Change<'_>, len: u32) -> Outcome<(), F> {
+        let frame_len = len + SPACE_LEN + self.shape.word;
+        for _ in 0..TRIES {
+            let must_swap = self.closed || self.end + frame_len > self.table_len();
+            if must_swap || self.degraded {
+                match self.swap(frame_len, false).await {
+                    // With no slot left to repair it in, one good copy still serves.
+                    Err(Error::WornOut) if !must_swap => self.recover().await?,
+                    other => other?,
+                }
+            }
+            if self.closed {
+                continue;
+            }
+            if !matches!(change, Change::Edits(_)) {
+                self.budget().await?;
+            }
+            self.stale = true;
+            let start = self.end;
+            match self.write_frame(change).await {
+                Ok(()) => {}
+                Err(Error::WornOut) => (self.degraded, self.budget) = (true, None),
+                Err(error) => return Err(error),
+            }
+            // Whether it counts is decided as a mount would decide it.
+            self.replay().await?;
+            self.stale = false;
+            if self.end != start {
+                if let Some(budget) = &mut self.budget {
+                    budget.records = budget.records.saturating_add(len);
+                }
+                return Ok(());
+            }
+        }
+        Err(Error::WornOut)
+    }
+
+    async fn write_frame(&mut self, change: &Change<'_>) -> Outcome<(), F> {
+        let mut frame = Frame::new(self.table, self.end, self.durable);
+        match *change {
+            Change::Edits(edits) => {
+                for edit in edits {
+                    self.write_edit(&mut frame, edit).await?;
+                }
+            }
+            Change::Evacuate { block, levelling } => {
+                self.move_tails(&mut frame, block, levelling).await?
+            }
+            Change::Relocate { id, index } => self.move_block(&mut frame, id, index).await?,
+            Change::Space => {}
+        }
+        frame.finish(self, false).await
+    }
+
+    async fn write_edit(&mut self, frame: &mut Frame, edit: &Edit<'_>) -> Outcome<(), F> {
+        if let Some(displaced) = edit.before.filter(|_| edit.before != edit.after) {
+            frame.add(self, Encoded::remove(displaced)).await?;
+        }
+        let Some(id) = edit.after else { return Ok(()) };
+        if edit.before != edit.after {
+            frame.add(self, Encoded::name(id, edit.name)).await?;
+        }
+        if let Action::Put { content, chained } = &edit.action {
+            let skip = chained.saturating_sub(1);
+            let from = self.map().walk(content.first, skip).ok_or(Error::Corrupt)?;
+            frame.add_chain(self, from, content.whole_blocks(&self.shape) - skip).await?;
+            frame.add_data(self, id, content).await?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,88 @@
+//! Reads a file's data, one verified chunk at a time.
+
+use nor_hal::Crc32c;
+
+use super::{Flash, Outcome, Volume, flavor};
+use crate::Error;
+use crate::layout::{Block, CHUNK, CHUNK_DATA, Content, Spot};
+
+/// A file's content, and what makes reading its next chunk cheap.
+pub(super) struct Source {
+    pub content: Content,
+    /// One of the whole blocks, and its index.
+    block: (u32, Block),
+    /// A chunk, and the CRC of the file up to its start.
+    crc: (u32, Crc32c),
+}
+
+impl Source {
+    pub fn new(content: Content) -> Self {
+        Self { content, block: (0, content.first), crc: (0, Crc32c::default()) }
+    }
+
+    pub fn chunk_len(&self, chunk: u32) -> usize {
+        self.content.len.saturating_sub(chunk * CHUNK_DATA).min(CHUNK_DATA) as usize
+    }
+}
+
+#[flavor]
+impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
+    /// Reads stored bytes that lie within one chunk, and returns their address.
+    async fn read_stored(
+        &mut self,
+        source: &mut Source,
+        offset: u32,
+        bytes: &mut [u8],
+    ) -> Outcome<u32, F> {
+        let (shape, content) = (self.shape, &source.content);
+        let (index, within) = (offset / shape.block_size, offset % shape.block_size);
+        let spot = if index < content.whole_blocks(&shape) {
+            let (known, block) =
+                if source.block.0 <= index { source.block } else { (0, content.first) };
+            source.block = (index, self.map().walk(block, index - known).ok_or(Error::Corrupt)?);
+            Spot::start(source.block.1)
+        } else {
+            content.tail.unwrap_or(Spot::start(Block::NONE))
+        };
+        let (placed, partial) = bytes
+            .split_at_mut(bytes.len().min(content.placed(&shape).saturating_sub(offset) as usize));
+        partial.copy_from_slice(content.partial.get(..partial.len()).ok_or(Error::Corrupt)?);
+        let address = shape.address(spot.plus(within));
+        self.region.read(address, placed).await?;
+        Ok(address)
+    }
+
+    /// The CRC that is stored after `chunk`.
+    async fn stored_crc(&mut self, source: &mut Source, chunk: u32) -> Outcome<Crc32c, F> {
+        let mut bytes = [0; 4];
+        self.read_stored(source, chunk * CHUNK + CHUNK_DATA, &mut bytes).await?;
+        Ok(Crc32c::resume(u32::from_le_bytes(bytes)))
+    }
+
+    /// Fills `bytes`, which has the chunk's length, with verified data, or else with zeros.
+    pub async fn read_chunk(
+        &mut self,
+        source: &mut Source,
+        chunk: u32,
+        bytes: &mut [u8],
+    ) -> Outcome<(), F> {
+        let before = match chunk {
+            0 => Crc32c::default(),
+            _ if source.crc.0 == chunk => source.crc.1,
+            _ => self.stored_crc(source, chunk - 1).await?,
+        };
+        let after = if bytes.len() == CHUNK_DATA as usize {
+            self.stored_crc(source, chunk).await?
+        } else {
+            source.content.crc
+        };
+        let offset = self.read_stored(source, chunk * CHUNK, bytes).await?;
+        let is_last = source.chunk_len(chunk + 1) == 0;
+        if before.update(bytes) != after || is_last && after != source.content.crc {
+            bytes.fill(0);
+            return Err(Error::Damaged { offset });
+        }
+        source.crc = (chunk + 1, after);
+        Ok(())
+    }
+}

@@ -1,0 +1,37 @@
+//! Lists files.
+
+use super::{Flash, NorFat, flavor};
+use crate::layout::FileId;
+use crate::{Entry, Error};
+
+/// The files with some prefix, in no particular order.
+///
+/// The volume may change between calls. A file that exists throughout is listed once.
+pub struct Listing<'a, F, M> {
+    fs: &'a NorFat<F, M>,
+    prefix: &'a str,
+    next: usize,
+}
+
+#[flavor]
+impl<'a, F: Flash, M: AsMut<[u8]>> Listing<'a, F, M> {
+    pub(super) fn new(fs: &'a NorFat<F, M>, prefix: &'a str) -> Self {
+        Self { fs, prefix, next: 0 }
+    }
+
+    /// The next file, or `None` after the last.
+    ///
+    /// # Errors
+    /// [`Error::Device`] or [`Error::Corrupt`]. The listing stays at the same file.
+    pub async fn next_entry(&mut self) -> Result<Option<Entry>, Error<F::Error>> {
+        let mut volume = self.fs.lock().await?;
+        while self.next < volume.index_len {
+            let entry = volume.entry(FileId(self.next as u16)).await?;
+            self.next += 1;
+            if let Some(entry) = entry.filter(|entry| entry.name().starts_with(self.prefix)) {
+                return Ok(Some(entry));
+            }
+        }
+        Ok(None)
+    }
+}

@@ -1,0 +1,228 @@
+//! Puts a draft's bytes on flash.
+
+use super::commit::{Action, put_len};
+use super::space::Need;
+use super::{Flash, Outcome, Volume, flavor};
+use crate::draft::{Draft, PIECE, Rest};
+use crate::index::Pins;
+use crate::layout::{Block, Spot, stored_len};
+use crate::{Error, Timestamp};
+
+/// How many places are tried for one piece. The frontier and each erased block may hold junk.
+const TRIES: u32 = 10;
+
+/// What is known of the data that will follow a draft's buffer.
+#[derive(Clone, Copy)]
+pub(super) struct Coming {
+    pub at_least: usize,
+    pub is_all: bool,
+}
+
+#[flavor]
+impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
+    /// Readies `draft` to write the file called `name`, from its end if `append`.
+    pub async fn begin(
+        &mut self,
+        draft: &mut Draft,
+        name: &str,
+        append: bool,
+        own: Pins,
+    ) -> Outcome<(), F> {
+        let existing = self.find_content(name).await?;
+        self.check_not_open(name, own)?;
+        match existing {
+            Some(content) if append => {
+                let steps = content.whole_blocks(&self.shape).saturating_sub(1);
+                draft.extend(
+                    content,
+                    self.map().walk(content.first, steps).ok_or(Error::Corrupt)?,
+                    &self.shape,
+                );
+            }
+            Some(_) => {}
+            None => {
+                self.unused_id(&[])?;
+            }
+        }
+        self.repin(draft);
+        Ok(())
+    }
+
+    fn repin(&mut self, draft: &Draft) {
+        let pin = draft.as_pin(&self.shape);
+        self.index().set_pin(draft.pin, pin);
+    }
+
+    /// What `draft` needs to place its tail anew, with `coming` more bytes of data.
+    fn need(&self, draft: &Draft, name_len: usize, coming: usize) -> Need {
+        let (shape, size) = (&self.shape, self.shape.block_size);
+        let len = draft.content.len.saturating_add(u32::try_from(coming).unwrap_or(u32::MAX));
+        let placed = stored_len(len) & !(shape.word - 1);
+        let records = put_len(shape, name_len, placed / size - draft.chained(shape));
+        Need { blocks: placed / size - draft.placed / size, tail: placed % size, records }
+    }
+
+    /// Writes all of `data` to a new draft, or nothing if it does not fit.
+    pub async fn fill(
+        &mut self,
+        draft: &mut Draft,
+        name_len: usize,
+        mut data: &[u8],
+    ) -> Outcome<(), F> {
+        self.make_room(self.need(draft, name_len, data.len())).await?;
+        while !data.is_empty() {
+            data = &data[self.accept(draft, name_len, data, true).await?..];
+        }
+        Ok(())
+    }
+
+    /// Takes the start of `data`, and returns how much that was. If it fails, it takes none.
+    pub async fn accept(
+        &mut self,
+        draft: &mut Draft,
+        name_len: usize,
+        data: &[u8],
+        is_all: bool,
+    ) -> Outcome<usize, F> {
+        if draft.room() == 0 {
+            self.flush(draft, name_len, Coming { at_least: data.len(), is_all }).await?;
+        }
+        Ok(draft.push(data))
+    }
+
+    /// Programs the buffer's whole words, moving the tail if it cannot grow where it is.
+    async fn flush(
+        &mut self,
+        draft: &mut Draft,
+        name_len: usize,
+        coming: Coming,
+    ) -> Outcome<(), F> {
+        let (size, len) = (self.shape.block_size, draft.buffered & !(self.shape.word as usize - 1));
+        if len == 0 {
+            return Ok(());
+        }
+        let (need, tail_len) = (self.need(draft, name_len, coming.at_least), draft.placed % size);
+        let grows_to = if need.blocks > 0 { size } else { need.tail };
+        for _ in 0..TRIES {
+            if !self.may_extend(draft, grows_to, len as u32).await?
+                && !self.move_tail(draft, need, coming).await?
+            {
+                continue;
+            }
+            let Some(tail) = draft.content.tail else { continue };
+            // If this is interrupted, what follows the tail is junk.
+            let rest = core::mem::replace(&mut draft.rest, Rest::Foreign);
+            if !nor_hal::stuck(
+                self.region
+                    .write_words(self.shape.address(tail.plus(tail_len)), &draft.buffer, len)
+                    .await,
+            )? {
+                continue;
+            }
+            draft.buffer.copy_within(len..draft.buffered, 0);
+            (draft.rest, draft.buffered, draft.placed) =
+                (rest, draft.buffered - len, draft.placed + len as u32);
+            if tail_len + len as u32 == size {
+                match draft.last.some() {
+                    Some(last) => self.map().link(last, tail.block),
+                    None => draft.content.first = tail.block,
+                }
+                (draft.last, draft.content.tail, draft.rest) = (tail.block, None, Rest::Foreign);
+                self.repin(draft);
+            }
+            return Ok(());
+        }
+        Err(Error::WornOut)
+    }
+
+    /// Takes the frontier for a draft.
+    fn take_frontier(&mut self) -> Rest {
+        self.space.frontier = None;
+        if self.frontier_checked { Rest::Erased } else { Rest::Unchecked }
+    }
+
+    /// Whether `len` bytes at `spot` can be programmed. A torn call that reached
+    /// them has left a bit no more than one piece further on.
+    async fn is_clear(&mut self, rest: Rest, spot: Spot, len: u32) -> Outcome<bool, F> {
+        Ok(rest == Rest::Erased
+            || rest == Rest::Unchecked && self.is_blank(spot, len + PIECE as u32).await?)
+    }
+
+    /// Whether the tail has room to reach `grows_to` bytes, and takes `len` more now.
+    async fn may_extend(&mut self, draft: &mut Draft, grows_to: u32, len: u32) -> Outcome<bool, F> {
+        let Some(tail) =
+            draft.content.tail.filter(|tail| tail.offset + grows_to <= self.shape.block_size)
+        else {
+            return Ok(false);
+        };
+        let tail_len = draft.placed % self.shape.block_size;
+        // Not across padding: a torn call could leave its one firm bit there, where
+        // nobody who starts at the frontier looks.
+        if draft.rest == Rest::Foreign && self.space.frontier == Some(tail.plus(tail_len)) {
+            draft.rest = self.take_frontier();
+        }
+        let clear = self.is_clear(draft.rest, tail.plus(tail_len), len).await?;
+        draft.rest = if clear { draft.rest } else { Rest::Foreign };
+        Ok(clear)
+    }
+
+    /// Gives the tail a new place, and tells whether that worked.
+    async fn move_tail(
+        &mut self,
+        draft: &mut Draft,
+        need: Need,
+        coming: Coming,
+    ) -> Outcome<bool, F> {
+        let mut spare = self.make_room(need).await?;
+        // Levelling keeps pace with callers who never call `maintain`.
+        if core::mem::take(&mut self.owes_levelling) && self.level().await? {
+            spare = self.make_room(need).await?;
+        }
+        // A long file that may go on would only have to move again.
+        let open_ended = !coming.is_all && draft.last != Block::NONE && spare > 0;
+        let (spot, rest) = match self.space.frontier {
+            Some(spot) if need.blocks == 0 && need.tail <= self.frontier_room() && !open_ended => {
+                (spot, self.take_frontier())
+            }
+            _ => match self.take_block().await? {
+                Some(block) => (Spot::start(block), Rest::Erased),
+                None => return Ok(false),
+            },
+        };
+        if !self.is_clear(rest, spot, need.tail).await? {
+            return Ok(false);
+        }
+        if let Some(old) = draft.content.tail {
+            match self.copy(old, spot, draft.placed % self.shape.block_size).await {
+                Err(Error::WornOut) => return Ok(false),
+                other => other?,
+            }
+        }
+        (draft.content.tail, draft.rest) = (Some(spot), rest);
+        self.repin(draft);
+        Ok(true)
+    }
+
+    /// Puts all of `draft` on flash, and returns the action that commits it.
+    pub async fn conclude(
+        &mut self,
+        draft: &mut Draft,
+        name_len: usize,
+        now: Timestamp,
+    ) -> Outcome<Action<'static>, F> {
+        self.flush(draft, name_len, Coming { at_least: 0, is_all: true }).await?;
+        let content = &mut draft.content;
+        content.partial[..draft.buffered].copy_from_slice(&draft.buffer[..draft.buffered]);
+        content.timestamp = now;
+        // A file that has grown once will again, so it keeps the rest of its block.
+        let is_new = !core::mem::replace(&mut draft.has_grown, content.len > 0);
+        if is_new
+            && draft.rest != Rest::Foreign
+            && self.offer_frontier(content.after_tail(&self.shape), draft.rest == Rest::Erased)
+        {
+            draft.rest = Rest::Foreign;
+        }
+        content.owns_rest = draft.rest != Rest::Foreign;
+        Ok(Action::Put { content: *content, chained: draft.chained(&self.shape) })
+    }
+}

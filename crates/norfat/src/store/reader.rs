@@ -1,0 +1,110 @@
+//! A file that is open to read.
+
+use super::fetch::Source;
+use super::{Flash, NorFat, Outcome, flavor, io};
+use crate::index::{Pin, PinGuard};
+use crate::layout::{Block, CHUNK_DATA};
+use crate::{Error, Metadata, SeekFrom};
+
+/// One version of a file. It stays readable while the file is replaced or
+/// removed, and its space comes back when the reader is dropped.
+///
+/// It implements `Read` and `Seek` of `embedded-io`. No byte is returned before
+/// its checksum has been verified.
+pub struct Reader<'a, F, M> {
+    fs: &'a NorFat<F, M>,
+    _pin: PinGuard<'a>,
+    source: Source,
+    position: u32,
+    /// The chunk that `buffer` holds.
+    buffered: Option<u32>,
+    buffer: [u8; CHUNK_DATA as usize],
+}
+
+#[flavor]
+impl<'a, F: Flash, M: AsMut<[u8]>> Reader<'a, F, M> {
+    pub(super) async fn open(fs: &'a NorFat<F, M>, name: &str) -> Outcome<Self, F> {
+        let mut volume = fs.lock().await?;
+        let content = volume.find_content(name).await?.ok_or(Error::NotFound)?;
+        let pin = fs.pin(&mut volume)?;
+        let (blocks, tail) = (
+            content.whole_blocks(&volume.shape),
+            content.tail.map_or(Block::NONE, |tail| tail.block),
+        );
+        volume
+            .index()
+            .set_pin(pin.number, Pin { first: content.first, blocks, tail, writing: None });
+        Ok(Self {
+            fs,
+            _pin: pin,
+            source: Source::new(content),
+            position: 0,
+            buffered: None,
+            buffer: [0; CHUNK_DATA as usize],
+        })
+    }
+
+    /// This version's length, checksum and timestamp.
+    pub fn metadata(&self) -> Metadata {
+        self.source.content.metadata()
+    }
+
+    /// Reads up to 508 bytes into `bytes`, and returns how many; 0 is the end of the file.
+    ///
+    /// # Errors
+    /// [`Error::Damaged`] or [`Error::Device`]. The position does not move, and
+    /// seeking past the damage reads what follows it.
+    pub async fn read(&mut self, bytes: &mut [u8]) -> Result<usize, Error<F::Error>> {
+        let (chunk, within) = (self.position / CHUNK_DATA, (self.position % CHUNK_DATA) as usize);
+        let chunk_len = self.source.chunk_len(chunk);
+        let len = bytes.len().min(chunk_len.saturating_sub(within));
+        if len == 0 {
+            return Ok(0);
+        }
+        if self.buffered != Some(chunk) {
+            self.buffered = None;
+            self.fs
+                .lock()
+                .await?
+                .read_chunk(&mut self.source, chunk, &mut self.buffer[..chunk_len])
+                .await?;
+            self.buffered = Some(chunk);
+        }
+        bytes[..len].copy_from_slice(&self.buffer[within..within + len]);
+        self.position += len as u32;
+        Ok(len)
+    }
+
+    /// Moves to `to`, and returns the new position. Past the end, reads return 0.
+    ///
+    /// # Errors
+    /// [`Error::InvalidSeek`].
+    pub async fn seek(&mut self, to: SeekFrom) -> Result<u64, Error<F::Error>> {
+        let position = match to {
+            SeekFrom::Start(offset) => Some(offset),
+            SeekFrom::End(offset) => u64::from(self.source.content.len).checked_add_signed(offset),
+            SeekFrom::Current(offset) => u64::from(self.position).checked_add_signed(offset),
+        };
+        self.position =
+            position.and_then(|position| position.try_into().ok()).ok_or(Error::InvalidSeek)?;
+        Ok(self.position.into())
+    }
+}
+
+impl<F: Flash, M> io::ErrorType for Reader<'_, F, M> {
+    type Error = Error<F::Error>;
+}
+
+#[flavor(AFIT)]
+impl<F: Flash, M: AsMut<[u8]>> io::Read for Reader<'_, F, M> {
+    async fn read(&mut self, bytes: &mut [u8]) -> Result<usize, Self::Error> {
+        Self::read(self, bytes).await
+    }
+}
+
+#[flavor(AFIT)]
+impl<F: Flash, M: AsMut<[u8]>> io::Seek for Reader<'_, F, M> {
+    async fn seek(&mut self, to: SeekFrom) -> Result<u64, Self::Error> {
+        Self::seek(self, to).await
+    }
+}

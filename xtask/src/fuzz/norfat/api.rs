@@ -1,0 +1,160 @@
+//! Runs operations on a volume. This file is compiled once for each flavor.
+
+use std::sync::LazyLock;
+
+use nor_sim::{Effect, SimError, SimFlash, Stop};
+use norfat::{Error, MAX_NAME, SeekFrom, Timestamp};
+
+use super::super::model::View;
+use super::super::{Edit, Fs, Op, stop};
+use super::hal::{Ecc, flavor};
+use super::{NorFat, Writer};
+use crate::fuzz::blob::Blob;
+
+pub type Volume = NorFat<Ecc<SimFlash>, Vec<u8>>;
+type Outcome<T> = Result<T, Error<SimError>>;
+
+fn name(number: u8) -> &'static str {
+    static NAMES: LazyLock<Vec<String>> = LazyLock::new(|| {
+        (0..=u8::MAX).map(|n| format!("{n:/<width$}", width = Fs::name_len(n))).collect()
+    });
+    debug_assert!(NAMES[usize::from(number)].len() <= MAX_NAME);
+    &NAMES[usize::from(number)]
+}
+
+/// A writer that has taken `blob` in uneven pieces.
+#[flavor]
+async fn stream<'a>(
+    fs: &'a Volume,
+    edit: &Edit,
+    number: u8,
+    blob: &Blob,
+) -> Outcome<Writer<'a, Ecc<SimFlash>, Vec<u8>>> {
+    fs.set_time(Timestamp(Fs::time(blob)));
+    let mut writer = if let Edit::Append(..) = edit {
+        fs.append(name(number)).await?
+    } else {
+        fs.create(name(number)).await?
+    };
+    for piece in blob.bytes().chunks(1 + blob.len() * 7 % 601) {
+        writer.write_all(piece).await?;
+    }
+    Ok(writer)
+}
+
+#[flavor]
+async fn single(fs: &Volume, edit: &Edit) -> Outcome<()> {
+    match edit {
+        Edit::Write(number, blob) => {
+            fs.set_time(Timestamp(Fs::time(blob)));
+            fs.write(name(*number), &blob.bytes()).await
+        }
+        Edit::Create(number, blob) | Edit::Append(number, blob) => {
+            stream(fs, edit, *number, blob).await?.close().await
+        }
+        Edit::Rename(from, to) => fs.rename(name(*from), name(*to)).await,
+        Edit::Remove(number) => fs.remove(name(*number)).await,
+    }
+}
+
+#[flavor]
+async fn transact(fs: &Volume, edits: &[Edit], commit: bool) -> Outcome<()> {
+    let mut transaction = fs.transaction::<4>();
+    for edit in edits {
+        match edit {
+            Edit::Write(number, blob) => {
+                fs.set_time(Timestamp(Fs::time(blob)));
+                transaction.write(name(*number), &blob.bytes()).await?;
+            }
+            Edit::Create(number, blob) | Edit::Append(number, blob) => {
+                transaction.close(stream(fs, edit, *number, blob).await?).await?
+            }
+            Edit::Rename(from, to) => transaction.rename(name(*from), name(*to))?,
+            Edit::Remove(number) => transaction.remove(name(*number))?,
+        }
+        // Whatever is staged must survive the volume's own work.
+        if edits.len() == 2 {
+            fs.maintain().await?;
+        }
+    }
+    if commit { transaction.commit().await } else { Ok(()) }
+}
+
+/// Whether a reader that was open across `edit` and maintenance kept its version.
+#[flavor]
+async fn edit_under_reader(fs: &Volume, number: u8, edit: &Edit) -> Outcome<bool> {
+    let mut buffer = vec![0; 1 << 16];
+    let old = match fs.read(name(number), &mut buffer).await {
+        Err(Error::NotFound | Error::Damaged { .. }) => {
+            return single(fs, edit).await.map(|()| true);
+        }
+        other => other?,
+    };
+    let mut reader = fs.open(name(number)).await?;
+    single(fs, edit).await?;
+    for _ in 0..3 {
+        fs.maintain().await?;
+    }
+    let (mut at, mut piece) = (old.len() / 3, [0; 200]);
+    reader.seek(SeekFrom::Start(at as u64)).await?;
+    loop {
+        let len = reader.read(&mut piece).await?;
+        if len == 0 || old.get(at..at + len) != Some(&piece[..len]) {
+            return Ok(len == 0 && at == old.len());
+        }
+        at += len;
+    }
+}
+
+#[flavor]
+pub async fn apply(fs: &Volume, op: &Op) -> Result<Effect, Stop> {
+    match op {
+        Op::Single(edit) => single(fs, edit).await.map(|()| Effect::Written),
+        Op::Transaction(edits) => transact(fs, edits, true).await.map(|()| Effect::Written),
+        Op::Abandon(edits) => transact(fs, edits, false).await.map(|()| Effect::Unchanged),
+        Op::UnderReader(number, edit) => match edit_under_reader(fs, *number, edit).await {
+            Ok(false) => return Err(Stop::Broken("a reader lost its version".into())),
+            other => other.map(|_| Effect::Written),
+        },
+        Op::StageFree => {
+            let free = fs.stats().await.map_err(stop)?.free as usize;
+            let mut transaction = fs.transaction::<1>();
+            let result = transaction.write(name(Fs::LONGEST_NAME), &vec![0x5A; free]).await;
+            return if free > 0 {
+                result.map(|()| Effect::Unchanged).map_err(Stop::failed)
+            } else {
+                result.or_else(ignore_full).map(|()| Effect::Unchanged)
+            };
+        }
+        Op::Maintain => fs.maintain().await.map(|_| Effect::Unchanged),
+        Op::Wipe => fs.wipe().await.map(|()| Effect::Unchanged),
+        Op::Seal => fs.seal().await.map(|()| Effect::Unchanged),
+    }
+    .map_err(stop)
+}
+
+fn ignore_full(error: Error<SimError>) -> Result<(), Stop> {
+    if error == Error::Full { Ok(()) } else { Err(stop(error)) }
+}
+
+#[flavor]
+pub async fn observe(fs: &Volume) -> Outcome<View> {
+    let mut view = View { stats: fs.stats().await?, files: Default::default() };
+    let mut listing = fs.list("");
+    while let Some(entry) = listing.next_entry().await? {
+        let mut data = vec![0; entry.metadata().len as usize];
+        let intact = match fs.read(entry.name(), &mut data).await {
+            Err(Error::Damaged { .. }) => false,
+            other => other.map(|_| true)?,
+        };
+        let number = entry.name().trim_end_matches('/').parse().unwrap_or(u8::MAX);
+        if view
+            .files
+            .insert(number, (intact.then_some(data), entry.metadata().timestamp.0))
+            .is_some()
+        {
+            return Err(Error::Corrupt);
+        }
+    }
+    Ok(view)
+}
