@@ -5,6 +5,7 @@ mod image;
 mod log;
 mod number;
 mod output;
+mod shadow;
 
 use std::process::ExitCode;
 
@@ -22,11 +23,15 @@ enum Command {
     /// Work with a ring log.
     #[command(subcommand)]
     Log(log::Command),
+    /// Work with a shadow-paged settings block.
+    #[command(subcommand)]
+    Shadow(shadow::Command),
 }
 
 fn main() -> ExitCode {
     output::conclude(match Command::parse() {
         Command::Demo(options) => demo::run(&options),
         Command::Log(command) => log::run(command),
+        Command::Shadow(command) => shadow::run(command),
     })
 }

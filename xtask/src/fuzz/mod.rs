@@ -5,6 +5,7 @@ mod flavor;
 mod blob;
 mod ringlog;
 mod runner;
+mod shadow;
 
 use std::time::Duration;
 
@@ -14,7 +15,7 @@ use nor_sim::{Fault, FlashConfig};
 
 use runner::{Budget, Target};
 
-const TARGETS: &[Target] = &[ringlog::TARGET];
+const TARGETS: &[Target] = &[ringlog::TARGET, shadow::TARGET];
 
 #[derive(clap::Args)]
 pub struct Options {

@@ -2,6 +2,7 @@
 
 mod demo;
 mod log;
+mod shadow;
 
 use std::io::Write;
 use std::process::{Command, Stdio};

@@ -1,0 +1,89 @@
+//! What can go wrong.
+
+use nor_hal::GeometryError;
+
+use crate::ConfigError;
+
+/// Why a call failed. `E` is the driver's error.
+///
+/// After [`Device`](Self::Device) a save is wholly there or wholly absent. After
+/// every other error it is absent. The handle stays usable.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Error<E> {
+    /// The driver failed.
+    #[error("driver error: {0:?}")]
+    Device(E),
+    /// The device or the range cannot be used.
+    #[error(transparent)]
+    Geometry(#[from] GeometryError),
+    /// The configuration does not fit the range.
+    #[error(transparent)]
+    Config(#[from] ConfigError),
+    /// The range holds no store.
+    #[error("no shadow store found")]
+    NotFormatted,
+    /// The store has a format version that this release does not know.
+    #[error("unsupported format version {0}")]
+    UnsupportedVersion(u8),
+    /// The store was formatted for another range, block size or device.
+    #[error("the store was formatted for another size, position, word size or erase size")]
+    WrongGeometry,
+    /// The store was formatted in the other mode, or with another slot size.
+    #[error("the store was formatted in another mode, or with another slot size")]
+    WrongMode,
+    /// No version is intact, or the one being read changed meanwhile.
+    #[error("the stored versions are corrupt")]
+    Corrupt,
+    /// The payload does not fit the buffer.
+    #[error("the payload needs a buffer of {needed} bytes")]
+    BufferTooSmall {
+        /// The payload's length.
+        needed: usize,
+    },
+    /// The payload does not fit a slot or block.
+    #[error("too large: a payload holds at most {max} bytes")]
+    TooLarge {
+        /// The longest payload.
+        max: usize,
+    },
+    /// An earlier call on this `Writer` failed or was cancelled. Start a new one.
+    #[error("the save was abandoned after an earlier failure")]
+    Aborted,
+    /// The value cannot be serialized, or the payload is not one value of this type.
+    #[error("the value and the payload do not convert")]
+    Encoding,
+    /// A block does not read as `FF` after an erase.
+    #[error("the device does not erase to FF")]
+    EraseFailed,
+    /// A write read back differently. If the cause was a low voltage, another try can succeed.
+    #[error("the device did not keep what was written")]
+    WornOut,
+}
+
+/// The errors of the inner steps. With no room for lengths it fits a register,
+/// which makes every `?` shorter.
+pub(crate) enum Failure<E> {
+    Device(E),
+    Corrupt,
+    EraseFailed,
+    WornOut,
+}
+
+impl<E> From<E> for Failure<E> {
+    fn from(error: E) -> Self {
+        Self::Device(error)
+    }
+}
+
+impl<E> From<Failure<E>> for Error<E> {
+    fn from(failure: Failure<E>) -> Self {
+        match failure {
+            Failure::Device(error) => Self::Device(error),
+            Failure::Corrupt => Self::Corrupt,
+            Failure::EraseFailed => Self::EraseFailed,
+            Failure::WornOut => Self::WornOut,
+        }
+    }
+}

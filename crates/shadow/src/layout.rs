@@ -1,0 +1,268 @@
+//! The bytes of a block, with no I/O. Each part starts on a word, or on an EEPROM page.
+//!
+//! ```text
+//! block:  header | ready | seal | slot | slot | ...
+//! slot:   payload, FF padding, length, CRC | mark
+//! ```
+//!
+//! A classic block has one slot, as large as fits, and no mark. EEPROM has no `ready`.
+
+use core::ops::Range;
+
+use nor_hal::{Crc32c, Geometry};
+
+use crate::state::Turn;
+use crate::{Config, ConfigError, Error, Mode};
+
+/// How many bytes [`probe`] looks at: one header.
+pub const PROBE_LEN: usize = 24;
+pub(crate) const HEADER_LEN: u32 = PROBE_LEN as u32;
+
+const SIGNATURE: [u8; 2] = *b"Sh";
+const VERSION: u8 = 1;
+const MAGIC: u16 = 0x6C93;
+/// One for each magic. They are not each other's inverse, which torn erases can
+/// produce: one leaves the zeros weak, and the next clears the ones.
+const SEALS: [u32; 2] = [0xB24D_36C9, 0x8E71_C5AC];
+const WORD_BITS: u8 = 0x0F;
+const ON_EEPROM: u8 = 0x10;
+const SECOND_BLOCK: u8 = 0x20;
+
+/// Shows that the header and slot 0 are firm. Being one zero bit, it cannot be torn
+/// or weak, and the noise of a torn erase hardly ever makes it.
+pub(crate) const READY: u16 = 0xFFFE;
+
+/// The first byte of a slot's mark.
+pub(crate) const MARK: u8 = 0x00;
+
+/// A header as little-endian words.
+pub(crate) type Header = [[u8; 4]; PROBE_LEN / 4];
+
+pub(crate) const fn seal(turn: Turn) -> [u8; 4] {
+    SEALS[turn.inverted() as usize].to_le_bytes()
+}
+
+/// The CRC of `bytes` after `crc`, in one copy of the code.
+#[inline(never)]
+pub(crate) fn extend(crc: Crc32c, bytes: &[u8]) -> Crc32c {
+    crc.update_bitwise(bytes)
+}
+
+fn header_crc(header: &Header) -> [u8; 4] {
+    extend(Crc32c::default(), header[..5].as_flattened()).to_le_bytes()
+}
+
+/// Where everything lies. Every address that it gives is inside one of the blocks.
+#[derive(Clone, Copy)]
+pub(crate) struct Shape {
+    start: u32,
+    span: u32,
+    pub block_size: u32,
+    pub erase_size: u32,
+    /// A slot without its mark.
+    pub body: u32,
+    pub slots: u32,
+    /// The longest payload in slot mode, and 0 in the classic mode.
+    slot_payload: u16,
+    /// The header's flags for block 0.
+    flags: u8,
+}
+
+impl Shape {
+    /// `range` is whole sectors of `geometry`, whose word is a power of two up to 256.
+    #[inline(always)]
+    pub fn new(
+        geometry: Geometry,
+        eeprom: bool,
+        range: Range<u32>,
+        config: Config,
+    ) -> Result<Self, ConfigError> {
+        let Geometry { word_size: word, erase_size, .. } = geometry;
+        let span = range.end - range.start;
+        let block_size = config.block_size().unwrap_or(span / 2);
+        if block_size > span / 2 || !block_size.is_multiple_of(erase_size) {
+            return Err(ConfigError::BlockSize);
+        }
+        let mut shape = Self {
+            start: range.start,
+            span,
+            block_size,
+            erase_size,
+            body: 0,
+            slots: 1,
+            slot_payload: 0,
+            flags: word.trailing_zeros() as u8 | if eeprom { ON_EEPROM } else { 0 },
+        };
+        shape.body = block_size.saturating_sub(shape.first_slot());
+        if let Mode::Slots { max_payload } = config.mode() {
+            if max_payload == 0 || max_payload == u16::MAX {
+                return Err(ConfigError::SlotSize);
+            }
+            shape.slot_payload = max_payload;
+            let body = shape.whole_words(u32::from(max_payload) + shape.trailer_len());
+            (shape.slots, shape.body) = (shape.body / (body + word), body);
+        }
+        if shape.slots == 0 || shape.body <= shape.trailer_len() {
+            return Err(ConfigError::BlockTooSmall);
+        }
+        Ok(shape)
+    }
+
+    pub fn word(&self) -> u32 {
+        1 << (self.flags & WORD_BITS)
+    }
+
+    fn whole_words(&self, len: u32) -> u32 {
+        (len + self.word() - 1) & self.word().wrapping_neg()
+    }
+
+    fn seal_offset(&self) -> u32 {
+        self.whole_words(HEADER_LEN)
+            + if self.flags & ON_EEPROM == 0 { self.whole_words(2) } else { 0 }
+    }
+
+    fn first_slot(&self) -> u32 {
+        self.seal_offset() + self.whole_words(4)
+    }
+
+    pub fn has_marks(&self) -> bool {
+        self.slot_payload != 0
+    }
+
+    pub fn mode(&self) -> Mode {
+        config(self.slot_payload).mode()
+    }
+
+    /// The bytes of a length field.
+    pub fn length_len(&self) -> u32 {
+        if self.has_marks() { 2 } else { 4 }
+    }
+
+    fn trailer_len(&self) -> u32 {
+        self.length_len() + 4
+    }
+
+    /// Where the length field starts in a slot.
+    pub fn trailer(&self) -> u32 {
+        self.body - self.trailer_len()
+    }
+
+    pub fn max_payload(&self) -> u32 {
+        if self.has_marks() { self.slot_payload.into() } else { self.trailer() }
+    }
+
+    pub fn block(&self, turn: Turn) -> u32 {
+        self.start + if turn.second() { self.span - self.block_size } else { 0 }
+    }
+
+    pub fn ready(&self, turn: Turn) -> u32 {
+        self.block(turn) + self.whole_words(HEADER_LEN)
+    }
+
+    pub fn seal(&self, turn: Turn) -> u32 {
+        self.block(turn) + self.seal_offset()
+    }
+
+    pub fn slot(&self, turn: Turn, index: u32) -> u32 {
+        self.block(turn) + self.first_slot() + index * (self.body + self.word())
+    }
+
+    pub fn header(&self, turn: Turn) -> Header {
+        let flags = self.flags | if turn.second() { SECOND_BLOCK } else { 0 };
+        let magic = if turn.inverted() { !MAGIC } else { MAGIC };
+        let mut header = [
+            [SIGNATURE[0], SIGNATURE[1], VERSION, flags],
+            (u32::from(magic) | u32::from(self.slot_payload) << 16).to_le_bytes(),
+            self.erase_size.to_le_bytes(),
+            self.block_size.to_le_bytes(),
+            self.span.to_le_bytes(),
+            [0; 4],
+        ];
+        header[5] = header_crc(&header);
+        header
+    }
+
+    /// What a version's CRC continues from. It ties the version to the mode, the
+    /// geometry, the block and the magic, even if the stored header is lost.
+    pub fn seed(&self, turn: Turn) -> Crc32c {
+        Crc32c::resume(u32::from_le_bytes(self.header(turn)[5]))
+    }
+
+    /// Why `found`, read `offset` bytes into `turn`'s block, shows that the range
+    /// holds a store of another shape.
+    pub fn conflict<E>(&self, found: &Header, turn: Turn, offset: u32) -> Option<Error<E>> {
+        let ours = self.header(turn);
+        Some(match version(found)? {
+            VERSION if found[1][2..] != ours[1][2..] => Error::WrongMode,
+            VERSION if offset == 0 && found[0] == ours[0] && found[2..5] == ours[2..5] => {
+                return None;
+            }
+            VERSION => Error::WrongGeometry,
+            other => Error::UnsupportedVersion(other),
+        })
+    }
+}
+
+/// The format version of `header`, if it is one.
+fn version(header: &Header) -> Option<u8> {
+    (header[0][..2] == SIGNATURE && header[5] == header_crc(header)).then_some(header[0][2])
+}
+
+fn config(slot_payload: u16) -> Config {
+    if slot_payload == 0 { Config::new() } else { Config::new().with_slots(slot_payload) }
+}
+
+/// What [`probe`] found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Probe {
+    /// The header of a block.
+    #[non_exhaustive]
+    Block {
+        /// The device at format, with the store's range as its capacity. On
+        /// EEPROM the word size and the erase size are both the page size.
+        geometry: Geometry,
+        /// Whether the device is an EEPROM.
+        eeprom: bool,
+        /// What to mount it with.
+        config: Config,
+        /// Where the header lies in the range.
+        offset: u32,
+    },
+    /// A header in a format version that this release does not know.
+    UnsupportedVersion(u8),
+}
+
+/// Recognises a block's header at the start of `bytes`, to find a store in a dump.
+pub fn probe(bytes: &[u8]) -> Option<Probe> {
+    let header: &Header = bytes.as_chunks().0.first_chunk()?;
+    match version(header)? {
+        VERSION => {}
+        other => return Some(Probe::UnsupportedVersion(other)),
+    }
+    let [_, mode, erase_size, block_size, capacity, _] = header.map(u32::from_le_bytes);
+    let flags = header[0][3];
+    let (word_size, eeprom) = (1 << (flags & WORD_BITS), flags & ON_EEPROM != 0);
+    let geometry = Geometry { read_size: 1, word_size, erase_size, capacity };
+    let config = config((mode >> 16) as u16).with_block_size(block_size);
+    let shape = resolve::<()>(geometry, eeprom, .., config).ok()?;
+    let offset = shape.block(Turn::new(flags & SECOND_BLOCK != 0, false));
+    Some(Probe::Block { geometry, eeprom, config, offset })
+}
+
+/// Checks a device, a range and a configuration against each other.
+#[inline(always)]
+pub(crate) fn resolve<E>(
+    geometry: Geometry,
+    eeprom: bool,
+    range: impl core::ops::RangeBounds<u32>,
+    config: Config,
+) -> Result<Shape, Error<E>> {
+    let page = geometry.word_size;
+    if eeprom && !(matches!(page, 8 | 16 | 32 | 64 | 128 | 256) && page == geometry.erase_size) {
+        return Err(ConfigError::PageSize.into());
+    }
+    let range = Geometry { word_size: if eeprom { 1 } else { page }, ..geometry }.sectors(range)?;
+    Ok(Shape::new(geometry, eeprom, range, config)?)
+}

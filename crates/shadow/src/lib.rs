@@ -1,0 +1,62 @@
+//! One block of settings on NOR flash or EEPROM, replaced atomically.
+//!
+//! ```
+//! use shadow::{Config, Error, blocking::Shadow};
+//! # let mut flash = nor_sim::TypedFlash::<1, 1, 4096>::blank(8192)?;
+//!
+//! // Versions of up to 100 bytes, 38 of them to an erase.
+//! const CONFIG: Config = Config::new().with_slots(100);
+//! let mut settings = match Shadow::mount(&mut flash, .., CONFIG) {
+//!     Err(Error::NotFormatted) => Shadow::format(&mut flash, .., CONFIG)?,
+//!     other => other?,
+//! };
+//! settings.store(b"volume=7")?;
+//!
+//! // After a reboot:
+//! let mut settings = Shadow::mount(&mut flash, .., CONFIG)?;
+//! assert_eq!(settings.load(&mut [0; 100])?, Some(&b"volume=7"[..]));
+//! assert!(!settings.fell_back());
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! # The promise
+//! After a power cut, a bus error or a dropped future, at any point:
+//! - The last save that returned `Ok` is there, or a later one that was in flight.
+//! - A read gives one whole version or an error.
+//! - If the newest version has rotted, the one before it is read, and
+//!   [`fell_back`](blocking::Shadow::fell_back) says so.
+//!
+//! For EEPROM, wrap the driver in [`OnEeprom`]. `blocking::Shadow` and
+//! `asynch::Shadow` are compiled from one source. The `postcard` feature adds
+//! typed values.
+#![no_std]
+#![forbid(unsafe_code)]
+#![allow(clippy::duplicate_mod, reason = "`store` is compiled once per flavor")]
+
+mod config;
+mod error;
+mod layout;
+mod report;
+mod state;
+
+#[cfg(feature = "async")]
+pub mod asynch;
+pub mod blocking;
+
+pub use config::{Config, ConfigError, Mode};
+pub use error::Error;
+pub use layout::{PROBE_LEN, Probe, probe};
+pub use report::{Health, Stats};
+pub use state::State;
+
+/// Puts a store on a `nor_hal` `Eeprom` with pages of 8 to 256 bytes.
+///
+/// ```
+/// use shadow::{Config, OnEeprom, blocking::Shadow};
+/// # let eeprom = nor_sim::SimEeprom::new(4096, 32).unwrap();
+/// let mut settings = Shadow::format(OnEeprom(eeprom), 0..512, Config::new())?;
+/// settings.store(b"volume=7")?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct OnEeprom<E>(pub E);

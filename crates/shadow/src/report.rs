@@ -1,0 +1,48 @@
+//! What `stats` and `check` return.
+
+use crate::Mode;
+
+/// The state of a store.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct Stats {
+    /// How a block is used.
+    pub mode: Mode,
+    /// The size of each block.
+    pub block_size: u32,
+    /// The device address of the block that holds the current version.
+    pub block_address: u32,
+    /// The current payload's length, or `None` if there is none.
+    pub len: Option<usize>,
+    /// The longest payload.
+    pub max_payload: usize,
+    /// The versions that a block holds: 1 in the classic mode.
+    pub slots: u32,
+    /// At most this many saves come before the blocks swap.
+    pub slots_free: u32,
+}
+
+/// The result of reading both blocks. Addresses are the device's, and give the
+/// start of the first header or version that is not as it was written.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct Health {
+    /// The versions that are intact, empty ones included.
+    pub versions: u32,
+    /// Whether the newest version is lost, so that an older one is current.
+    pub fell_back: bool,
+    /// Damage in the current block, or in a newer one that is lost.
+    pub damage: Option<u32>,
+    /// Damage in the older block. An interrupted erase leaves that too, and the
+    /// next swap clears it.
+    pub spare_damage: Option<u32>,
+}
+
+impl Health {
+    /// Whether there is no [`damage`](Self::damage).
+    pub const fn is_healthy(&self) -> bool {
+        self.damage.is_none()
+    }
+}

@@ -1,0 +1,114 @@
+//! The store on a device. `blocking` and `asynch` each compile this folder, and supply `hal`.
+//!
+//! Bottom up: `medium` and `io` reach the device, `scan` finds the current
+//! version, and `write`, `read`, `typed` and `inspect` are the operations.
+
+mod inspect;
+mod io;
+mod medium;
+mod read;
+mod scan;
+#[cfg(feature = "postcard")]
+mod typed;
+mod write;
+
+use core::ops::RangeBounds;
+
+use super::hal::{self, flavor};
+use crate::layout::{Shape, resolve};
+use crate::state::Flag;
+use crate::{Config, Error, State};
+
+pub use medium::Medium;
+pub use read::Reader;
+pub use write::Writer;
+
+/// The most that one call programs: a multiple of every flash word.
+const CHUNK: usize = 64;
+
+/// A mounted store. Pass `&mut device` to keep the device when `mount` fails.
+///
+/// Only one byte of it ever changes; see [`suspend`](Self::suspend).
+pub struct Shadow<D> {
+    device: D,
+    shape: Shape,
+    state: State,
+}
+
+#[flavor]
+impl<D: Medium> Shadow<D> {
+    /// Erases both blocks in `range` of `device`, and creates a store with no payload.
+    ///
+    /// On a blank or foreign device, a power cut leaves [`Error::NotFormatted`] or
+    /// an empty store. Over an older store it can leave part of that one: format again.
+    ///
+    /// # Errors
+    /// [`Error::Geometry`] and [`Error::Config`] come before any erase. Then
+    /// [`Error::EraseFailed`], [`Error::WornOut`] or [`Error::Device`].
+    pub async fn format(
+        device: D,
+        range: impl RangeBounds<u32>,
+        config: Config,
+    ) -> Result<Self, Error<D::Error>> {
+        let mut store = Self::resume(device, range, config, State::default())?;
+        store.create().await?;
+        Ok(store)
+    }
+
+    /// Opens the store that was formatted with this `range` and `config`. It never writes.
+    ///
+    /// # Errors
+    /// [`Error::NotFormatted`] if there is no store, and [`Error::Corrupt`] if
+    /// there is one with no intact version; only then does a format lose nothing.
+    /// Otherwise [`Error::WrongMode`], [`Error::WrongGeometry`],
+    /// [`Error::UnsupportedVersion`], [`Error::Geometry`], [`Error::Config`] or
+    /// [`Error::Device`].
+    pub async fn mount(
+        device: D,
+        range: impl RangeBounds<u32>,
+        config: Config,
+    ) -> Result<Self, Error<D::Error>> {
+        let mut store = Self::resume(device, range, config, State::default())?;
+        match store.find().await.map_err(Error::Device)? {
+            Some(_) => Ok(store),
+            None => Err(store.diagnose().await.unwrap_or_else(Error::Device)),
+        }
+    }
+
+    /// Gives back the device, and the one byte that [`resume`](Self::resume) needs.
+    pub fn suspend(self) -> (D, State) {
+        (self.device, self.state)
+    }
+
+    /// Goes on after [`suspend`](Self::suspend), with no I/O. The other arguments
+    /// must be the same as before, and nothing else may have written to the blocks.
+    ///
+    /// # Errors
+    /// [`Error::Geometry`] or [`Error::Config`].
+    #[inline(always)]
+    pub fn resume(
+        device: D,
+        range: impl RangeBounds<u32>,
+        config: Config,
+        state: State,
+    ) -> Result<Self, Error<D::Error>> {
+        let shape = resolve(device.sizes(), D::EEPROM, range, config)?;
+        Ok(Self { device, shape, state })
+    }
+
+    /// Whether the last mount or read found the newest version damaged, and took
+    /// an older one. A save that returns `Ok` ends that.
+    pub fn fell_back(&self) -> bool {
+        self.state.has(Flag::FellBack)
+    }
+
+    /// The longest payload.
+    pub fn max_payload(&self) -> usize {
+        self.shape.max_payload() as usize
+    }
+
+    /// Gives the device back. Nothing is buffered, so dropping the store is just as safe.
+    pub fn release(self) -> D {
+        self.device
+    }
+}
