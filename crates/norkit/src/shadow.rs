@@ -222,7 +222,7 @@ fn check(health: &shadow::Health, located: &Located) -> anyhow::Result<()> {
     output::print(|out| {
         writeln!(out, "intact versions: {}", health.versions)?;
         if let Some(address) = health.spare_damage.map(in_image) {
-            writeln!(out, "the older block is damaged or half erased at {address:#x}")?;
+            writeln!(out, "the other block holds damage or an unfinished save at {address:#x}")?;
         }
         Ok(())
     })?;

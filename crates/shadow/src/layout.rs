@@ -61,7 +61,14 @@ pub(crate) struct Shape {
     pub erase_size: u32,
     /// A slot without its mark.
     pub body: u32,
+    /// A slot with its mark.
+    pub stride: u32,
     pub slots: u32,
+    /// Offsets in a block.
+    ready: u16,
+    seal: u16,
+    first_slot: u16,
+    length_len: u8,
     /// The longest payload in slot mode, and 0 in the classic mode.
     slot_payload: u16,
     /// The header's flags for block 0.
@@ -83,46 +90,37 @@ impl Shape {
         if block_size > span / 2 || !block_size.is_multiple_of(erase_size) {
             return Err(ConfigError::BlockSize);
         }
-        let mut shape = Self {
+        let words = |len: u32| (len + word - 1) & word.wrapping_neg();
+        let ready = words(HEADER_LEN);
+        let seal = ready + if eeprom { 0 } else { words(2) };
+        let first_slot = seal + words(4);
+        let room = block_size.saturating_sub(first_slot);
+        let (slot_payload, length_len, body, stride) = match config.mode() {
+            Mode::Classic => (0, 4, room, room),
+            Mode::Slots { max_payload: 0 | u16::MAX } => return Err(ConfigError::SlotSize),
+            Mode::Slots { max_payload } => {
+                let body = words(u32::from(max_payload) + 2 + 4);
+                (max_payload, 2, body, body + word)
+            }
+        };
+        if stride > room || body <= u32::from(length_len) + 4 {
+            return Err(ConfigError::BlockTooSmall);
+        }
+        Ok(Self {
             start: range.start,
             span,
             block_size,
             erase_size,
-            body: 0,
-            slots: 1,
-            slot_payload: 0,
+            body,
+            stride,
+            slots: room / stride,
+            ready: ready as u16,
+            seal: seal as u16,
+            first_slot: first_slot as u16,
+            slot_payload,
+            length_len,
             flags: word.trailing_zeros() as u8 | if eeprom { ON_EEPROM } else { 0 },
-        };
-        shape.body = block_size.saturating_sub(shape.first_slot());
-        if let Mode::Slots { max_payload } = config.mode() {
-            if max_payload == 0 || max_payload == u16::MAX {
-                return Err(ConfigError::SlotSize);
-            }
-            shape.slot_payload = max_payload;
-            let body = shape.whole_words(u32::from(max_payload) + shape.trailer_len());
-            (shape.slots, shape.body) = (shape.body / (body + word), body);
-        }
-        if shape.slots == 0 || shape.body <= shape.trailer_len() {
-            return Err(ConfigError::BlockTooSmall);
-        }
-        Ok(shape)
-    }
-
-    pub fn word(&self) -> u32 {
-        1 << (self.flags & WORD_BITS)
-    }
-
-    fn whole_words(&self, len: u32) -> u32 {
-        (len + self.word() - 1) & self.word().wrapping_neg()
-    }
-
-    fn seal_offset(&self) -> u32 {
-        self.whole_words(HEADER_LEN)
-            + if self.flags & ON_EEPROM == 0 { self.whole_words(2) } else { 0 }
-    }
-
-    fn first_slot(&self) -> u32 {
-        self.seal_offset() + self.whole_words(4)
+        })
     }
 
     pub fn has_marks(&self) -> bool {
@@ -135,16 +133,12 @@ impl Shape {
 
     /// The bytes of a length field.
     pub fn length_len(&self) -> u32 {
-        if self.has_marks() { 2 } else { 4 }
-    }
-
-    fn trailer_len(&self) -> u32 {
-        self.length_len() + 4
+        self.length_len.into()
     }
 
     /// Where the length field starts in a slot.
     pub fn trailer(&self) -> u32 {
-        self.body - self.trailer_len()
+        self.body - 4 - self.length_len()
     }
 
     pub fn max_payload(&self) -> u32 {
@@ -156,15 +150,15 @@ impl Shape {
     }
 
     pub fn ready(&self, turn: Turn) -> u32 {
-        self.block(turn) + self.whole_words(HEADER_LEN)
+        self.block(turn) + u32::from(self.ready)
     }
 
     pub fn seal(&self, turn: Turn) -> u32 {
-        self.block(turn) + self.seal_offset()
+        self.block(turn) + u32::from(self.seal)
     }
 
     pub fn slot(&self, turn: Turn, index: u32) -> u32 {
-        self.block(turn) + self.first_slot() + index * (self.body + self.word())
+        self.block(turn) + u32::from(self.first_slot) + index * self.stride
     }
 
     pub fn header(&self, turn: Turn) -> Header {

@@ -35,8 +35,8 @@ pub struct Health {
     pub fell_back: bool,
     /// Damage in the current block, or in a newer one that is lost.
     pub damage: Option<u32>,
-    /// Damage in the older block. An interrupted erase leaves that too, and the
-    /// next swap clears it.
+    /// Damage in the other block, if that is older or too ruined to tell. An
+    /// interrupted save leaves that too, and the next swap clears it.
     pub spare_damage: Option<u32>,
 }
 

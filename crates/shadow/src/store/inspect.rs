@@ -40,7 +40,12 @@ impl<D: Medium> Shadow<D> {
             if second != current.second() && self.state.has(Flag::SpareVoid) {
                 break;
             }
-            let Some(block) = self.sealed(second).await.map_err(Error::Device)? else { continue };
+            let Some(block) = self.sealed(second).await.map_err(Error::Device)? else {
+                let start = self.shape.block(current.next());
+                let blank = self.is_blank(start, self.shape.block_size).await;
+                health.spare_damage = (!blank.map_err(Error::Device)?).then_some(start);
+                break;
+            };
             let damage = self.survey(block, &mut health.versions).await.map_err(Error::Device)?;
             if block.turn == current {
                 health.damage = damage;

@@ -40,8 +40,8 @@ impl<D: Medium> Shadow<D> {
             && (D::EEPROM
                 || self.number(self.shape.ready(Turn::new(second, false)), 2).await?
                     == READY.into());
-        for inverted in [false, true] {
-            let turn = Turn::new(second, inverted);
+        for inverted in 0..2 {
+            let turn = Turn::new(second, inverted == 1);
             let exact = seal.to_le_bytes() == layout::seal(turn);
             if exact || begun && self.has_header(turn).await? {
                 return Ok(Some(Sealed { turn, exact }));
@@ -84,17 +84,16 @@ impl<D: Medium> Shadow<D> {
     /// Brings the state up to date, and returns the newest intact version.
     pub(super) async fn find(&mut self) -> Result<Option<Version>, D::Error> {
         self.state.set(Flag::Open, false);
-        let mut blocks = [None; 2];
-        for second in [false, true] {
-            // What a failed erase of ours made of the spare is no version.
-            if !self.state.has(Flag::SpareVoid) || second == self.state.turn().second() {
-                blocks[usize::from(second)] = self.sealed(second).await?;
-            }
+        let second = self.state.turn().second();
+        let mut blocks = [self.sealed(second).await?, None];
+        // What a failed erase of ours made of the spare is no version.
+        if !self.state.has(Flag::SpareVoid) {
+            blocks[1] = self.sealed(!second).await?;
         }
-        if let [Some(first), Some(second)] = blocks
-            && second.turn == first.turn.next()
+        if let [Some(one), Some(other)] = blocks
+            && other.turn == one.turn.next()
         {
-            blocks = [Some(second), Some(first)];
+            blocks = [Some(other), Some(one)];
         }
         // A lost block that was erased is still lost.
         let mut fell_back = self.state.has(Flag::SpareVoid) && self.state.has(Flag::FellBack);
@@ -129,7 +128,8 @@ impl<D: Medium> Shadow<D> {
     /// Why there is no intact version.
     pub(super) async fn diagnose(&mut self) -> Result<Error<D::Error>, D::Error> {
         let mut verdict = Error::NotFormatted;
-        for second in [false, true] {
+        for block in 0..2 {
+            let second = block == 1;
             let turn = Turn::new(second, false);
             // If the range has moved, a header can start any sector.
             let mut offset = 0;
@@ -163,8 +163,7 @@ impl<D: Medium> Shadow<D> {
             if self.mark(turn, middle).await? == ERASED { end = middle } else { marked = middle }
         }
         for index in end..self.shape.slots {
-            let len = self.shape.body + self.shape.word();
-            if self.is_blank(self.shape.slot(turn, index), len).await? {
+            if self.is_blank(self.shape.slot(turn, index), self.shape.stride).await? {
                 return Ok(Some(index));
             }
         }

@@ -54,6 +54,16 @@ fn a_reader_reports_bytes_that_changed_after_they_were_verified() {
 }
 
 #[test]
+fn a_newest_block_ruined_past_recognition_shows_as_damage_in_the_spare() {
+    let (flash, mut store) = fresh(chip(), CLASSIC);
+    store.store(b"older").unwrap();
+    store.store(b"newer").unwrap();
+    flash.load(BLOCK, &[0; 64]);
+    assert_eq!(text(&mut store), "older");
+    assert_eq!(store.check().unwrap().spare_damage, Some(BLOCK));
+}
+
+#[test]
 fn two_ruined_blocks_are_not_taken_for_a_blank_device() {
     let (flash, mut store) = fresh(chip(), CLASSIC);
     fill(&mut store);

@@ -11,7 +11,7 @@ use super::runner::{Outcome, Target};
 use chip::{Chip, Eeprom};
 
 pub const TARGET: Target =
-    Target { name: "shadow", rows: 2 * (FLASH.len() + EEPROM.len()), quota: 150_000, run };
+    Target { name: "shadow", rows: 2 * (FLASH.len() + EEPROM.len()), quota: 400_000, run };
 
 /// Read size, word size, erase size, block size, gap and a slot's payload.
 const FLASH: &[(u32, u32, u32, u32, u32, u16)] = &[
