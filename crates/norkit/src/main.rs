@@ -6,6 +6,7 @@ mod image;
 mod log;
 mod number;
 mod output;
+mod shadow;
 
 use std::process::ExitCode;
 
@@ -26,6 +27,9 @@ enum Command {
     /// Work with a norfat file system.
     #[command(subcommand)]
     Fs(fs::Command),
+    /// Work with a shadow-paged settings block.
+    #[command(subcommand)]
+    Shadow(shadow::Command),
 }
 
 fn main() -> ExitCode {
@@ -33,5 +37,6 @@ fn main() -> ExitCode {
         Command::Demo(options) => demo::run(&options),
         Command::Log(command) => log::run(command),
         Command::Fs(command) => fs::run(command),
+        Command::Shadow(command) => shadow::run(command),
     })
 }

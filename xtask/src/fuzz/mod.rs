@@ -6,6 +6,7 @@ mod blob;
 mod norfat;
 mod ringlog;
 mod runner;
+mod shadow;
 
 use std::time::Duration;
 
@@ -15,7 +16,7 @@ use nor_sim::{Fault, FlashConfig};
 
 use runner::{Budget, Target};
 
-const TARGETS: &[Target] = &[ringlog::TARGET, norfat::TARGET];
+const TARGETS: &[Target] = &[ringlog::TARGET, norfat::TARGET, shadow::TARGET];
 
 #[derive(clap::Args)]
 pub struct Options {

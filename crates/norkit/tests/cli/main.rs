@@ -3,6 +3,7 @@
 mod demo;
 mod fs;
 mod log;
+mod shadow;
 
 use std::io::Write;
 use std::process::{Command, Stdio};
