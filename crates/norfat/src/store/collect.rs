@@ -178,6 +178,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             let target = self.space.level_target;
             let start = self.map().next_free(target).unwrap_or(target);
             let space = &mut self.space;
+            // Blocks that were erased ahead would be passed over, and the same ones every time.
+            space.erased = Default::default();
             (space.levelled_lap, space.level_source, space.level_left) =
                 (space.laps, start, self.shape.blocks - self.shape.heads - 1);
         }
@@ -224,6 +226,9 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let margin = (self.shape.journal_len(0) / 2).min(192 + SPACE_LEN + 2 * self.shape.word);
         if self.closed || self.degraded || self.end + margin > self.table_len() {
             self.swap(0, false).await?;
+            return Ok(true);
+        }
+        if self.space.erased_count() > 0 && self.level().await? {
             return Ok(true);
         }
         let erased = self.space.erased_count();

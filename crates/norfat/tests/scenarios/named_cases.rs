@@ -9,7 +9,7 @@ use super::*;
 /// A volume whose every block is half dead, so that the next large write compacts.
 fn fragmented(flash: &SimFlash) -> Fs {
     let fs = format(flash);
-    let count = fill(&fs, "f", 250);
+    let count = fill(&fs, "f", 330);
     (0..count).step_by(2).for_each(|n| fs.remove(&format!("f{n}")).unwrap());
     fs
 }
@@ -38,7 +38,8 @@ fn a_cut_erase_in_a_compaction_or_a_swap_never_discards_the_good_copy() {
             flash.restore(&start);
             cut(&flash, (Fault::TornErase, skip, seed), &before, &data)
         });
-        assert!(cuts.count() > 3 && reboot(&flash).stats().unwrap().collections > 0);
+        let (cuts, stats) = (cuts.count(), reboot(&flash).stats().unwrap());
+        assert!(cuts > 3 && stats.collections > 0, "{cuts} {stats:?}");
     }
 }
 
