@@ -161,6 +161,14 @@ impl Cells {
         }
         let cleared = match progress {
             Progress::Whole => wanted.clone(),
+            Progress::Torn if self.config.tears_in_order => {
+                let done = rng.within(0..=wanted.len());
+                wanted
+                    .iter()
+                    .enumerate()
+                    .map(|(at, &bits)| if at < done { bits } else { 0 })
+                    .collect()
+            }
             _ => firm_part(&wanted, progress, rng),
         };
         if progress != Progress::Whole && cleared.iter().all(|&bits| bits == 0) {
@@ -205,6 +213,13 @@ impl Cells {
         self.sectors[index].half_erased = true;
         match progress {
             Progress::Whole => {}
+            Progress::Torn if self.config.tears_in_order => {
+                self.bytes[address..address + rng.within(0..=range.len())]
+                    .fill(self.config.erased_value);
+                if !self.reads_erased(range.clone()) {
+                    return;
+                }
+            }
             // The cut came just after the last cell was done.
             Progress::Torn if rng.one_in(12) => {}
             Progress::Torn | Progress::Unreadable => {

@@ -28,6 +28,7 @@ pub struct FlashConfig {
     writes_per_word: Option<u8>,
     aligned_buffers: bool,
     erased_value: u8,
+    tears_in_order: bool,
 }
 
 impl FlashConfig {
@@ -38,6 +39,7 @@ impl FlashConfig {
             writes_per_word: Some(1),
             aligned_buffers: false,
             erased_value: nor_hal::ERASED,
+            tears_in_order: false,
         }
     }
 
@@ -80,6 +82,15 @@ impl FlashConfig {
     #[must_use]
     pub const fn erased_value(mut self, value: u8) -> Self {
         self.erased_value = value;
+        self
+    }
+
+    /// Makes torn programs and erases stop cleanly between two bytes, and lets a
+    /// sector that reads blank count as erased. Real parts are not so kind, but it is
+    /// what many stores assume, and what their own tests simulate.
+    #[must_use]
+    pub const fn tears_in_order(mut self, in_order: bool) -> Self {
+        self.tears_in_order = in_order;
         self
     }
 
