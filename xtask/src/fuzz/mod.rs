@@ -5,6 +5,7 @@ mod flavor;
 mod blob;
 mod ringlog;
 mod runner;
+mod txeeprom;
 
 use std::time::Duration;
 
@@ -14,7 +15,7 @@ use nor_sim::{Fault, FlashConfig};
 
 use runner::{Budget, Target};
 
-const TARGETS: &[Target] = &[ringlog::TARGET];
+const TARGETS: &[Target] = &[ringlog::TARGET, txeeprom::TARGET];
 
 #[derive(clap::Args)]
 pub struct Options {

@@ -1,0 +1,92 @@
+//! What can go wrong.
+
+use nor_hal::{GeometryError, IoError};
+
+use crate::ConfigError;
+
+/// Why a call failed. `E` is the EEPROM driver's error.
+///
+/// After [`Device`](Self::Device) or [`WornOut`](Self::WornOut) from `commit`, the
+/// transaction is wholly there or wholly absent. Every other failure changes no
+/// data. The handle stays usable.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Error<E> {
+    /// The driver failed.
+    #[error("EEPROM driver error: {0:?}")]
+    Device(E),
+    /// The range leaves the device, or starts or ends inside a page.
+    #[error(transparent)]
+    Geometry(#[from] GeometryError),
+    /// The configuration does not fit the device or the range.
+    #[error(transparent)]
+    Config(#[from] ConfigError),
+    /// The range is blank, or `format` was cut short. Formatting it loses nothing.
+    #[error("the EEPROM is not formatted")]
+    NotFormatted,
+    /// The store has a format version that this release does not know.
+    #[error("unsupported format version {0}")]
+    UnsupportedVersion(u8),
+    /// The store has format flags that this release does not know.
+    #[error("unsupported format flags {0:#04x}")]
+    UnsupportedFlags(u8),
+    /// The store was formatted for another range or page size.
+    #[error("the store was formatted for another size, position or page size")]
+    WrongGeometry,
+    /// The range is not blank, and holds a ruined store or something else.
+    #[error("the EEPROM is not blank, and its structure is corrupt or foreign")]
+    Corrupt,
+    /// The memory given to `format` or `mount` is too small.
+    #[error("{needed} bytes of working memory are needed")]
+    MemoryTooSmall {
+        /// The least that serves, in bytes.
+        needed: usize,
+    },
+    /// The page or byte range lies past the end of the main array.
+    #[error("past the end: the store has {pages} pages")]
+    InvalidPage {
+        /// The pages in the main array.
+        pages: u32,
+    },
+    /// The buffer is not one or more whole pages.
+    #[error("the buffer must be one or more whole pages")]
+    InvalidBuffer,
+    /// The page fails its CRC, beyond correction. Writing all of it heals it.
+    #[error("invalid read: page {page} is damaged")]
+    InvalidRead {
+        /// The page.
+        page: u32,
+    },
+    /// The page's CRC was lost with its check page. Writing all of it heals it.
+    #[error("protection failure: page {page} cannot be verified")]
+    ProtectionFailure {
+        /// The page.
+        page: u32,
+    },
+    /// A commit with nothing written, or a write or commit after a write that did not finish.
+    #[error("write sequence error: the transaction is empty, or one of its writes failed")]
+    WriteSequence,
+    /// A buffer changed between `write` and `commit`. Nothing was committed.
+    #[error("data corruption: a write buffer changed before the commit")]
+    DataCorruption,
+    /// The write would take the transaction past its limit. The transaction is unchanged.
+    #[error("too large: a transaction holds at most {max} bytes")]
+    TooLarge {
+        /// The limit, in bytes of whole pages.
+        max: usize,
+    },
+    /// A page does not keep what is written to it. All data stays readable.
+    #[error("the EEPROM is worn out: a page does not keep its data")]
+    WornOut,
+}
+
+impl<E> From<IoError<E>> for Error<E> {
+    fn from(error: IoError<E>) -> Self {
+        match error {
+            IoError::Device(error) => Self::Device(error),
+            IoError::Verify => Self::WornOut,
+            IoError::OutOfRange => Self::Corrupt,
+        }
+    }
+}

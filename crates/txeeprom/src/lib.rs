@@ -1,0 +1,52 @@
+//! Transactions and bit correction for page-written EEPROM, safe against power loss.
+//!
+//! ```
+//! use txeeprom::{Config, blocking::TxEeprom};
+//! # let eeprom = nor_sim::SimEeprom::new(16 * 1024, 32).unwrap();
+//!
+//! let mut store = TxEeprom::format(eeprom, .., Config::new(), [0; txeeprom::memory(32)])?;
+//! let mut page = [0; 32];
+//!
+//! let mut transaction = store.begin()?;
+//! transaction.write(7, &[0x42; 32])?;
+//! transaction.write_at(1000, b"any bytes")?;
+//! transaction.read(7, &mut page)?;
+//! assert_eq!(page, [0xFF; 32]); // The old value, until the commit.
+//! transaction.commit()?;
+//!
+//! // After a reboot:
+//! let (eeprom, memory) = store.release();
+//! let mut store = TxEeprom::mount(eeprom, .., memory)?;
+//! store.cleanup()?;
+//! store.read(7, &mut page)?;
+//! assert_eq!(page, [0x42; 32]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! # The promise
+//! After a power cut, a bus error or a dropped future, at any point:
+//! - Every commit that returned `Ok` is there.
+//! - The transaction in flight is wholly there or wholly absent, even before `cleanup`.
+//! - A read gives the right bytes or an error.
+//!
+//! One flipped bit in each page is corrected and reported. [`Integrity::Corrected`]
+//! states the limit for heavier damage.
+//!
+//! `blocking::TxEeprom` and `asynch::TxEeprom` are compiled from one source.
+#![no_std]
+#![forbid(unsafe_code)]
+#![allow(clippy::duplicate_mod, reason = "`store` is compiled once per flavor")]
+
+mod config;
+mod error;
+mod layout;
+mod report;
+
+#[cfg(feature = "async")]
+pub mod asynch;
+pub mod blocking;
+
+pub use config::{Config, ConfigError, memory};
+pub use error::Error;
+pub use layout::{PROBE_LEN, Probe, probe};
+pub use report::{Condition, Damage, Health, Integrity, Stats};

@@ -1,0 +1,124 @@
+//! Reading committed data, and checking all of it.
+
+use core::ops::Range;
+
+use nor_hal::{IoError, is_erased};
+
+use super::hal::{Eeprom, flavor};
+use super::pages::{Found, Scratch};
+use super::recover::Journal;
+use crate::layout::{Header, Role};
+use crate::{Condition, Damage, Error, Health, Integrity};
+
+/// Those that read need a refreshed journal.
+#[flavor]
+impl<D: Eeprom> Journal<D> {
+    /// The offset of `page`, for a buffer of whole pages.
+    pub fn offset_of(&self, page: u32, len: usize) -> Result<u32, Error<D::Error>> {
+        let page_size = self.pages.shape.page_size;
+        if len == 0 || len & (page_size as usize - 1) != 0 {
+            return Err(Error::InvalidBuffer);
+        }
+        Ok(page.saturating_mul(page_size))
+    }
+
+    /// The pages that a range of bytes touches.
+    pub fn touched(&self, offset: u32, len: usize) -> Result<Range<u32>, Error<D::Error>> {
+        let shape = &self.pages.shape;
+        let room = (shape.pages * shape.page_size).checked_sub(offset);
+        match (u32::try_from(len), room) {
+            (Ok(0), Some(_)) => Ok(0..0),
+            (Ok(len), Some(room)) if len <= room => {
+                Ok(shape.pages_in(offset)..shape.pages_in(offset + len - 1) + 1)
+            }
+            _ => Err(Error::InvalidPage { pages: shape.pages }),
+        }
+    }
+
+    /// Reads the committed `page` into `scratch.data`, and tells whether an interrupted commit covers it.
+    pub async fn fetch(
+        &mut self,
+        page: u32,
+        scratch: &mut Scratch<'_>,
+    ) -> Result<(Found, bool), IoError<D::Error>> {
+        let copies = self.pages.copies(self.unfinished, page).await?;
+        let mut found = self.pages.load(page, copies, scratch).await?;
+        if copies.data.is_some()
+            && !self.torn
+            && found == Found::Valid
+            && !self.pages.holds(self.pages.shape.main(page), scratch.data).await?
+        {
+            found = Found::Corrected;
+        }
+        Ok((found, self.torn && copies.image.is_some()))
+    }
+
+    pub async fn read(
+        &mut self,
+        offset: u32,
+        bytes: &mut [u8],
+        scratch: &mut Scratch<'_>,
+    ) -> Result<Integrity, Error<D::Error>> {
+        let touched = self.touched(offset, bytes.len())?;
+        let mut within = offset & (self.pages.shape.page_size - 1);
+        let (mut bytes, mut integrity) = (bytes.iter_mut(), Integrity::Valid);
+        for page in touched {
+            let (found, buffered) = self.fetch(page, scratch).await?;
+            for (from, to) in scratch.data.iter().skip(within as usize).zip(&mut bytes) {
+                *to = *from;
+            }
+            found.readable(page)?;
+            if found != Found::Valid {
+                integrity = Integrity::Corrected;
+            } else if buffered && integrity == Integrity::Valid {
+                integrity = Integrity::Buffered;
+            }
+            within = 0;
+        }
+        Ok(integrity)
+    }
+
+    pub async fn check(
+        &mut self,
+        scratch: &mut Scratch<'_>,
+        mut each: impl FnMut(Damage),
+    ) -> Result<Health, IoError<D::Error>> {
+        let (shape, mut health) = (self.pages.shape, Health::default());
+        let mut note = |condition, address, page| {
+            let damage = Damage { condition, address, page };
+            health.note(damage);
+            each(damage);
+        };
+        if self.torn {
+            note(Condition::InterruptedCommit, shape.record(self.head.span.first), None);
+        } else if self.void {
+            note(Condition::InterruptedWrite, shape.data(self.head.span.first + 1), None);
+        }
+        for (address, role) in [(0, Role::First), (shape.last_header(), Role::Last)] {
+            if !self.pages.holds(address, &Header::encode(&shape, role)).await? {
+                note(Condition::DamagedStructure, address, None);
+            }
+        }
+        for buffer in 0..shape.buffers.into() {
+            if !self.pages.record(buffer).await?.is_some_and(|(_, exact)| exact) {
+                note(Condition::DamagedStructure, shape.record(buffer), None);
+            }
+        }
+        let (mut pages_used, mut pages_corrected, mut pages_lost) = (0, 0, 0);
+        for page in 0..shape.pages {
+            let (found, _) = self.fetch(page, scratch).await?;
+            pages_used += u32::from(!is_erased(scratch.data));
+            let (main, check) = (shape.main(page), shape.check(page).0);
+            let (condition, address, count) = match found {
+                Found::Valid => continue,
+                Found::Corrected => (Condition::Correctable, main, &mut pages_corrected),
+                Found::CheckCorrected => (Condition::Correctable, check, &mut pages_corrected),
+                Found::Invalid => (Condition::InvalidRead, main, &mut pages_lost),
+                Found::Unverified => (Condition::ProtectionFailure, check, &mut pages_lost),
+            };
+            *count += 1;
+            note(condition, address, Some(page));
+        }
+        Ok(Health { pages_used, pages_corrected, pages_lost, ..health })
+    }
+}

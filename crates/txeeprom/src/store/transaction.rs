@@ -1,0 +1,167 @@
+//! Staging writes in the buffers, and committing them.
+
+use nor_hal::{Crc32c, IoError};
+
+use super::hal::{Eeprom, flavor};
+use super::pages::Scratch;
+use super::recover::Journal;
+use crate::layout::{Record, TOGGLE, code};
+use crate::{Condition, Damage, Error, Health, Integrity};
+
+/// Writes that take effect together, or not at all.
+///
+/// Dropping it, like a power cut, changes no data. The next `begin` or `cleanup`
+/// then rolls it back.
+#[must_use = "nothing is stored without `commit`"]
+pub struct Transaction<'a, D> {
+    journal: &'a mut Journal<D>,
+    scratch: Scratch<'a>,
+    /// What `commit` will write.
+    record: Record,
+    /// The CRC of the buffers as they were written.
+    staged: Crc32c,
+    /// Set during a write, so that one which fails half way cannot be committed.
+    failed: bool,
+}
+
+#[flavor]
+impl<'a, D: Eeprom> Transaction<'a, D> {
+    /// `journal` must be settled. It then describes the committed data until `commit`.
+    pub(super) fn new(journal: &'a mut Journal<D>, scratch: Scratch<'a>) -> Self {
+        let record = journal.head.next(journal.pages.shape.buffers);
+        Self { journal, scratch, record, staged: Crc32c::default(), failed: false }
+    }
+
+    /// Stages `data`, one or more whole pages, for `page` and those after it.
+    ///
+    /// # Errors
+    /// [`Error::InvalidBuffer`], and those of [`write_at`](Self::write_at).
+    pub async fn write(&mut self, page: u32, data: &[u8]) -> Result<(), Error<D::Error>> {
+        self.write_at(self.journal.offset_of(page, data.len())?, data).await
+    }
+
+    /// Stages `data` for the bytes from `offset` in the main array. Each page that
+    /// it touches takes a buffer, even one that this transaction has written before.
+    ///
+    /// # Errors
+    /// [`Error::InvalidPage`] and [`Error::TooLarge`] leave the transaction as it was.
+    /// After any other error, or a dropped future, writes and `commit` give
+    /// [`Error::WriteSequence`]. Those are [`Error::Device`], [`Error::WornOut`], and
+    /// [`Error::InvalidRead`] or [`Error::ProtectionFailure`] for part of a lost page.
+    pub async fn write_at(&mut self, offset: u32, data: &[u8]) -> Result<(), Error<D::Error>> {
+        if self.failed {
+            return Err(Error::WriteSequence);
+        }
+        let touched = self.journal.touched(offset, data.len())?;
+        let shape = self.journal.pages.shape;
+        let limit = u32::from(shape.transaction_pages);
+        if self.record.span.count + touched.end - touched.start > limit {
+            return Err(Error::TooLarge { max: (limit * shape.page_size) as usize });
+        }
+        self.failed = true;
+        let (mut within, mut data) = ((offset & (shape.page_size - 1)) as usize, data.iter());
+        for page in touched {
+            let pages = &mut self.journal.pages;
+            let copies = pages.copies(self.record.span, page).await?;
+            let found = pages.load(page, copies, &mut self.scratch).await?;
+            if within > 0 || data.len() < self.scratch.data.len() {
+                found.readable(page)?;
+            }
+            for (to, from) in self.scratch.data.iter_mut().skip(within).zip(&mut data) {
+                *to = *from;
+            }
+            self.stage(page).await?;
+            within = 0;
+        }
+        self.failed = false;
+        Ok(())
+    }
+
+    /// Fills the next buffer from the scratch pages, which hold the new `page` and its old check page.
+    pub(super) async fn stage(&mut self, page: u32) -> Result<(), IoError<D::Error>> {
+        self.journal.stale = true;
+        let (pages, Scratch { data, check }) = (&mut self.journal.pages, &mut self.scratch);
+        let buffer = self.record.span.first + self.record.span.count;
+        // The toggle voids the record before this one even if all else is the same.
+        let label = !pages.label(buffer).await? & TOGGLE | page as u16;
+        code::set_word(check, pages.shape.check(page).1, code::entry(data));
+        code::set_word(check, pages.shape.page_size as usize - 2, label);
+        let mut outcome = pages.put(pages.shape.data(buffer), data).await;
+        if outcome.is_ok() {
+            outcome = pages.put(pages.shape.image(buffer), check).await;
+        }
+        if let Err(IoError::Verify) = outcome {
+            // The next attempt starts one buffer later, and so gets past a worn one.
+            self.journal.skip().await?;
+        }
+        outcome?;
+        self.staged = self.staged.update_bitwise(data).update_bitwise(check);
+        self.record.span.count += 1;
+        Ok(())
+    }
+
+    /// As [`TxEeprom::read`](super::TxEeprom::read): it gives the old value, not a staged one.
+    ///
+    /// # Errors
+    /// The same.
+    pub async fn read(&mut self, page: u32, data: &mut [u8]) -> Result<Integrity, Error<D::Error>> {
+        self.read_at(self.journal.offset_of(page, data.len())?, data).await
+    }
+
+    /// As [`TxEeprom::read_at`](super::TxEeprom::read_at): it gives the old value, not a staged one.
+    ///
+    /// # Errors
+    /// The same.
+    pub async fn read_at(
+        &mut self,
+        offset: u32,
+        data: &mut [u8],
+    ) -> Result<Integrity, Error<D::Error>> {
+        self.journal.read(offset, data, &mut self.scratch).await
+    }
+
+    /// As [`TxEeprom::check`](super::TxEeprom::check), with [`Condition::PendingWrite`] once anything is staged.
+    ///
+    /// # Errors
+    /// [`Error::Device`].
+    pub async fn check(&mut self) -> Result<Health, Error<D::Error>> {
+        let mut health = self.journal.check(&mut self.scratch, drop).await?;
+        if self.record.span.count > 0 {
+            let address = self.journal.pages.shape.data(self.record.span.first);
+            health.note(Damage { condition: Condition::PendingWrite, address, page: None });
+        }
+        Ok(health)
+    }
+
+    /// Makes every staged write durable. A power cut leaves all of them or none.
+    ///
+    /// # Errors
+    /// [`Error::WriteSequence`] and [`Error::DataCorruption`] commit nothing. After
+    /// [`Error::Device`], [`Error::WornOut`] or a dropped future, a read tells which it was.
+    pub async fn commit(mut self) -> Result<(), Error<D::Error>> {
+        let (journal, span) = (self.journal, self.record.span);
+        if self.failed || span.count == 0 {
+            return Err(Error::WriteSequence);
+        }
+        if journal.pages.digest(Crc32c::default(), span).await? != self.staged.value() {
+            return Err(Error::DataCorruption);
+        }
+        // COMMIT POINT. A cut before it leaves both arrays untouched. After it, reads
+        // look through the buffers until they have been copied.
+        journal.pages.put_record(self.record).await?;
+        // Nothing is copied that recovery would not find again after a cut.
+        journal.refresh(&mut self.scratch).await?;
+        if journal.void || journal.head.span.first != span.first {
+            return Err(Error::DataCorruption);
+        }
+        Ok(journal.finish(&mut self.scratch).await?)
+    }
+
+    /// Discards the staged writes, in at most one write cycle.
+    ///
+    /// # Errors
+    /// [`Error::Device`] or [`Error::WornOut`]. The writes are discarded all the same.
+    pub async fn rollback(mut self) -> Result<(), Error<D::Error>> {
+        Ok(self.journal.settle(&mut self.scratch).await?)
+    }
+}
