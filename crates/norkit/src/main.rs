@@ -1,6 +1,7 @@
 //! `norkit`: creates, reads and checks flash images of the norkit stores.
 
 mod demo;
+mod eeprom;
 mod image;
 mod log;
 mod number;
@@ -22,11 +23,15 @@ enum Command {
     /// Work with a ring log.
     #[command(subcommand)]
     Log(log::Command),
+    /// Work with a transactional EEPROM.
+    #[command(subcommand)]
+    Eeprom(eeprom::Command),
 }
 
 fn main() -> ExitCode {
     output::conclude(match Command::parse() {
         Command::Demo(options) => demo::run(&options),
         Command::Log(command) => log::run(command),
+        Command::Eeprom(command) => eeprom::run(command),
     })
 }

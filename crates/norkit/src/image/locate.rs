@@ -23,7 +23,7 @@ pub struct Extent {
 /// is a format version that this release does not know.
 pub type Prober = fn(&[u8]) -> Option<Result<Extent, u8>>;
 
-const PROBERS: &[Prober] = &[crate::log::probe];
+const PROBERS: &[Prober] = &[crate::log::probe, crate::eeprom::probe];
 
 /// A store that was found.
 pub struct Located {
