@@ -7,6 +7,7 @@ mod norfat;
 mod ringlog;
 mod runner;
 mod shadow;
+mod txeeprom;
 
 use std::time::Duration;
 
@@ -16,7 +17,7 @@ use nor_sim::{Fault, FlashConfig};
 
 use runner::{Budget, Target};
 
-const TARGETS: &[Target] = &[ringlog::TARGET, norfat::TARGET, shadow::TARGET];
+const TARGETS: &[Target] = &[ringlog::TARGET, norfat::TARGET, shadow::TARGET, txeeprom::TARGET];
 
 #[derive(clap::Args)]
 pub struct Options {
