@@ -1,6 +1,7 @@
 //! `norkit`: creates, reads and checks flash images of the norkit stores.
 
 mod demo;
+mod eeprom;
 mod fs;
 mod image;
 mod log;
@@ -30,6 +31,9 @@ enum Command {
     /// Work with a shadow-paged settings block.
     #[command(subcommand)]
     Shadow(shadow::Command),
+    /// Work with a transactional EEPROM.
+    #[command(subcommand)]
+    Eeprom(eeprom::Command),
 }
 
 fn main() -> ExitCode {
@@ -38,5 +42,6 @@ fn main() -> ExitCode {
         Command::Log(command) => log::run(command),
         Command::Fs(command) => fs::run(command),
         Command::Shadow(command) => shadow::run(command),
+        Command::Eeprom(command) => eeprom::run(command),
     })
 }
