@@ -1,6 +1,7 @@
 //! `norkit`: creates, reads and checks flash images of the norkit stores.
 
 mod demo;
+mod fds;
 mod image;
 mod log;
 mod number;
@@ -22,11 +23,15 @@ enum Command {
     /// Work with a ring log.
     #[command(subcommand)]
     Log(log::Command),
+    /// Work with Nordic FDS records.
+    #[command(subcommand)]
+    Fds(fds::Command),
 }
 
 fn main() -> ExitCode {
     output::conclude(match Command::parse() {
         Command::Demo(options) => demo::run(&options),
         Command::Log(command) => log::run(command),
+        Command::Fds(command) => fds::run(command),
     })
 }

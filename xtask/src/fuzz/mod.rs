@@ -3,6 +3,7 @@
 #[macro_use]
 mod flavor;
 mod blob;
+mod norfds;
 mod ringlog;
 mod runner;
 
@@ -14,7 +15,7 @@ use nor_sim::{Fault, FlashConfig};
 
 use runner::{Budget, Target};
 
-const TARGETS: &[Target] = &[ringlog::TARGET];
+const TARGETS: &[Target] = &[ringlog::TARGET, norfds::TARGET];
 
 #[derive(clap::Args)]
 pub struct Options {

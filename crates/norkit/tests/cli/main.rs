@@ -1,6 +1,7 @@
 //! The `norkit` binary, run as a user would run it.
 
 mod demo;
+mod fds;
 mod log;
 
 use std::io::Write;

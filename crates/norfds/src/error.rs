@@ -1,0 +1,79 @@
+//! What can go wrong.
+
+use nor_hal::{GeometryError, IoError};
+
+use crate::ConfigError;
+
+/// Why a call failed. `E` is the flash driver's error.
+///
+/// [`Device`](Self::Device) and [`WornOut`](Self::WornOut) leave what a power cut
+/// would. The handle stays usable after every error.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Error<E> {
+    /// The driver failed.
+    #[error("flash driver error: {0:?}")]
+    Device(E),
+    /// The device or the range cannot be used.
+    #[error(transparent)]
+    Geometry(#[from] GeometryError),
+    /// The configuration does not fit the range.
+    #[error(transparent)]
+    Config(#[from] ConfigError),
+    /// The range holds no volume.
+    #[error("no FDS volume found")]
+    NotFormatted,
+    /// There are records, but no swap page, or several pages that are not FDS pages.
+    #[error("the FDS pages do not match the range or the page size")]
+    WrongGeometry,
+    /// The volume was written with another [`CrcMode`](crate::CrcMode).
+    #[error("the volume was written with another CRC setting")]
+    CrcMismatch,
+    /// The record has changed on flash since it was found.
+    #[error("the record is corrupt")]
+    Corrupt,
+    /// The record has been deleted or updated.
+    #[error("no such record")]
+    NotFound,
+    /// The record does not fit the buffer.
+    #[error("the record needs a buffer of {needed} bytes")]
+    BufferTooSmall {
+        /// The record's length.
+        needed: usize,
+    },
+    /// The data does not fit one page, or its reservation.
+    #[error("too large: the record can hold at most {max} bytes")]
+    TooLarge {
+        /// The longest data that fits.
+        max: usize,
+    },
+    /// No page has room, even after a collection.
+    #[error("the volume is full")]
+    Full,
+    /// The format keeps key 0 and file id `0xFFFF` to mark dirty records.
+    #[error("key 0 and file id 0xFFFF are not allowed")]
+    InvalidKey,
+    /// Records have moved since the cursor began. Start a new one.
+    #[error("a collection has moved the records under the cursor")]
+    StaleCursor,
+    /// The newest record has id `0xFEFF_FFFF`, after which none ranks as newer.
+    #[error("the record ids are used up")]
+    OutOfIds,
+    /// A page does not read as `FF` after `format` erased it.
+    #[error("the flash does not erase to FF")]
+    EraseFailed,
+    /// A program or an erase did not stick. The next call tries again.
+    #[error("the flash did not keep what was written or erased")]
+    WornOut,
+}
+
+impl<E> From<IoError<E>> for Error<E> {
+    fn from(error: IoError<E>) -> Self {
+        match error {
+            IoError::Verify => Self::WornOut,
+            IoError::OutOfRange => Self::Corrupt,
+            IoError::Device(error) => Self::Device(error),
+        }
+    }
+}

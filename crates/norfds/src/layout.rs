@@ -1,0 +1,193 @@
+//! The bytes, with no I/O. `docs/norfds.md` gives the reasons.
+//!
+//! ```text
+//! page:    | DEADC0DE | F11E01FF swap, F11E01FE data | records ... | FF ...
+//! record:  | key | words | file id | CRC | record id | data
+//!          0     2       4         6     8           12
+//! ```
+
+use nor_hal::Crc16;
+
+use crate::{FileId, Key, RecordId};
+
+pub const MAGIC: u32 = 0xDEAD_C0DE;
+pub const SWAP: u32 = 0xF11E_01FF;
+pub const DATA: u32 = 0xF11E_01FE;
+pub const BLANK: u32 = u32::MAX;
+pub const TAG_LEN: u32 = 8;
+pub const HEADER_LEN: u32 = 12;
+
+/// How many bytes [`probe`] needs.
+pub const PROBE_LEN: usize = TAG_LEN as usize;
+
+/// The kind of page that some bytes start.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Probe {
+    /// A data page. One bit of its tag may be wrong.
+    Data,
+    /// The swap page.
+    Swap,
+    /// A page whose tag was begun and not finished.
+    HalfTagged,
+}
+
+/// Recognises a page tag at the start of `bytes`, to find a volume in a dump.
+pub fn probe(bytes: &[u8]) -> Option<Probe> {
+    Tag(u64::from_le_bytes(*bytes.first_chunk()?)).kind()
+}
+
+/// The first two words of a page.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Tag(pub u64);
+
+impl Tag {
+    pub const DATA: Self = Self((DATA as u64) << 32 | MAGIC as u64);
+    pub const SWAP: Self = Self((SWAP as u64) << 32 | MAGIC as u64);
+
+    pub fn has_magic(self) -> bool {
+        self.0 as u32 == MAGIC
+    }
+
+    fn distance(self) -> u32 {
+        (self.0 ^ Self::DATA.0).count_ones()
+    }
+
+    pub fn kind(self) -> Option<Probe> {
+        if self == Self::SWAP {
+            Some(Probe::Swap)
+        } else if self.distance() <= 1 {
+            Some(Probe::Data)
+        } else if self.has_magic() && (self.0 >> 32) as u32 & DATA == DATA {
+            Some(Probe::HalfTagged)
+        } else {
+            None
+        }
+    }
+
+    pub fn is_valid(self) -> bool {
+        matches!(self.kind(), Some(Probe::Data | Probe::Swap))
+    }
+
+    /// Whether a torn erase could plausibly leave this reading as a valid tag.
+    pub fn is_near_valid(self) -> bool {
+        self.distance() <= 10
+    }
+}
+
+/// What a note, a dirty record with no data, says in its CRC field. No value's
+/// bits include another's, so no tear turns one into another.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u16)]
+pub enum Note {
+    /// The named record is deleted.
+    Delete = 0xA5C3,
+    /// The named record is deleted if the one after the note is live.
+    Replace = 0x5AC3,
+    /// The named page is being erased, whatever it reads as.
+    Erase = 0xC35A,
+}
+
+impl Note {
+    pub fn from_field(field: u16) -> Option<Self> {
+        [Self::Delete, Self::Replace, Self::Erase].into_iter().find(|&note| note as u16 == field)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Header {
+    pub key: Key,
+    pub words: u16,
+    pub file: FileId,
+    pub crc: u16,
+    pub id: RecordId,
+}
+
+pub fn word(low: u16, high: u16) -> u32 {
+    u32::from(high) << 16 | u32::from(low)
+}
+
+impl Header {
+    pub fn decode(bytes: [u8; HEADER_LEN as usize]) -> Self {
+        let half = |at: usize| u16::from_le_bytes([bytes[at], bytes[at + 1]]);
+        Self {
+            key: Key(half(0)),
+            words: half(2),
+            file: FileId(half(4)),
+            crc: half(6),
+            id: RecordId(word(half(8), half(10))),
+        }
+    }
+
+    pub fn first_word(&self) -> u32 {
+        word(self.key.0, self.words)
+    }
+
+    /// Whether nothing but the first word has been programmed.
+    pub fn is_first_word_only(&self) -> bool {
+        word(self.file.0, self.crc) & self.id.0 == BLANK
+    }
+
+    pub fn data_len(&self) -> u32 {
+        u32::from(self.words) * 4
+    }
+
+    pub fn size(&self) -> u32 {
+        HEADER_LEN + self.data_len()
+    }
+
+    pub fn is_dirty(&self) -> bool {
+        self.key.0 == 0 || self.file.0 == u16::MAX || self.id.0 == BLANK
+    }
+
+    pub fn note(&self) -> Option<Note> {
+        Note::from_field(self.crc).filter(|_| self.first_word() == 0)
+    }
+
+    /// The CRC up to the start of the data.
+    pub fn digest(&self) -> Crc16 {
+        Crc16::of(&self.first_word().to_le_bytes())
+            .update(&self.file.0.to_le_bytes())
+            .update(&self.id.0.to_le_bytes())
+    }
+
+    /// Whether a cut explains why the CRC is `computed` and not the stored one.
+    /// Where one flipped bit elsewhere explains it too, it counts as damage.
+    pub fn is_torn(&self, computed: u16, last_in_page: bool) -> bool {
+        // The CRC is linear. Run backwards, the difference is at each place the
+        // one error in those 16 bits that would account for it.
+        let mut error = computed ^ self.crc;
+        let file_place = 16 + 8 * (4 + self.data_len());
+        let (mut one_flip, mut tear) = (false, false);
+        for place in 0..=file_place + 32 {
+            let bits = error.swap_bytes();
+            let unfinished = place == file_place && bits & !self.file.0 == 0;
+            let half_deleted = place == file_place + 32 && bits & self.key.0 == 0;
+            if unfinished || half_deleted {
+                if bits.is_power_of_two() {
+                    return true;
+                }
+                tear = true;
+            }
+            one_flip |= error.is_power_of_two();
+            error = if error & 1 == 1 { (error ^ 0x1021) >> 1 | 0x8000 } else { error >> 1 };
+        }
+        !one_flip && (tear || last_in_page)
+    }
+}
+
+/// A header, and its address in the volume.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Entry {
+    pub at: u32,
+    pub header: Header,
+}
+
+impl Entry {
+    pub fn data(&self) -> core::ops::Range<u32> {
+        self.at + HEADER_LEN..self.at + self.header.size()
+    }
+}

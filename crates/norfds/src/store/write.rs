@@ -1,0 +1,319 @@
+//! Writing and deleting records.
+
+use super::pages::Source;
+use super::read::Matches;
+use super::{Fds, MultiwriteFlash, flavor};
+use crate::layout::{BLANK, Entry, HEADER_LEN, Header, Note, word};
+use crate::{CrcMode, Error, FileId, Filter, Key, Record, RecordId, Reservation, Slot};
+
+#[flavor]
+impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
+    /// Adds a record, beside any others with the same key. The format counts
+    /// words, so `data` is padded with zeros to a multiple of 4 bytes.
+    ///
+    /// After a power cut the record is wholly there or wholly absent.
+    ///
+    /// # Errors
+    /// [`Error::InvalidKey`], [`Error::TooLarge`], [`Error::Full`] and [`Error::OutOfIds`]
+    /// change no record. Otherwise [`Error::WornOut`] or [`Error::Device`].
+    pub async fn write(
+        &mut self,
+        file: FileId,
+        key: Key,
+        data: &[u8],
+    ) -> Result<Record, Error<F::Error>> {
+        let size = self.prepare(file, key, data).await?;
+        let at = self.allocate(size).await?.ok_or(Error::Full)?;
+        let shared = self.index.get(file, key).is_some();
+        let record = self.add(at, file, key, data, shared).await?;
+        self.stale = false;
+        Ok(record)
+    }
+
+    /// Replaces `record` with a new one, which may have another file id and key.
+    /// It needs room for the new record and 12 bytes more, beside the old.
+    ///
+    /// After a power cut exactly one of the two is there.
+    ///
+    /// # Errors
+    /// [`Error::NotFound`], or those of [`write`](Self::write).
+    pub async fn update(
+        &mut self,
+        record: &Record,
+        file: FileId,
+        key: Key,
+        data: &[u8],
+    ) -> Result<Record, Error<F::Error>> {
+        let size = self.prepare(file, key, data).await?;
+        self.locate(record).await?;
+        let at = self.allocate(HEADER_LEN + size).await?.ok_or(Error::Full)?;
+        self.stale = true;
+        let old = self.locate(record).await?;
+        self.note(at, Note::Replace, &old).await?;
+        let shared = self.index.get(file, key).is_some_and(|s| s.is_shared() || s.at() != old.at);
+        let new = self.add(at + HEADER_LEN, file, key, data, shared).await?;
+        self.strike(&old, Some(at)).await?;
+        self.reindex(&old).await?;
+        Ok(new)
+    }
+
+    /// Makes `data`, padded as by [`write`](Self::write), the only record with this
+    /// file id and key. It needs room beside the old value; with the CRC off, 12 bytes more.
+    ///
+    /// After a power cut [`get`](Self::get) gives the old value or the new one. Older
+    /// records may then remain for `find` to see, until the next `set` or `remove`.
+    ///
+    /// # Errors
+    /// [`Error::Corrupt`] if the old header has rotted, or those of [`write`](Self::write).
+    pub async fn set(
+        &mut self,
+        file: FileId,
+        key: Key,
+        data: &[u8],
+    ) -> Result<(), Error<F::Error>> {
+        let size = self.prepare(file, key, data).await?;
+        let mut old = self.newest(file, key).await?;
+        let noted = self.needs_notes() && matches!(old, Some((_, false)));
+        let (lead, epoch) = (if noted { HEADER_LEN } else { 0 }, self.epoch);
+        let at = self.allocate(lead + size).await?.ok_or(Error::Full)?;
+        self.stale = true;
+        if self.epoch != epoch {
+            old = self.newest(file, key).await?;
+        }
+        // An only record is struck at once. Any others go through `delete`.
+        let shared = old.is_some_and(|(_, shared)| shared || (self.needs_notes() && !noted));
+        let only = old.filter(|_| !shared).map(|(entry, _)| entry);
+        if noted && let Some(only) = &only {
+            self.note(at, Note::Replace, only).await?;
+        } else if noted {
+            // The old record was lost in the collection, so the note is only a filler.
+            self.pages.put(at, 0).await?;
+        }
+        let new = self.add(at + lead, file, key, data, shared).await?;
+        if let Some(only) = &only {
+            self.strike(only, noted.then_some(at)).await?;
+        }
+        self.stale = false;
+        if shared {
+            self.purge(Filter::name(file, key), Some(new.id())).await?;
+        }
+        Ok(())
+    }
+
+    /// Deletes `record`, even in a full volume. After a power cut it is whole or gone.
+    ///
+    /// # Errors
+    /// [`Error::NotFound`], [`Error::WornOut`] or [`Error::Device`].
+    pub async fn delete(&mut self, record: &Record) -> Result<(), Error<F::Error>> {
+        self.settle().await?;
+        let mut entry = self.locate(record).await?;
+        let mut note = None;
+        if self.needs_notes() {
+            note = self.allocate(HEADER_LEN).await?;
+            self.stale = true;
+            entry = self.locate(record).await?;
+            let Some(at) = note else {
+                // No room for a note: the page is collected without the record.
+                self.pages.hidden = Some(entry.at);
+                return Ok(self.collect(self.pages.page_of(entry.at)).await?);
+            };
+            // COMMIT POINT. Once armed, the note deletes the record, however its key tears.
+            self.note(at, Note::Delete, &entry).await?;
+        }
+        self.strike(&entry, note).await?;
+        self.reindex(&entry).await
+    }
+
+    /// Deletes every record with this file id and key, and tells whether there was one.
+    ///
+    /// They go oldest first, so after a power cut [`get`](Self::get) gives the same value or none.
+    ///
+    /// # Errors
+    /// [`Error::InvalidKey`], [`Error::WornOut`] or [`Error::Device`].
+    pub async fn remove(&mut self, file: FileId, key: Key) -> Result<bool, Error<F::Error>> {
+        Self::check_name(file, key)?;
+        self.settle().await?;
+        match self.newest(file, key).await {
+            Ok(None) => Ok(false),
+            Ok(Some((entry, false))) => {
+                self.delete(&Record { entry, epoch: self.epoch }).await.map(|()| true)
+            }
+            Ok(Some(_)) | Err(Error::Corrupt) => {
+                Ok(self.purge(Filter::name(file, key), None).await? > 0)
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Deletes every record of `file`, and tells how many there were.
+    ///
+    /// They go one by one, oldest first. A power cut can leave the newer ones.
+    ///
+    /// # Errors
+    /// [`Error::InvalidKey`], [`Error::WornOut`] or [`Error::Device`].
+    pub async fn delete_file(&mut self, file: FileId) -> Result<u32, Error<F::Error>> {
+        Self::check_name(file, Key(1))?;
+        self.purge(Filter::ALL.with_file(file), None).await
+    }
+
+    /// Sets room aside for a record of `len` bytes, so that writing it cannot give
+    /// [`Error::Full`]. Reservations are kept in RAM, and can lie in four pages at a time.
+    ///
+    /// # Errors
+    /// [`Error::TooLarge`], [`Error::Full`], [`Error::WornOut`] or [`Error::Device`].
+    pub async fn reserve(&mut self, len: usize) -> Result<Reservation, Error<F::Error>> {
+        let size = self.size_for(len)?;
+        self.settle().await?;
+        let spare = self.pages.spare;
+        for page in self.pages.all().filter(|&page| page != spare) {
+            let live = self.pages.fill(page).await?.live;
+            if self.spare_room(page, live) >= size
+                && let Some(reservation) = self.space.hold(page, size)
+            {
+                return Ok(reservation);
+            }
+        }
+        Err(Error::Full)
+    }
+
+    /// Gives up a reservation.
+    pub fn cancel(&mut self, reservation: Reservation) {
+        self.space.release(reservation);
+    }
+
+    /// As [`write`](Self::write), into reserved room. It uses the reservation up, even if it fails.
+    ///
+    /// # Errors
+    /// [`Error::TooLarge`] if `data` is longer than was reserved, or those of
+    /// `write` other than [`Error::Full`].
+    pub async fn write_reserved(
+        &mut self,
+        reservation: Reservation,
+        file: FileId,
+        key: Key,
+        data: &[u8],
+    ) -> Result<Record, Error<F::Error>> {
+        let max = (reservation.size - HEADER_LEN) as usize;
+        self.cancel(reservation);
+        if data.len() > max {
+            return Err(Error::TooLarge { max });
+        }
+        self.write(file, key, data).await
+    }
+
+    /// Without a CRC, nothing in a record shows that its key is torn.
+    fn needs_notes(&self) -> bool {
+        self.pages.config.crc != CrcMode::On
+    }
+
+    fn size_for(&self, len: usize) -> Result<u32, Error<F::Error>> {
+        let max = self.max_record();
+        if len > max {
+            return Err(Error::TooLarge { max });
+        }
+        Ok(HEADER_LEN + len.next_multiple_of(4) as u32)
+    }
+
+    /// Checks a new record, clears up after any cut, and gives the record's size.
+    async fn prepare(
+        &mut self,
+        file: FileId,
+        key: Key,
+        data: &[u8],
+    ) -> Result<u32, Error<F::Error>> {
+        Self::check_name(file, key)?;
+        let size = self.size_for(data.len())?;
+        self.settle().await?;
+        Ok(size)
+    }
+
+    fn next_id(&mut self) -> Result<RecordId, Error<F::Error>> {
+        let first = self.pages.config.first_id;
+        let next = match self.last_id {
+            None if first.0 != BLANK => first,
+            last => last.unwrap_or(first).next().ok_or(Error::OutOfIds)?,
+        };
+        Ok(*self.last_id.insert(next))
+    }
+
+    /// Programs and indexes a new record. It leaves `stale` set.
+    async fn add(
+        &mut self,
+        at: u32,
+        file: FileId,
+        key: Key,
+        data: &[u8],
+        shared: bool,
+    ) -> Result<Record, Error<F::Error>> {
+        self.stale = true;
+        let (words, padding) = (data.len().div_ceil(4) as u16, data.len().wrapping_neg() % 4);
+        let (header, checksum) = loop {
+            let mut header = Header { key, words, file, crc: 0, id: self.next_id()? };
+            let checksum = header.digest().update(data).update(&[0; 3][..padding]).value();
+            if self.needs_notes() {
+                break (header, checksum);
+            }
+            // An id is passed over if its CRC would read as "no CRC" or, once deleted, as a note.
+            if checksum != 0 && (words > 0 || Note::from_field(checksum).is_none()) {
+                header.crc = checksum;
+                break (header, checksum);
+            }
+        };
+        let entry = Entry { at, header };
+        self.pages.append(&entry, Source::Bytes(data), checksum).await?;
+        self.index.put(&entry, shared);
+        Ok(Record { entry, epoch: self.epoch })
+    }
+
+    async fn note(&mut self, at: u32, note: Note, old: &Entry) -> Result<(), Error<F::Error>> {
+        let place = self.pages.word_in_page(old.at);
+        Ok(self.pages.write_note(at, note, place, old.header.id.0).await?)
+    }
+
+    /// Clears a record's key, then disarms the note that covered that. It leaves `stale` set.
+    async fn strike(&mut self, old: &Entry, note: Option<u32>) -> Result<(), Error<F::Error>> {
+        self.stale = true;
+        self.space.barren = false;
+        // COMMIT POINT, unless a note or a newer record was. A tear stays within the
+        // 16 bits of the key, so the CRC fails for certain and the record is gone.
+        self.pages.put(old.at, word(0, old.header.words)).await?;
+        if let Some(note) = note {
+            self.pages.disarm(note).await?;
+        }
+        Ok(())
+    }
+
+    /// Brings the index up to date after `gone` was struck, and clears `stale`.
+    async fn reindex(&mut self, gone: &Entry) -> Result<(), Error<F::Error>> {
+        let Header { file, key, .. } = gone.header;
+        let slot = self.index.get(file, key);
+        if let Some(slot) = slot.filter(|slot| slot.is_shared() || slot.at() == gone.at) {
+            let left =
+                if slot.is_shared() { self.matches(&Filter::name(file, key)).await? } else { None };
+            match left {
+                Some(Matches { oldest, newest }) => self.index.put(&newest, oldest.at != newest.at),
+                None => self.index.remove(file, key),
+            }
+        }
+        self.stale = false;
+        Ok(())
+    }
+
+    /// Deletes what `filter` admits, oldest first, up to the record `keep`.
+    async fn purge(
+        &mut self,
+        filter: Filter,
+        keep: Option<RecordId>,
+    ) -> Result<u32, Error<F::Error>> {
+        let mut count = 0;
+        loop {
+            self.settle().await?;
+            let oldest = self.matches(&filter).await?.map(|found| found.oldest);
+            let Some(entry) = oldest.filter(|entry| Some(entry.header.id) != keep) else {
+                return Ok(count);
+            };
+            self.delete(&Record { entry, epoch: self.epoch }).await?;
+            count += 1;
+        }
+    }
+}
