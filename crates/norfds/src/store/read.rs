@@ -164,12 +164,14 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     /// Where `record` is now.
     pub(super) async fn locate(&mut self, record: &Record) -> Result<Entry, Error<F::Error>> {
         let Entry { at, header } = record.entry;
-        if record.epoch == self.epoch
+        let is_current = record.epoch == self.epoch
             && self.pages.hidden != Some(at)
-            && self.pages.page_of(at) != self.pages.spare
+            && self.pages.page_of(at) != self.pages.spare;
+        let indexed = self.index.get(header.file, header.key).map(Slot::at);
+        if let Some(at) = if is_current { Some(at) } else { indexed }
             && self.pages.entry(at).await?.header == header
         {
-            return Ok(record.entry);
+            return Ok(Entry { at, header });
         }
         let found = self.pages.search(&mut Walk::over(0, 0), &Filter::exactly(&header)).await?;
         found.filter(|found| found.header == header).ok_or(Error::NotFound)

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail, ensure};
 use norfds::blocking::Fds;
-use norfds::{Config, CrcMode, Cursor, FileId, Filter, Health, Key, Record};
+use norfds::{Config, ConfigError, CrcMode, Cursor, FileId, Filter, Health, Key, Probe, Record};
 use serde_json::json;
 
 use crate::image::{Access, ChipOptions, Image, MAX_IMAGE, Target};
@@ -106,6 +106,7 @@ struct Opened {
 impl Place {
     fn choose(&self, image: &Image, access: Access) -> anyhow::Result<Volume> {
         let Target { path, offset, size } = &self.target;
+        ensure!(self.page.is_none_or(|page| page >= 64), ConfigError::PageSize);
         let (name, len) = (path.display(), image.bytes().len() as u32);
         let mut volumes = find_volumes(image, self.page);
         if let &Some(size) = size {
@@ -132,11 +133,15 @@ impl Place {
         if access == Access::Write {
             let Volume { base, size, page_size, .. } = volume;
             ensure!(base + size <= len, "{name} is truncated; nothing was written");
-            // An untagged page at either end is a guess, and a write would erase it.
-            let is_tagged = |at: u32| norfds::probe(&image.bytes()[at as usize..]).is_some();
+            // A write would erase an untagged page, and merge two volumes that touch.
+            let tags: Vec<_> = (base..base + size)
+                .step_by(page_size as usize)
+                .map(|at| norfds::probe(&image.bytes()[at as usize..]))
+                .collect();
+            let swaps = tags.iter().filter(|&&tag| tag == Some(Probe::Swap)).count();
             ensure!(
-                size == len || (is_tagged(base) && is_tagged(base + size - page_size)),
-                "a cut has left the volume's bounds unclear; confirm them, probably as \
+                swaps < 2 && (size == len || !tags.contains(&None)),
+                "the volume's bounds are unclear; confirm them, probably as \
                  --offset {base:#x} --size {size:#x}"
             );
         }

@@ -69,7 +69,7 @@ pub fn find_volumes(image: &Image, page_size: Option<u32>) -> Vec<Volume> {
     let runs = {
         let bytes = image.bytes();
         let step = page_size.map_or(1024, |size| 1 << size.trailing_zeros().clamp(2, 10));
-        let tags: Vec<(usize, Probe)> = (0..bytes.len())
+        let tags: Vec<Tag> = (0..bytes.len())
             .step_by(step)
             .filter_map(|at| Some((at, norfds::probe(&bytes[at..])?)))
             .collect();
@@ -81,41 +81,57 @@ pub fn find_volumes(image: &Image, page_size: Option<u32>) -> Vec<Volume> {
     runs.into_iter().map(volume).collect()
 }
 
-/// The start, size and page size of each run of tags.
-fn runs(
-    mut tags: &[(usize, Probe)],
-    bytes: &[u8],
-    given: Option<usize>,
-) -> Vec<(usize, usize, usize)> {
-    let mut runs = Vec::new();
-    while let Some(&(first, _)) = tags.first() {
-        let has_swap = |run: &[(usize, Probe)]| run.iter().any(|&(_, kind)| kind == Probe::Swap);
-        // The pages that a size accounts for: all tagged, but for one at most.
-        let reach = |page: usize| {
-            let fits = |&(n, &(at, _)): &(usize, &(usize, Probe))| {
-                at == first + n * page || at == first + (n + 1) * page
-            };
-            let count = tags.iter().enumerate().take_while(fits).count();
-            let run = &tags[..count];
-            let has_gap = run[count - 1].0 != first + (count - 1) * page;
-            let spans_a_tag = tags.get(count).is_some_and(|&(at, _)| at < run[count - 1].0 + page);
-            // With a swap page, a gap needs a copy under way; without one, it is the swap page.
-            let idle = has_swap(run) && !is_copying(run, bytes);
-            (count, !spans_a_tag, !(has_gap && idle), has_gap)
+/// A page tag, and its address.
+type Tag = (usize, Probe);
+
+fn swaps(run: &[Tag]) -> impl Iterator<Item = usize> {
+    run.iter().filter(|&&(_, kind)| kind == Probe::Swap).map(|&(at, _)| at)
+}
+
+/// The leading `tags` that pages of this size account for, with one page missing at most.
+fn run_of(tags: &[Tag], page: usize) -> &[Tag] {
+    let reach = |missing: usize| {
+        let fits = |&(n, &(at, _)): &(usize, &Tag)| {
+            (0..=missing).any(|gap| at == tags[0].0 + (n + gap) * page)
         };
-        let best = PAGE_SIZES.into_iter().rev().max_by_key(|&page| {
-            let (count, is_clear, is_plausible, _) = reach(page);
-            (is_clear, count, is_plausible)
-        });
-        let page = given.or(best).unwrap_or(PAGE).max(4);
-        let (count, .., has_gap) = reach(page);
-        let run;
-        (run, tags) = tags.split_at(count);
-        let (mut start, mut end) = (first, run[count - 1].0 + page);
-        let is_whole = run.iter().all(|&(_, kind)| kind != Probe::HalfTagged);
-        let lacks_a_page = !has_swap(run) || count == 1 || lacks_source(run, bytes, page);
-        if !has_gap && is_whole && lacks_a_page {
-            // The likelier neighbour is the one that looks more like an erased FDS page.
+        &tags[..tags.iter().enumerate().take_while(fits).count()]
+    };
+    // Two swap pages with a gap are two volumes.
+    if swaps(reach(1)).count() > 1 { reach(0) } else { reach(1) }
+}
+
+fn has_gap(run: &[Tag], page: usize) -> bool {
+    run.windows(2).any(|pair| pair[1].0 - pair[0].0 != page)
+}
+
+/// How well a page size explains the leading `tags`, most telling first.
+fn merit(tags: &[Tag], bytes: &[u8], page: usize) -> impl Ord + use<> {
+    let run = run_of(tags, page);
+    let end = run[run.len() - 1].0 + page;
+    let covers_no_tag = tags.get(run.len()).is_none_or(|&(at, _)| at >= end);
+    let swap_is_whole = swaps(run).all(|at| {
+        let body = bytes.get(at + 8..at + page);
+        body.is_some_and(|body| first_copy(run, bytes).is_some() || nor_hal::is_erased(body))
+    });
+    let gap_is_explained =
+        !has_gap(run, page) || swaps(run).next().is_none() || lacks_source(run, bytes, page);
+    (covers_no_tag, run.len(), end <= bytes.len(), swap_is_whole, gap_is_explained)
+}
+
+/// The start, size and page size of each run of tags.
+fn runs(mut tags: &[Tag], bytes: &[u8], given: Option<usize>) -> Vec<(usize, usize, usize)> {
+    let mut runs = Vec::new();
+    while let Some(&(mut start, _)) = tags.first() {
+        let best = || PAGE_SIZES.into_iter().rev().max_by_key(|&page| merit(tags, bytes, page));
+        let page = given.or_else(best).unwrap_or(PAGE).max(4);
+        let run = run_of(tags, page);
+        tags = &tags[run.len()..];
+        let mut end = run[run.len() - 1].0 + page;
+        let is_whole = !has_gap(run, page) && run.iter().all(|tag| tag.1 != Probe::HalfTagged);
+        let lacks_a_page =
+            swaps(run).next().is_none() || run.len() == 1 || lacks_source(run, bytes, page);
+        if is_whole && lacks_a_page {
+            // The likelier neighbour is a retired page, or else the one that is nearer to blank.
             let likeness = |at: usize| {
                 let found = bytes.get(at..at + page)?;
                 let is_retired = found.starts_with(&[0, 0, 0, 0, 0xFE, 0x01, 0x1E, 0xF1]);
@@ -127,7 +143,7 @@ fn runs(
                 _ => {}
             }
         }
-        // A lone tag with no room for a second page is a constant in some program.
+        // A lone tag with no room for a second page is no volume.
         if end - start > page {
             runs.push((start, end - start, page));
         }
@@ -136,20 +152,16 @@ fn runs(
 }
 
 /// The first header of the run's swap page, if it has one.
-fn first_copy<'a>(run: &[(usize, Probe)], bytes: &'a [u8]) -> Option<&'a [u8]> {
-    let &(swap, _) = run.iter().find(|&&(_, kind)| kind == Probe::Swap)?;
+fn first_copy<'a>(run: &[Tag], bytes: &'a [u8]) -> Option<&'a [u8]> {
+    let swap = swaps(run).next()?;
     bytes.get(swap + 8..swap + 20).filter(|header| !nor_hal::is_erased(header))
 }
 
-fn is_copying(run: &[(usize, Probe)], bytes: &[u8]) -> bool {
-    first_copy(run, bytes).is_some()
-}
-
 /// Whether the swap page starts with a finished record that no data page of the run has.
-fn lacks_source(run: &[(usize, Probe)], bytes: &[u8], page: usize) -> bool {
+fn lacks_source(run: &[Tag], bytes: &[u8], page: usize) -> bool {
     let is_finished = |header: &&[u8]| header[4..6] != [0xFF; 2] && header[8..] != [0xFF; 4];
     first_copy(run, bytes).filter(is_finished).is_some_and(|header| {
-        let holds = |&(at, kind): &(usize, Probe)| {
+        let holds = |&(at, kind): &Tag| {
             let content = &bytes[at..bytes.len().min(at + page)];
             kind == Probe::Data
                 && content

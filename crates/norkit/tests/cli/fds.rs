@@ -103,9 +103,7 @@ fn a_cut_collection_shows_what_recovery_keeps() {
         assert_eq!(bench.run("fds ls a --json").json(), one_record());
         assert!(bench.run("fds ls a").text().contains("at 0x8000: 3 pages"));
         assert_eq!(bench.read("a"), dump);
-        if *order[1] != ruin {
-            bench.run("fds gc a").fails(1, "--offset 0x8000 --size 0x3000");
-        }
+        bench.run("fds gc a").fails(1, "--offset 0x8000 --size 0x3000");
         bench.run("fds gc a --offset 0x8000 --size 0x3000").ok();
         assert_eq!(bench.run("fds ls a --json").json(), one_record());
     }
@@ -138,4 +136,17 @@ fn damage_is_reported_and_not_erased() {
     assert_eq!(bench.read("a"), before);
     bench.run("fds gc a --force").ok();
     bench.run("fds ls a").ok();
+}
+
+#[test]
+fn the_page_size_is_told_from_a_lost_page_and_from_a_second_volume() {
+    let bench = Bench::new();
+    let pair = |size| [page(size, &[&DATA, &RECORD]), page(size, &[&SWAP])];
+    bench.write("a", &chip(&pair(8192)));
+    assert!(bench.run("fds ls a").text().contains("2 pages of 8 KiB"));
+    let [data, swap] = pair(4096);
+    bench.write("a", &chip(&[data.clone(), vec![0x55; 4096], swap.clone()]));
+    assert!(bench.run("fds ls a").text().contains("3 pages of 4 KiB"));
+    bench.write("a", &chip(&[data.clone(), swap.clone(), vec![0xFF; 4096], data, swap]));
+    bench.run("fds gc a").fails(1, "0x8000, 0xb000");
 }

@@ -1,6 +1,7 @@
 //! norfds under the harness.
 
 mod model;
+mod stock;
 
 use nor_sim::{Effect, Fault, FlashConfig, Harness, Rng, SimError, SimFlash, Stop, Subject};
 use norfds::{Config, CrcMode, Cursor, Error, FileId, Filter, Key, Record, RecordId, Slot};
@@ -10,7 +11,7 @@ use super::flavor::{Either, Flavor};
 use super::runner::{Outcome, Target};
 use model::{Item, Model, View};
 
-pub const TARGET: Target = Target { name: "norfds", rows: MATRIX.len(), quota: 120_000, run };
+pub const TARGET: Target = Target { name: "norfds", rows: MATRIX.len(), quota: 110_000, run };
 
 /// Read size, word size, erase size, page size, pages and CRC.
 const MATRIX: &[(u32, u32, u32, u32, u32, CrcMode)] = &[
@@ -44,7 +45,8 @@ fn run(case: u64, rng: &mut Rng) -> Outcome {
         slots: [0, 3, 12][rng.below(3)],
     };
     let warm_up = if rng.one_in(4) { 0 } else { rng.below(80) };
-    Outcome::of(Harness::new(rng.u64()).warm_up(warm_up).steps(24), &volume)
+    let steps = if page > 512 { 6 } else { 20 };
+    Outcome::of(Harness::new(rng.u64()).warm_up(warm_up).steps(steps).tears(6), &volume)
 }
 
 /// A file id and a key.
@@ -63,6 +65,8 @@ pub enum Op {
     DeleteFile(u16),
     Gc,
     Maintain,
+    /// Stock firmware runs, and gets as far as copying one page to the swap page.
+    StockCopy(usize),
 }
 
 impl Op {
@@ -91,8 +95,33 @@ impl Volume {
     }
 }
 
-type Store =
+type Handle =
     Either<norfds::blocking::Fds<SimFlash, Vec<Slot>>, norfds::asynch::Fds<SimFlash, Vec<Slot>>>;
+
+pub struct Store {
+    flash: SimFlash,
+    /// `None` once other firmware has written to the flash.
+    handle: Option<Handle>,
+}
+
+impl Store {
+    fn handle(&mut self, volume: &Volume) -> Result<&mut Handle, Stop> {
+        let handle = match self.handle.take() {
+            Some(handle) => handle,
+            None => {
+                let (flash, index) = (self.flash.clone(), vec![Slot::EMPTY; volume.slots]);
+                open!(volume.flavor, norfds, |api, hal| api::Fds::mount(
+                    flash,
+                    ..,
+                    volume.config,
+                    index
+                ))
+                .map_err(stop)?
+            }
+        };
+        Ok(self.handle.insert(handle))
+    }
+}
 
 fn stop(error: Error<SimError>) -> Stop {
     match error {
@@ -103,7 +132,7 @@ fn stop(error: Error<SimError>) -> Stop {
 }
 
 /// The records that `filter` admits, oldest first.
-fn list(fds: &mut Store, filter: Filter) -> Result<Vec<Record>, Stop> {
+fn list(fds: &mut Handle, filter: Filter) -> Result<Vec<Record>, Stop> {
     let (mut cursor, mut records) = (Cursor::new(filter), Vec::new());
     while let Some(record) = call!(fds, fds => fds.find(&mut cursor)).map_err(stop)? {
         records.push(record);
@@ -112,7 +141,7 @@ fn list(fds: &mut Store, filter: Filter) -> Result<Vec<Record>, Stop> {
     Ok(records)
 }
 
-fn newest(fds: &mut Store, (file, key): Name) -> Result<Option<Record>, Stop> {
+fn newest(fds: &mut Handle, (file, key): Name) -> Result<Option<Record>, Stop> {
     Ok(list(fds, Filter::ALL.with_file(FileId(file)).with_key(Key(key)))?.pop())
 }
 
@@ -134,18 +163,20 @@ impl Subject for Volume {
     }
 
     fn format(&self, flash: SimFlash) -> Result<Store, Stop> {
-        let index = vec![Slot::EMPTY; self.slots];
-        open!(self.flavor, norfds, |api, hal| api::Fds::format(flash, .., self.config, index))
-            .map_err(stop)
+        let (chip, index) = (flash.clone(), vec![Slot::EMPTY; self.slots]);
+        let handle =
+            open!(self.flavor, norfds, |api, hal| api::Fds::format(chip, .., self.config, index));
+        Ok(Store { flash, handle: Some(handle.map_err(stop)?) })
     }
 
     fn mount(&self, flash: SimFlash) -> Result<Store, Stop> {
-        let index = vec![Slot::EMPTY; self.slots];
-        open!(self.flavor, norfds, |api, hal| api::Fds::mount(flash, .., self.config, index))
-            .map_err(stop)
+        let mut store = Store { flash, handle: None };
+        store.handle(self)?;
+        Ok(store)
     }
 
-    fn apply(&self, fds: &mut Store, op: &Op) -> Result<Effect, Stop> {
+    fn apply(&self, store: &mut Store, op: &Op) -> Result<Effect, Stop> {
+        let fds = store.handle(self)?;
         let ((file, key), data) =
             op.payload().map_or(((0, 0), Vec::new()), |(name, blob)| (name, blob.bytes()));
         let (file, key) = (FileId(file), Key(key));
@@ -172,6 +203,13 @@ impl Subject for Volume {
             }
             Op::DeleteFile(file) => call!(fds, fds => fds.delete_file(FileId(file))).map(drop),
             Op::Gc => call!(fds, fds => fds.gc()),
+            Op::StockCopy(page) => {
+                if !call!(fds, fds => fds.stats()).map_err(stop)?.needs_repair {
+                    store.handle = None;
+                    stock::copy(&store.flash, self.config.page_size() as usize, page)?;
+                }
+                return Ok(Effect::Unchanged);
+            }
             Op::Maintain => {
                 return call!(fds, fds => fds.maintain()).map(|_| Effect::Unchanged).map_err(stop);
             }
@@ -180,7 +218,8 @@ impl Subject for Volume {
         .map_err(stop)
     }
 
-    fn observe(&self, fds: &mut Store) -> Result<View, Stop> {
+    fn observe(&self, store: &mut Store) -> Result<View, Stop> {
+        let fds = store.handle(self)?;
         let mut buffer = vec![0; self.config.page_size() as usize];
         let (mut records, mut ids) = (Vec::new(), Vec::new());
         for record in list(fds, Filter::ALL)? {
@@ -219,6 +258,7 @@ impl Subject for Volume {
             11..=14 => Op::Write(name, blob),
             15..=18 => Op::Update(name, name, blob),
             19 => Op::Update(other, name, blob),
+            20 => Op::StockCopy(rng.below(self.data_pages() as usize)),
             _ => Op::Set(name, blob),
         }
     }

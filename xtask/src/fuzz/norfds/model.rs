@@ -77,7 +77,7 @@ fn stages(state: &State, op: &Op) -> Vec<State> {
         Op::Delete(name) => drop(newest(name).map(|index| now.remove(index))),
         Op::Remove(name) => purge(&mut now, 0, &|item| item.name == *name),
         Op::DeleteFile(file) => purge(&mut now, 0, &|item| item.name.0 == *file),
-        Op::Gc | Op::Maintain => {}
+        Op::Gc | Op::Maintain | Op::StockCopy(_) => {}
     }
     stages.push(now);
     stages
