@@ -30,8 +30,9 @@ pub enum Error<E> {
     /// The volume was written with another [`CrcMode`](crate::CrcMode).
     #[error("the volume was written with another CRC setting")]
     CrcMismatch,
-    /// The record has changed on flash since it was found.
-    #[error("the record is corrupt")]
+    /// The record has changed on flash since it was found. From `mount`: the swap page
+    /// holds the only copy of some records, and the page that it replaces cannot be told.
+    #[error("the record or the volume is corrupt")]
     Corrupt,
     /// The record has been deleted or updated.
     #[error("no such record")]

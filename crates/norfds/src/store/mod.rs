@@ -80,7 +80,7 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     /// # Errors
     /// [`Error::NotFormatted`] if there is no volume; only then is it safe to format.
     /// Otherwise [`Error::CrcMismatch`], [`Error::WrongGeometry`], [`Error::Geometry`],
-    /// [`Error::Config`] or [`Error::Device`].
+    /// [`Error::Config`], [`Error::Corrupt`] or [`Error::Device`].
     pub async fn mount(
         flash: F,
         range: impl RangeBounds<u32>,

@@ -103,7 +103,11 @@ impl<F: MultiwriteFlash> Pages<F> {
 
     /// The page that the records in `swap` replace, or `None` if they are an
     /// unfinished copy. `lost` is a page without a tag.
-    async fn replaced_by(&mut self, swap: u32, lost: Option<u32>) -> Io<Option<u32>, F> {
+    async fn replaced_by(
+        &mut self,
+        swap: u32,
+        lost: Option<u32>,
+    ) -> Result<Option<u32>, Error<F::Error>> {
         // A twin is whole in a data page too. An orphan is whole only here.
         let (mut source, mut twins, mut orphans) = (None, 0, 0);
         let mut walk = self.walk(swap);
@@ -142,6 +146,11 @@ impl<F: MultiwriteFlash> Pages<F> {
             if fill.records == 0 && best.is_none_or(|best| rank < best) {
                 best = Some(rank);
             }
+        }
+        // If every page has live records, CRCs prove that swap replaces none of them.
+        // Without CRCs, either choice could erase the only copy of something.
+        if best.is_none() && self.config.crc != CrcMode::On {
+            return Err(Error::Corrupt);
         }
         Ok(best.map(|(_, page)| page))
     }

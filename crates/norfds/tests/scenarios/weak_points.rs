@@ -79,6 +79,22 @@ fn three_a_cut_erase_does_not_cost_the_copy() {
 }
 
 #[test]
+fn three_a_copy_whose_page_cannot_be_told_is_not_erased() {
+    let [copy, faded] = [1, 0x71].map(|key| record(CrcMode::Off, key, key.into(), b"data"));
+    let flash = image(&[&[DATA, &faded], &[SWAP, &copy]]);
+    let result = Fds::mount(flash.clone(), .., config(CrcMode::Off), []);
+    assert_eq!((result.err(), flash.mutations()), (Some(Error::Corrupt), 0));
+}
+
+#[test]
+fn three_an_unfinished_copy_of_a_rotted_record_does_not_replace_the_page() {
+    let [a, b] = [1, 2].map(|key| record(CrcMode::On, key, key.into(), b"data"));
+    let flash = image(&[&[DATA, &a, &b], &[SWAP, &a]]);
+    flash.flip(20, 1);
+    assert_recovers(&flash, CrcMode::On, &[(2, b"data")]);
+}
+
+#[test]
 fn three_a_copy_cut_at_any_byte_does_not_replace_the_page() {
     for crc in MODES {
         let records = [record(crc, 1, 1, b"aaaaaaaa"), record(crc, 2, 2, b"bbbbbbbb")].concat();

@@ -283,6 +283,10 @@ impl Subject for Volume {
     fn salvage(&self, model: &Model, seen: Result<&View, &Stop>) -> Result<Option<Model>, String> {
         match seen {
             Ok(view) => model.salvage(self, view),
+            // Without CRCs, a copy that differs from its original cannot be judged.
+            Err(Stop::Failed(why)) if why == "Corrupt" && self.config.crc() == CrcMode::Off => {
+                Ok(None)
+            }
             // A flipped length can make data read as records without CRCs.
             Err(Stop::Failed(why)) if why == "CrcMismatch" => Ok(None),
             Err(stop) => Err(format!("one flipped bit gave {stop:?}")),
