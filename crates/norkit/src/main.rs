@@ -2,6 +2,7 @@
 
 mod demo;
 mod eeprom;
+mod fds;
 mod fs;
 mod image;
 mod log;
@@ -34,6 +35,9 @@ enum Command {
     /// Work with a transactional EEPROM.
     #[command(subcommand)]
     Eeprom(eeprom::Command),
+    /// Work with Nordic FDS records.
+    #[command(subcommand)]
+    Fds(fds::Command),
 }
 
 fn main() -> ExitCode {
@@ -43,5 +47,6 @@ fn main() -> ExitCode {
         Command::Fs(command) => fs::run(command),
         Command::Shadow(command) => shadow::run(command),
         Command::Eeprom(command) => eeprom::run(command),
+        Command::Fds(command) => fds::run(command),
     })
 }

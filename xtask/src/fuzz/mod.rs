@@ -4,6 +4,7 @@
 mod flavor;
 mod blob;
 mod norfat;
+mod norfds;
 mod ringlog;
 mod runner;
 mod shadow;
@@ -17,7 +18,8 @@ use nor_sim::{Fault, FlashConfig};
 
 use runner::{Budget, Target};
 
-const TARGETS: &[Target] = &[ringlog::TARGET, norfat::TARGET, shadow::TARGET, txeeprom::TARGET];
+const TARGETS: &[Target] =
+    &[ringlog::TARGET, norfat::TARGET, shadow::TARGET, txeeprom::TARGET, norfds::TARGET];
 
 #[derive(clap::Args)]
 pub struct Options {

@@ -2,6 +2,7 @@
 
 mod demo;
 mod eeprom;
+mod fds;
 mod fs;
 mod log;
 mod shadow;
