@@ -2,7 +2,7 @@
 
 use nor_hal::Geometry;
 
-use super::{RECORDS_START, SPACE_LEN, chain_len};
+use super::{Data, RECORDS_START, SPACE_LEN, chain_len};
 use crate::ConfigError;
 
 pub(crate) const MIN_BLOCK_SIZE: u32 = 512;
@@ -117,21 +117,28 @@ impl Shape {
     /// The room for commits after a snapshot of `len` bytes. It holds any
     /// compaction's records, and grows with the snapshot so that swaps stay cheap.
     pub fn journal_len(&self, len: u32) -> u32 {
-        (self.size / 256).clamp(256, 4096).max(len.min(64 * 1024)).max(len / 4)
-            + SPACE_LEN
-            + self.word
+        let compaction = self.block_size / self.unit() * (Data::MAX_LEN + self.word);
+        (self.size / 256).clamp(256, 4096).max(len.min(compaction)).max(len / 4)
     }
 
-    /// The blocks in each copy of a table for `len` bytes of files' records, or
-    /// `None` if no table is that large. Its own chains must fit its head.
+    /// The blocks in each copy of a table that holds `len` bytes of files' records,
+    /// in a snapshot and one commit.
+    pub fn blocks_for_records(&self, len: u32) -> u32 {
+        let bare = RECORDS_START + len + 2 * (SPACE_LEN + self.word);
+        (bare + 2 * chain_len(bare / self.block_size + 2)).div_ceil(self.block_size)
+    }
+
+    /// The same for a snapshot of `len` bytes and its journal, or `None` if no
+    /// table is that large. Its own chains must fit its head.
     pub fn table_blocks(&self, len: u32) -> Option<u32> {
-        let bare = RECORDS_START
-            + len.min(MAX_TABLE)
-            + SPACE_LEN
-            + self.word
-            + self.journal_len(len.min(MAX_TABLE));
-        let blocks = (bare + 2 * chain_len(bare / self.block_size + 2)).div_ceil(self.block_size);
-        (blocks <= self.max_table_blocks()).then_some(blocks)
+        let len = len.min(MAX_TABLE);
+        Some(self.blocks_for_records(len + self.journal_len(len)))
+            .filter(|&blocks| blocks <= self.max_table_blocks())
+    }
+
+    /// The blocks kept back to compact into. A larger volume can afford one to wear out.
+    pub fn spare_blocks(&self) -> u32 {
+        if self.blocks < 128 { 1 } else { 2 }
     }
 
     pub fn max_table_blocks(&self) -> u32 {

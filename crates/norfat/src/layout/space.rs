@@ -89,7 +89,7 @@ impl Space {
     }
 
     pub(super) fn decode(fields: &mut Fields<'_>, shape: &Shape) -> Option<Self> {
-        Some(Self {
+        let space = Self {
             laps: fields.number(4)?,
             levelled_lap: fields.number(4)?,
             collections: fields.number(4)?,
@@ -105,6 +105,10 @@ impl Space {
             level_target: fields.block(shape)?,
             level_left: fields.number(2)? as u16,
             last_retired: fields.block(shape)?,
-        })
+        };
+        space.erased[space.erased_count()..]
+            .iter()
+            .all(|&block| block == Block::NONE)
+            .then_some(space)
     }
 }

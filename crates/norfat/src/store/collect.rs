@@ -223,8 +223,10 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     /// One step of idle work, if any is due.
     pub async fn maintain(&mut self) -> Outcome<bool, F> {
         // Room for one file with a long name, but never so much that a new table lacks it.
-        let margin = (self.shape.journal_len(0) / 2).min(192 + SPACE_LEN + 2 * self.shape.word);
-        if self.closed || self.degraded || self.end + margin > self.table_len() {
+        let margin = (self.shape.journal_len(0) / 2).min(192) + SPACE_LEN + self.shape.word;
+        let is_nearly_full = self.end + margin > self.table_len()
+            && self.end > self.shape.padded(self.table.snapshot_end);
+        if self.closed || self.degraded || is_nearly_full {
             self.swap(0, false).await?;
             return Ok(true);
         }

@@ -24,9 +24,11 @@ pub(super) struct Edit<'a> {
 #[derive(Clone, Copy)]
 pub(super) enum Action<'a> {
     /// The content is on flash and pinned. The table has `chained` of its blocks already.
+    /// If it `continues` the file of that name, the two share their flash.
     Put {
         content: Content,
         chained: u32,
+        continues: bool,
     },
     RenameFrom(&'a str),
     Remove,
@@ -35,6 +37,10 @@ pub(super) enum Action<'a> {
 impl<'a> Edit<'a> {
     pub const fn new(name: &'a str, action: Action<'a>) -> Self {
         Self { name, action, after: None, before: None }
+    }
+
+    fn moves(&self, name: &str) -> bool {
+        matches!(self.action, Action::RenameFrom(from) if from == name)
     }
 }
 
@@ -93,7 +99,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             if edit.name == name {
                 return Ok(edit.after);
             }
-            if matches!(edit.action, Action::RenameFrom(from) if from == name) {
+            if edit.moves(name) {
                 return Ok(None);
             }
         }
@@ -107,7 +113,11 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             let (earlier, Edit { name, action, .. }) = (&edits[..at], edits[at]);
             let before = self.find_after(earlier, name, own).await?;
             let (after, bytes) = match action {
-                Action::Put { content, chained } => {
+                Action::Put { content, chained, continues } => {
+                    // Two files must never have the same blocks.
+                    if continues && earlier.iter().any(|edit| edit.moves(name)) {
+                        return Err(Error::Busy);
+                    }
                     let id = before.map_or_else(|| self.unused_id(earlier), Ok)?;
                     (
                         Some(id),
@@ -140,13 +150,13 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         for _ in 0..TRIES {
             let must_swap = self.closed || self.end + frame_len > self.table_len();
             if must_swap || self.degraded {
-                match self.swap(frame_len, false).await {
+                match self.swap(len, false).await {
                     // With no slot left to repair it in, one good copy still serves.
                     Err(Error::WornOut) if !must_swap => self.recover().await?,
                     other => other?,
                 }
             }
-            if self.closed {
+            if self.closed || self.end + frame_len > self.table_len() {
                 continue;
             }
             if !matches!(change, Change::Edits(_)) {
@@ -197,7 +207,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         if edit.before != edit.after {
             frame.add(self, Encoded::name(id, edit.name)).await?;
         }
-        if let Action::Put { content, chained } = &edit.action {
+        if let Action::Put { content, chained, .. } = &edit.action {
             let skip = chained.saturating_sub(1);
             let from = self.map().walk(content.first, skip).ok_or(Error::Corrupt)?;
             frame.add_chain(self, from, content.whole_blocks(&self.shape) - skip).await?;

@@ -223,6 +223,10 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             draft.rest = Rest::Foreign;
         }
         content.owns_rest = draft.rest != Rest::Foreign;
-        Ok(Action::Put { content: *content, chained: draft.chained(&self.shape) })
+        Ok(Action::Put {
+            content: *content,
+            chained: draft.chained(&self.shape),
+            continues: !is_new,
+        })
     }
 }

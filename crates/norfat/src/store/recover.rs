@@ -55,7 +55,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         if table != self.table {
             self.switch_to(table);
         }
-        self.degraded |= !whole;
+        // An abandoned newer table is one flipped bit from counting, so it must be outranked.
+        self.degraded |= !whole || self.newest_generation != table.generation;
         self.replay().await?;
         self.stale = false;
         Ok(())

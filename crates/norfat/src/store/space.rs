@@ -85,16 +85,19 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
 
     /// How many free blocks are left beside the reserve, for a table with `records` more bytes.
     ///
-    /// The reserve is one block to compact into, and enough for the next table and the one after it.
+    /// The reserve is the spare blocks, and enough for the next table and the one after it.
     pub fn surplus(&self, budget: Budget, records: u32) -> Option<u32> {
         let next = 2 * (self.shape.table_blocks(budget.records.saturating_add(records))? - 1);
-        budget.free.checked_sub(1 + next + next.saturating_sub(self.table_share()))
+        budget
+            .free
+            .checked_sub(self.shape.spare_blocks() + next + next.saturating_sub(self.table_share()))
     }
 
     /// The same, once idle blocks, `gained` others and an oversized table have been given back.
     fn eventual_surplus(&self, budget: Budget, records: u32, gained: u32) -> Option<u32> {
         let next = 2 * (self.shape.table_blocks(budget.records.saturating_add(records))? - 1);
-        (budget.free + gained + self.table_share()).checked_sub(1 + 2 * next)
+        (budget.free + gained + self.table_share())
+            .checked_sub(self.shape.spare_blocks() + 2 * next)
     }
 
     /// The bytes from the frontier to the end of its block.
@@ -185,7 +188,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                 survey.idle + gained,
             )
         };
-        let gained = survey.certain / size;
+        // Compaction needs somewhere to start, which wear can have taken.
+        let gained = if budget.free + survey.idle > 0 { survey.certain / size } else { 0 };
         let most = surplus(0, gained).unwrap_or(0);
         Ok(data_len(
             match (1..=most).rev().find(|&blocks| surplus(blocks, gained) >= Some(blocks)) {

@@ -5,6 +5,7 @@ use nor_hal::stuck;
 use super::frame::Frame;
 use super::recover::read_header;
 use super::table::Cache;
+use super::volume::Budget;
 use super::{Flash, Outcome, Volume, flavor};
 use crate::Error;
 use crate::layout::{
@@ -45,7 +46,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         self.swap(0, false).await
     }
 
-    /// Moves to a new table, with room for a commit of `commit_len` bytes.
+    /// Moves to a new table, with room for a commit whose files' records take `commit_len` bytes.
     pub async fn swap(&mut self, commit_len: u32, sealed: bool) -> Outcome<(), F> {
         let old = self.table;
         if sealed {
@@ -53,15 +54,18 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         }
         for distance in 1..self.shape.slots() {
             for _ in 0..TRIES {
-                let records = self.sweep().await?.records;
+                let Budget { free, records } = self.sweep().await?;
                 let extra =
                     if commit_len > self.shape.journal_len(records) { commit_len } else { 0 };
+                let wanted = self.shape.table_blocks(records + extra).ok_or(Error::Full)?;
+                // If wear has eaten into the reserve, a shorter table still lets files be removed.
+                let least = self.shape.blocks_for_records(records + commit_len);
                 self.newest_generation = self.newest_generation.wrapping_add(1);
                 let mut table = Table {
                     slot: (old.slot + distance) % self.shape.slots(),
                     generation: self.newest_generation,
                     snapshot_end: 0,
-                    blocks: self.shape.table_blocks(records + extra).ok_or(Error::Full)?,
+                    blocks: wanted.min(1 + free / 2).max(least),
                     sealed,
                 };
                 self.stale = true;

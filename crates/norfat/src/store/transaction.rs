@@ -107,7 +107,8 @@ impl<'a, F: Flash, M: AsMut<[u8]>, const N: usize> Transaction<'a, F, M, N> {
     /// Makes every change, in one commit. After a power cut all are there or none is.
     ///
     /// # Errors
-    /// Any that the changes would give one by one.
+    /// Any that the changes would give one by one. [`Error::Busy`] if a file is renamed
+    /// away before the step that closes a writer which was appending to it.
     pub async fn commit(mut self) -> Result<(), Error<F::Error>> {
         let own = self.own();
         match &mut self.edits[..self.len] {

@@ -42,8 +42,7 @@ impl<'a, F: Flash, M: AsMut<[u8]>> Writer<'a, F, M> {
     /// Takes up to 256 bytes from the start of `bytes`, and returns how many.
     ///
     /// # Errors
-    /// [`Error::Full`] if the whole of `bytes` cannot fit, [`Error::WornOut`] or
-    /// [`Error::Device`]. It has then taken none.
+    /// [`Error::Full`], [`Error::WornOut`] or [`Error::Device`]. It has then taken none.
     pub async fn write(&mut self, bytes: &[u8]) -> Result<usize, Error<F::Error>> {
         if bytes.is_empty() {
             return Ok(0);

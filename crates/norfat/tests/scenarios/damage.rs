@@ -127,3 +127,47 @@ fn foreign_content_and_unknown_versions_are_not_mounted_and_not_touched() {
         assert_eq!((mount(&flash).err(), flash.mutations()), (Some(error), before));
     }
 }
+
+#[test]
+fn an_abandoned_swap_and_a_flipped_bit_do_not_undo_later_writes() {
+    for skip in 0..6 {
+        let flash = chip(40);
+        let fs = format(&flash);
+        fs.write("a", b"old").unwrap();
+        let start = flash.snapshot();
+        for seed in 0..12 {
+            flash.restore(&start);
+            let fs = reboot(&flash);
+            arm(&flash, Fault::TornProgram, skip, seed);
+            let _ = fs.seal();
+            reboot(&flash).write("a", b"new").unwrap();
+            flash.flip(3 * BLOCK + 5, 1);
+            assert_eq!(read(&reboot(&flash), "a").unwrap(), b"new", "{skip} {seed}");
+        }
+    }
+}
+
+#[test]
+fn a_full_volume_whose_reserve_wears_still_removes_and_promises_no_false_room() {
+    for (blocks, worn) in [(12, 1), (64, 2), (64, 4)] {
+        let flash = chip(blocks);
+        let fs = format(&flash);
+        let count = fill(&fs, "f", 490);
+        let image = flash.image();
+        let unused = (6..blocks).filter(|block| {
+            nor_hal::is_erased(&image[(block * BLOCK) as usize..][..BLOCK as usize])
+        });
+        for block in unused.take(worn) {
+            flash.load(block * BLOCK, &[0]);
+            flash.wear_out(block * BLOCK);
+        }
+        for n in (0..count).step_by(2) {
+            let fs = reboot(&flash);
+            fs.seal().and_then(|()| fs.remove(&format!("f{n}"))).unwrap();
+        }
+        let fs = reboot(&flash);
+        let _ = fs.write("probe", &[0; 1000]);
+        let free = fs.stats().unwrap().free as usize;
+        assert!(free == 0 || fs.write("rest", &noise(1, free)).is_ok(), "{blocks}: {free}");
+    }
+}

@@ -130,3 +130,14 @@ fn an_async_writer_goes_on_after_a_fault_at_any_call() {
         );
     }
 }
+
+#[test]
+fn a_transaction_cannot_give_two_files_the_same_blocks() {
+    let fs = format(&chip(32));
+    fs.write("log", &noise(1, 3000)).unwrap();
+    let (before, mut rotate) = (files(&fs), fs.transaction::<2>());
+    rotate.rename("log", "old").unwrap();
+    rotate.close(fs.append("log").unwrap()).unwrap();
+    assert_eq!(rotate.commit(), Err(Error::Busy));
+    assert_eq!(files(&fs), before);
+}

@@ -304,3 +304,15 @@ fn a_torn_append_across_a_tails_padding_is_never_written_over() {
         );
     }
 }
+
+#[test]
+fn the_table_after_a_write_of_all_the_free_space_fits_the_reserve() {
+    for blocks in 60..140 {
+        let flash = SimFlash::new(FlashConfig::new(blocks * 512).erase_size(512)).unwrap();
+        let (fs, name) = (format(&flash), "n".repeat(norfat::MAX_NAME));
+        fs.write(&name, &noise(1, fs.stats().unwrap().free as usize)).unwrap();
+        arm(&flash, Fault::WeakBits, 0, 1);
+        fs.remove(&name).unwrap_err();
+        assert_eq!(reboot(&flash).remove(&name), Ok(()), "{blocks}");
+    }
+}

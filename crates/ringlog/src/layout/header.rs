@@ -48,6 +48,8 @@ pub(crate) struct Page {
     pub back: u16,
     pub first_seq: Seq,
     pub marks: Marks,
+    /// Whether the predecessor's link was not blank already, so that only the seal commits it.
+    pub needs_seal: bool,
 }
 
 impl Page {
@@ -85,7 +87,7 @@ impl Header {
         bytes[4] = VERSION;
         bytes[5] = shape.word as u8;
         bytes[6] = config.window.trailing_zeros() as u8;
-        bytes[7] = u8::from(config.when_full == WhenFull::Refuse);
+        bytes[7] = u8::from(config.when_full == WhenFull::Refuse) | u8::from(page.needs_seal) << 1;
         bytes[8..12].copy_from_slice(&shape.erase_size.to_le_bytes());
         bytes[12..16].copy_from_slice(&config.page_size.to_le_bytes());
         bytes[16..20].copy_from_slice(&shape.pages.to_le_bytes());
@@ -121,7 +123,7 @@ impl Header {
             .with_page_size(number(12, 4) as u32)
             .with_window_size(1u32.checked_shl(bytes[6].into())?)
             .with_context_capacity(number(20, 2) as u16)
-            .with_when_full(*[WhenFull::Overwrite, WhenFull::Refuse].get(usize::from(bytes[7]))?);
+            .with_when_full(if bytes[7] & 1 == 0 { WhenFull::Overwrite } else { WhenFull::Refuse });
         let geometry = Geometry {
             read_size: 1,
             word_size: bytes[5].into(),
@@ -135,10 +137,13 @@ impl Header {
             back: number(22, 2) as u16,
             first_seq: Seq(number(32, 8)),
             marks: Marks { upload: Seq(number(40, 8)), floor: Seq(number(48, 8)) },
+            needs_seal: bytes[7] & 2 != 0,
         };
         let back = u32::from(page.back);
-        let possible =
-            !page.number.is_exhausted() && back < shape.pages && u64::from(back) <= page.number.0;
+        let possible = bytes[7] < 4
+            && !page.number.is_exhausted()
+            && back < shape.pages
+            && u64::from(back) <= page.number.0;
         possible.then_some(Self { shape, page })
     }
 }

@@ -160,7 +160,8 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             return Err(Error::MemoryTooSmall { needed });
         }
         let marks = Marks { upload: Seq(0), floor: Seq(0) };
-        let nowhere = Page { number: PageNo(0), back: 0, first_seq: Seq(0), marks };
+        let nowhere =
+            Page { number: PageNo(0), back: 0, first_seq: Seq(0), marks, needs_seal: false };
         let state = State::at(nowhere, pages.first_entry(&nowhere));
         Ok(Self { pages, memory, encoder: Encoder::new(), state, stale: true })
     }

@@ -121,13 +121,14 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             if !self.admits(number, change).await? {
                 return Err(Error::Full);
             }
-            let page = Page {
-                number,
-                back: distance as u16,
-                first_seq: self.state.next_seq,
-                marks: self.state.marks,
-            };
             for _ in 0..2 {
+                let page = Page {
+                    number,
+                    back: distance as u16,
+                    first_seq: self.state.next_seq,
+                    marks: self.state.marks,
+                    needs_seal: self.pages.link(head).await? != Link::Blank,
+                };
                 if !(core::mem::take(&mut erased) && distance == 1
                     || self.pages.erase(number).await?)
                 {
@@ -161,7 +162,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         let head = self.state.head.number;
         // COMMIT POINT. Before it the page is ignored, and erased again by the next
         // attempt. Once one bit of the link is cleared, the page is the head.
-        if self.pages.link(head).await? == Link::Blank {
+        if !page.needs_seal {
             stuck(
                 self.pages
                     .region
@@ -169,7 +170,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                     .await,
             )?;
         }
-        let linked = [Link::Garbled, Link::To(page.back)].contains(&self.pages.link(head).await?);
+        let linked = !page.needs_seal && self.pages.link(head).await? != Link::Blank;
         let copied = self.pages.write_header(page, Copy::Second).await?;
         // COMMIT POINT, if the old head is too worn to take the link.
         if !(linked || copied && self.pages.set(page.number, Flag::Seal).await?) {
@@ -206,7 +207,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         }
         let marks = Marks { upload: first_seq, floor: first_seq };
         for number in (0..shape.pages).map(|slot| PageNo(slot.into())) {
-            let anchor = Page { number, back: 0, first_seq, marks };
+            let anchor = Page { number, back: 0, first_seq, marks, needs_seal: false };
             if self.pages.region.is_blank(shape.start(number)..shape.end(number)).await?
                 && self.pages.write_header(&anchor, Copy::First).await?
             {

@@ -104,8 +104,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             return Ok(true);
         }
         Ok(match self.pages.link(page.predecessor()).await? {
-            Link::Garbled => true,
-            Link::To(distance) if distance == page.back => true,
+            link if !page.needs_seal && [Link::Garbled, Link::To(page.back)].contains(&link) => {
+                true
+            }
             _ => {
                 self.pages.is_set(page.number, Flag::Seal).await?
                     && self.pages.header(page.number, Copy::Second).await?.is_some()

@@ -68,7 +68,8 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     /// Drops every record, even from a full log. The context and the upload mark
     /// stay, and numbering goes on. The bytes remain until their pages are reused.
     ///
-    /// After a power cut all are dropped or none is.
+    /// After a power cut all are dropped or none is. Opening a page for it can cost
+    /// the oldest page first, as any write can in a ring that overwrites.
     ///
     /// # Errors
     /// [`Error::WornOut`] or [`Error::Device`].

@@ -134,3 +134,28 @@ fn a_flipped_bit_where_the_next_mark_would_go_is_not_a_lost_record() {
     append(&mut log, noise, 1);
     assert_eq!(assert_series(&mut reboot(&flash), noise), 4);
 }
+
+#[test]
+fn rot_in_a_blank_link_does_not_commit_a_page_with_a_weak_header() {
+    for (skip, seed) in (3..9).flat_map(|skip| (0..20).map(move |seed| (skip, seed))) {
+        let flash = chip(4);
+        append(&mut format(&flash, SMALL), noise, 25);
+        flash.flip(2 * PAGE - 1, 1);
+        let mut log = reboot(&flash);
+        arm(&flash, Fault::WeakBits, skip, seed);
+        let _ = log.append(&noise(25));
+        let mut log = reboot(&flash);
+        append(&mut log, noise, 1);
+        let count = assert_series(&mut log, noise);
+        for boot in 0..6 {
+            flash.power_cycle(boot);
+            assert_eq!(
+                assert_series(
+                    &mut RingLog::mount(flash.clone(), .., vec![0; MEMORY]).unwrap(),
+                    noise
+                ),
+                count
+            );
+        }
+    }
+}
