@@ -1,7 +1,10 @@
 //! The async API.
 
+use embassy_futures::yield_now;
 use embassy_sync::blocking_mutex::raw::NoopRawMutex;
 use embassy_sync::mutex::{Mutex, MutexGuard};
+use embedded_hal_async as hal;
+use embedded_storage_async as storage;
 use embedded_storage_async::nor_flash as traits;
 
 /// Leaves an item written as `async` code as it is. On a trait or a trait

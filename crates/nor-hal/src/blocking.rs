@@ -2,6 +2,8 @@
 
 use core::cell::{RefCell, RefMut};
 
+use embedded_hal as hal;
+use embedded_storage as storage;
 use embedded_storage::nor_flash as traits;
 
 /// Compiles an item written as `async` code into blocking code.
@@ -10,6 +12,9 @@ pub use maybe_async::must_be_sync as flavor;
 #[path = "io/mod.rs"]
 mod io;
 pub use io::*;
+
+/// There is no executor to yield to.
+fn yield_now() {}
 
 /// Gives one partition at a time the use of a chip.
 struct Lock<F>(RefCell<F>);

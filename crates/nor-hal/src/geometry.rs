@@ -83,3 +83,16 @@ impl Geometry {
         Ok(start..end)
     }
 }
+
+/// How many of `len` bytes at `address` lie before the next multiple of `unit`.
+pub(crate) fn before_edge(address: u32, len: usize, unit: u32) -> usize {
+    usize::try_from(unit - address % unit).map_or(len, |room| room.min(len))
+}
+
+/// Whether `len` bytes at `address` lie within `capacity`.
+pub(crate) fn fits(address: u32, len: usize, capacity: u32) -> bool {
+    capacity
+        .checked_sub(address)
+        .zip(u32::try_from(len).ok())
+        .is_some_and(|(room, len)| len <= room)
+}

@@ -1,5 +1,6 @@
 //! What the norkit stores share: partitions, aligned and verified I/O, the ECC
-//! adapter and checksums.
+//! adapter and checksums. And the ways to a chip: drivers for [SPI NOR](spi_nor) and
+//! [24Cxx EEPROM](eeprom24) on `embedded-hal` 1.0.
 //!
 //! [`blocking`] and `asynch` hold the same items, compiled from one source.
 //!
@@ -30,6 +31,8 @@ mod geometry;
 #[cfg(feature = "async")]
 pub mod asynch;
 pub mod blocking;
+pub mod eeprom24;
+pub mod spi_nor;
 
 pub use aligned::{Aligned, ERASED, is_erased};
 pub use checksum::{Crc16, Crc32c};

@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use nor_hal::{ERASED, EepromGeometry, asynch, blocking};
 
+use crate::chips::{DrivenEeprom, EepromCall};
 use crate::injector::{Access, Caller, Injector, Interrupt, awaited, returned};
 use crate::{Device, Fault, Injection, SimError, Violation, tear};
 
@@ -25,7 +26,7 @@ struct Chip {
 
 /// A handle to simulated EEPROM, blocking and async. Clones share the device.
 #[derive(Clone)]
-pub struct SimEeprom(Rc<RefCell<Chip>>);
+pub struct SimEeprom(Rc<RefCell<Chip>>, Option<Rc<DrivenEeprom>>);
 
 impl SimEeprom {
     /// A device full of `FF`, or `None` unless `capacity` is one or more whole pages.
@@ -45,7 +46,7 @@ impl SimEeprom {
             injector: Injector::new(),
             writes: 0,
         };
-        Some(Self(Rc::new(RefCell::new(chip))))
+        Some(Self(Rc::new(RefCell::new(chip)), None))
     }
 
     /// A copy of the content.
@@ -82,6 +83,25 @@ impl SimEeprom {
     /// How many write cycles each page has had.
     pub fn wear(&self) -> Vec<u32> {
         self.0.borrow().cells.wear.clone()
+    }
+
+    /// A handle to the same device whose calls go through `driven`, or straight to it.
+    pub(crate) fn routed(&self, driven: Option<DrivenEeprom>) -> Self {
+        Self(self.0.clone(), driven.map(Rc::new))
+    }
+
+    pub(crate) fn set_power(&self, on: bool) {
+        self.0.borrow_mut().injector.powered = on;
+    }
+
+    /// Makes the next call end in the power cut `fault`, torn as `seed` decides.
+    pub(crate) fn force(&self, fault: Fault, seed: u64) {
+        self.0.borrow_mut().injector.force(fault, seed);
+    }
+
+    /// The byte at `address`, outside every counter.
+    pub(crate) fn peek(&self, address: u32) -> u8 {
+        self.0.borrow().cells.bytes.get(address as usize).copied().unwrap_or(ERASED)
     }
 }
 
@@ -133,12 +153,18 @@ impl Device for SimEeprom {
     }
 
     fn restore(&self, snapshot: &EepromSnapshot) {
+        if let Some(driven) = &self.1 {
+            return driven.restore(snapshot);
+        }
         let chip = &mut *self.0.borrow_mut();
         chip.cells.clone_from(snapshot);
         chip.injector = Injector::new();
     }
 
     fn arm(&self, injection: Injection) {
+        if let Some(driven) = &self.1 {
+            return driven.chip.arm(injection);
+        }
         let Chip { geometry, cells, injector, .. } = &mut *self.0.borrow_mut();
         injector.arm(injection);
         match injection.fault {
@@ -151,10 +177,16 @@ impl Device for SimEeprom {
     }
 
     fn disarm(&self) -> bool {
+        if let Some(driven) = &self.1 {
+            return driven.chip.disarm();
+        }
         self.0.borrow_mut().injector.disarm()
     }
 
-    fn power_cycle(&self, _seed: u64) {
+    fn power_cycle(&self, seed: u64) {
+        if let Some(driven) = &self.1 {
+            return driven.power_cycle(seed);
+        }
         self.0.borrow_mut().injector.powered = true;
     }
 
@@ -167,6 +199,9 @@ impl Device for SimEeprom {
     }
 
     fn limit_calls(&self, calls: u64) {
+        if let Some(driven) = &self.1 {
+            return driven.chip.limit_calls(calls);
+        }
         self.0.borrow_mut().injector.calls_left = calls;
     }
 }
@@ -179,10 +214,16 @@ impl blocking::Eeprom for SimEeprom {
     }
 
     fn read_bytes(&mut self, address: u32, bytes: &mut [u8]) -> Result<(), SimError> {
+        if let Some(driven) = &self.1 {
+            return driven.call(EepromCall::Read(address, bytes));
+        }
         returned(self.0.borrow_mut().read(Caller::Blocking, address, bytes))
     }
 
     fn write_page(&mut self, address: u32, bytes: &[u8]) -> Result<(), SimError> {
+        if let Some(driven) = &self.1 {
+            return driven.call(EepromCall::Write(address, bytes));
+        }
         returned(self.0.borrow_mut().write(Caller::Blocking, address, bytes))
     }
 }
@@ -195,11 +236,17 @@ impl asynch::Eeprom for SimEeprom {
     }
 
     async fn read_bytes(&mut self, address: u32, bytes: &mut [u8]) -> Result<(), SimError> {
+        if let Some(driven) = &self.1 {
+            return Box::pin(driven.call_async(EepromCall::Read(address, bytes))).await;
+        }
         let outcome = self.0.borrow_mut().read(Caller::Async, address, bytes);
         awaited(outcome).await
     }
 
     async fn write_page(&mut self, address: u32, bytes: &[u8]) -> Result<(), SimError> {
+        if let Some(driven) = &self.1 {
+            return Box::pin(driven.call_async(EepromCall::Write(address, bytes))).await;
+        }
         let outcome = self.0.borrow_mut().write(Caller::Async, address, bytes);
         awaited(outcome).await
     }

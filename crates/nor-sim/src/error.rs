@@ -17,6 +17,9 @@ pub enum SimError {
     /// The read covers a torn word.
     #[error("uncorrectable ECC error")]
     Ecc,
+    /// The driver of a [`driven`](crate::SpiNorChip::driven) handle gave an error of its own.
+    #[error("the driver reported a failure of the chip")]
+    Driver,
     /// The call broke a rule.
     #[error(transparent)]
     Violation(Violation),

@@ -33,6 +33,13 @@ pub enum Fault {
     /// Power fails in an EEPROM write. The whole physical page becomes old data,
     /// new data, ones, zeros, a mix or noise.
     TornPage,
+    /// Power fails after any byte of a bus command, and tears any work in progress.
+    /// It strikes only a chip model.
+    CommandCut,
+    /// The MCU resets after any byte of a bus command, and the chip keeps its power:
+    /// it may program the bytes that it got, and be busy or asleep at the next boot.
+    /// It strikes only a chip model.
+    McuReset,
 }
 
 impl Fault {
@@ -61,12 +68,15 @@ impl Fault {
         Self::ForeignContent,
     ];
 
-    /// Whether the device is off afterwards.
+    /// The faults that a chip model adds.
+    pub const BUS: &[Self] = &[Self::CommandCut, Self::McuReset];
+
+    /// Whether the device is off afterwards, or out of reach until the next boot.
     pub fn cuts_power(self) -> bool {
         matches!(
             self,
             Self::TornProgram | Self::TornErase | Self::WeakBits | Self::EccRead | Self::TornPage
-        )
+        ) || Self::BUS.contains(&self)
     }
 
     /// Whether it happens between calls, and so as soon as it is armed.
@@ -94,6 +104,8 @@ impl fmt::Display for Fault {
             Self::BitRot => "bit rot",
             Self::ForeignContent => "foreign content",
             Self::TornPage => "torn page",
+            Self::CommandCut => "cut in a command",
+            Self::McuReset => "MCU reset",
         })
     }
 }

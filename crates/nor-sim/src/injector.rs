@@ -17,6 +17,10 @@ pub(crate) enum Access {
     Program,
     Erase,
     WritePage,
+    /// A bus transfer that a cut or reset could leave a trace of.
+    Command,
+    /// A driver's delay.
+    Pause,
 }
 
 /// Why a call does not return `Ok`.
@@ -50,6 +54,8 @@ pub(crate) struct Injector {
     pub rng: Rng,
     armed: Option<Injection>,
     struck: bool,
+    /// Strikes the next call, ahead of what is armed.
+    forced: Option<Fault>,
 }
 
 impl Injector {
@@ -61,6 +67,7 @@ impl Injector {
             rng: Rng::new(0),
             armed: None,
             struck: false,
+            forced: None,
         }
     }
 
@@ -71,8 +78,12 @@ impl Injector {
         self.armed = (!self.struck).then_some(injection);
     }
 
+    pub fn force(&mut self, fault: Fault, seed: u64) {
+        (self.powered, self.forced, self.rng) = (true, Some(fault), Rng::new(seed));
+    }
+
     pub fn disarm(&mut self) -> bool {
-        self.armed = None;
+        (self.armed, self.forced) = (None, None);
         std::mem::take(&mut self.struck)
     }
 
@@ -102,6 +113,9 @@ impl Injector {
 
     /// The armed fault, if this call is the one that it strikes.
     pub fn strike(&mut self, caller: Caller, access: Access) -> Option<Fault> {
+        if self.forced.is_some() {
+            return self.forced.take();
+        }
         let injection = self.armed.as_mut()?;
         let applies = match injection.fault {
             Fault::TornProgram => access == Access::Program,
@@ -109,7 +123,8 @@ impl Injector {
             Fault::TornPage => access == Access::WritePage,
             Fault::WeakBits | Fault::EccRead => matches!(access, Access::Program | Access::Erase),
             Fault::SilentFailure | Fault::WornSector => access != Access::Read,
-            Fault::BusError => true,
+            Fault::CommandCut | Fault::McuReset => access == Access::Command,
+            Fault::BusError => access != Access::Pause,
             Fault::Cancellation => caller == Caller::Async,
             _ => false,
         };

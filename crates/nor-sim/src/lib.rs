@@ -5,6 +5,8 @@
 //!   rules as a [`Violation`], and counts wear and modelled time.
 //! - [`TypedFlash`] is the same device behind the `embedded-storage` traits.
 //! - [`SimEeprom`] is an EEPROM with torn pages and per-page wear.
+//! - [`SpiNorChip`] and [`Eeprom24Chip`] put those devices behind a bus, for a real
+//!   driver to talk to. [`OnChip`] runs a store, a driver and a chip together.
 //! - [`Harness`] runs a [`Subject`] (your store, its operations and a reference
 //!   model) through every fault, and shrinks what fails.
 //!
@@ -27,6 +29,7 @@
 //! # Ok::<(), nor_hal::GeometryError>(())
 //! ```
 
+mod chips;
 mod device;
 mod eeprom;
 mod error;
@@ -38,6 +41,9 @@ mod injector;
 mod rng;
 mod tear;
 
+pub use chips::{
+    Drivable, Eeprom24Chip, I2cError, OnChip, SimDelay, SpiModel, SpiNorChip, WriteProtect,
+};
 pub use device::{Device, Violation};
 pub use eeprom::{EepromSnapshot, SimEeprom};
 pub use error::SimError;

@@ -1,18 +1,23 @@
 //! Everything that touches a device. `blocking` and `asynch` each compile this
-//! folder, and supply `flavor`, `traits` and `Lock`.
+//! folder, and supply `flavor`, the traits, `Lock` and `yield_now`.
 
 mod ecc;
 mod eeprom;
+mod eeprom24;
 mod flash;
 mod partition;
+mod patience;
 mod programmer;
 mod region;
+mod spi_nor;
 
-use super::{Lock, flavor, traits};
+use super::{Lock, flavor, hal, storage, traits, yield_now};
 
 pub use ecc::Ecc;
 pub use eeprom::Eeprom;
+pub use eeprom24::Eeprom24;
 pub use flash::{Flash, MultiwriteFlash};
 pub use partition::{Partition, SharedFlash};
 pub use programmer::Programmer;
 pub use region::Region;
+pub use spi_nor::SpiNor;

@@ -6,12 +6,14 @@ mod counters;
 mod typed;
 
 use std::cell::RefCell;
+use std::ops::Range;
 use std::rc::Rc;
 
 use nor_hal::{Geometry, GeometryError, asynch, blocking};
 
+use crate::chips::{DrivenFlash, FlashCall};
 use crate::injector::{Caller, awaited, returned};
-use crate::{Device, Injection, SimError, Violation};
+use crate::{Device, Fault, Injection, SimError, Violation};
 use cells::Cells;
 use chip::Chip;
 
@@ -95,7 +97,7 @@ pub struct FlashSnapshot(Cells);
 
 /// A handle to simulated flash, blocking and async. Clones share the device.
 #[derive(Clone)]
-pub struct SimFlash(Rc<RefCell<Chip>>);
+pub struct SimFlash(Rc<RefCell<Chip>>, Option<Rc<DrivenFlash>>);
 
 impl SimFlash {
     /// A fully erased device.
@@ -104,7 +106,7 @@ impl SimFlash {
     /// If the sizes do not fit together.
     pub fn new(config: FlashConfig) -> Result<Self, GeometryError> {
         config.geometry.sectors(..)?;
-        Ok(Self(Rc::new(RefCell::new(Chip::new(config)))))
+        Ok(Self(Rc::new(RefCell::new(Chip::new(config))), None))
     }
 
     /// A copy of the content, as it reads in this power-up.
@@ -142,6 +144,27 @@ impl SimFlash {
     pub fn wear(&self) -> Vec<u32> {
         self.0.borrow().cells.wear()
     }
+
+    /// A handle to the same device whose calls go through `driven`, or straight to it.
+    pub(crate) fn routed(&self, driven: Option<DrivenFlash>) -> Self {
+        Self(self.0.clone(), driven.map(Rc::new))
+    }
+
+    pub(crate) fn set_power(&self, on: bool) {
+        self.0.borrow_mut().injector.powered = on;
+    }
+
+    /// Makes the next call end in the power cut `fault`, torn as `seed` decides.
+    pub(crate) fn force(&self, fault: Fault, seed: u64) {
+        self.0.borrow_mut().injector.force(fault, seed);
+    }
+
+    /// Whether `test` holds for each byte in `range` and its index there, outside every counter.
+    pub(crate) fn all(&self, range: Range<u32>, test: impl Fn(usize, u8) -> bool) -> bool {
+        let chip = self.0.borrow();
+        let bytes = chip.cells.bytes().get(range.start as usize..range.end as usize);
+        bytes.is_some_and(|bytes| bytes.iter().enumerate().all(|(index, &byte)| test(index, byte)))
+    }
 }
 
 impl Device for SimFlash {
@@ -152,18 +175,30 @@ impl Device for SimFlash {
     }
 
     fn restore(&self, snapshot: &FlashSnapshot) {
+        if let Some(driven) = &self.1 {
+            return driven.restore(snapshot);
+        }
         self.0.borrow_mut().restore(&snapshot.0);
     }
 
     fn arm(&self, injection: Injection) {
+        if let Some(driven) = &self.1 {
+            return driven.chip.arm(injection);
+        }
         self.0.borrow_mut().arm(injection);
     }
 
     fn disarm(&self) -> bool {
+        if let Some(driven) = &self.1 {
+            return driven.chip.disarm();
+        }
         self.0.borrow_mut().injector.disarm()
     }
 
     fn power_cycle(&self, seed: u64) {
+        if let Some(driven) = &self.1 {
+            return driven.power_cycle(seed);
+        }
         self.0.borrow_mut().power_cycle(seed);
     }
 
@@ -177,6 +212,9 @@ impl Device for SimFlash {
     }
 
     fn limit_calls(&self, calls: u64) {
+        if let Some(driven) = &self.1 {
+            return driven.chip.limit_calls(calls);
+        }
         self.0.borrow_mut().injector.calls_left = calls;
     }
 }
@@ -189,14 +227,23 @@ impl blocking::Flash for SimFlash {
     }
 
     fn read_aligned(&mut self, address: u32, bytes: &mut [u8]) -> Result<(), SimError> {
+        if let Some(driven) = &self.1 {
+            return driven.call(FlashCall::Read(address, bytes));
+        }
         returned(self.0.borrow_mut().read(Caller::Blocking, address, bytes))
     }
 
     fn program(&mut self, address: u32, bytes: &[u8]) -> Result<(), SimError> {
+        if let Some(driven) = &self.1 {
+            return driven.call(FlashCall::Write(address, bytes));
+        }
         returned(self.0.borrow_mut().program(Caller::Blocking, address, bytes))
     }
 
     fn erase_sectors(&mut self, from: u32, to: u32) -> Result<(), SimError> {
+        if let Some(driven) = &self.1 {
+            return driven.call(FlashCall::Erase(from, to));
+        }
         returned(self.0.borrow_mut().erase(Caller::Blocking, from, to))
     }
 }
@@ -209,16 +256,25 @@ impl asynch::Flash for SimFlash {
     }
 
     async fn read_aligned(&mut self, address: u32, bytes: &mut [u8]) -> Result<(), SimError> {
+        if let Some(driven) = &self.1 {
+            return Box::pin(driven.call_async(FlashCall::Read(address, bytes))).await;
+        }
         let outcome = self.0.borrow_mut().read(Caller::Async, address, bytes);
         awaited(outcome).await
     }
 
     async fn program(&mut self, address: u32, bytes: &[u8]) -> Result<(), SimError> {
+        if let Some(driven) = &self.1 {
+            return Box::pin(driven.call_async(FlashCall::Write(address, bytes))).await;
+        }
         let outcome = self.0.borrow_mut().program(Caller::Async, address, bytes);
         awaited(outcome).await
     }
 
     async fn erase_sectors(&mut self, from: u32, to: u32) -> Result<(), SimError> {
+        if let Some(driven) = &self.1 {
+            return Box::pin(driven.call_async(FlashCall::Erase(from, to))).await;
+        }
         let outcome = self.0.borrow_mut().erase(Caller::Async, from, to);
         awaited(outcome).await
     }

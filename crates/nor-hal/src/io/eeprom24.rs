@@ -1,0 +1,206 @@
+//! The 24Cxx driver.
+
+use super::hal::delay::DelayNs;
+use super::hal::i2c::{self, Error as _, ErrorKind, I2c, NoAcknowledgeSource};
+use super::patience::Patience;
+use super::storage::{ReadStorage, Storage};
+use super::{Eeprom, flavor};
+use crate::EepromGeometry;
+use crate::eeprom24::{Error, MAX_PAGE, Part};
+use crate::geometry::{before_edge, fits};
+
+type Outcome<I, T = ()> = Result<T, Error<<I as i2c::ErrorType>::Error>>;
+
+/// A 24Cxx EEPROM on an I²C bus, as an [`Eeprom`] and as a `Storage`.
+///
+/// A write returns `Ok` only once its write cycle has ended. `Storage::write`
+/// takes any range and reads it back; `write_page` leaves reading back to the
+/// store. A power cut leaves the whole page in progress undefined, and so does an
+/// error or a dropped future; the next call then waits for the chip first.
+///
+/// See [`eeprom24`](crate::eeprom24) for an example.
+pub struct Eeprom24<I, D> {
+    i2c: I,
+    delay: D,
+    part: Part,
+    bus_address: u8,
+    /// Where a write cycle may be running. A 24LC1025 must be polled in that block.
+    writing: Option<u32>,
+}
+
+#[flavor]
+impl<I: I2c, D: DelayNs> Eeprom24<I, D> {
+    /// Finds the chip, and lets it finish any write that a reset left running.
+    ///
+    /// `bus_address` is the 7-bit address of its first block: `0x50` with the
+    /// address pins low. To keep the bus after a failure, pass `&mut i2c`.
+    ///
+    /// # Errors
+    /// [`Error::Unsupported`], [`Error::Absent`] or [`Error::Bus`].
+    pub async fn new(
+        i2c: I,
+        delay: D,
+        part: Part,
+        bus_address: u8,
+    ) -> Result<Self, Error<I::Error>> {
+        if !part.supports(bus_address) {
+            return Err(Error::Unsupported);
+        }
+        let mut eeprom = Self { i2c, delay, part, bus_address, writing: None };
+        for block in 0..part.geometry().capacity.div_ceil(part.block_size()) {
+            eeprom.transfer(block * part.block_size(), &[], &mut [0]).await?;
+        }
+        Ok(eeprom)
+    }
+
+    /// Gives the bus and the delay back.
+    pub fn release(self) -> (I, D) {
+        (self.i2c, self.delay)
+    }
+
+    fn check_bounds(&self, address: u32, len: usize) -> Outcome<I> {
+        if fits(address, len, self.part.geometry().capacity) {
+            Ok(())
+        } else {
+            Err(Error::OutOfBounds)
+        }
+    }
+
+    /// Writes `data` at `address`, or if there is none, fills `found` from there.
+    /// Tells whether the chip was busy at first.
+    ///
+    /// A busy chip does not acknowledge. The poll is the transfer itself, since
+    /// some HALs cannot send an address alone.
+    async fn transfer(&mut self, address: u32, data: &[u8], found: &mut [u8]) -> Outcome<I, bool> {
+        let device = self.bus_address | self.part.block_bits(address) as u8;
+        // One buffer, since some HALs put a start condition between two writes.
+        let mut buffer = [0; 2 + MAX_PAGE];
+        buffer[..2].copy_from_slice(&(address as u16).to_be_bytes());
+        buffer[2..2 + data.len()].copy_from_slice(data);
+        let message = &buffer[2 - self.part.address_bytes()..2 + data.len()];
+        let mut patience = Patience::new(self.part.write_max_us());
+        loop {
+            let result = if data.is_empty() {
+                self.i2c.write_read(device, message, found).await
+            } else {
+                self.i2c.write(device, message).await
+            };
+            let Err(error) = result else { return Ok(patience.waited_us() > 0) };
+            match error.kind() {
+                ErrorKind::NoAcknowledge(NoAcknowledgeSource::Data) if !data.is_empty() => {
+                    return Err(Error::Protected);
+                }
+                ErrorKind::NoAcknowledge(_) if patience.pause(&mut self.delay).await => {}
+                ErrorKind::NoAcknowledge(_) => return Err(Error::Absent),
+                _ => return Err(Error::Bus(error)),
+            }
+        }
+    }
+
+    /// Waits for the write cycle, if one may be running, and tells whether one was.
+    async fn settle(&mut self) -> Outcome<I, bool> {
+        let Some(address) = self.writing else { return Ok(false) };
+        let was_busy = match self.transfer(address, &[], &mut [0]).await {
+            Err(Error::Absent) => return Err(Error::Timeout),
+            other => other?,
+        };
+        self.writing = None;
+        Ok(was_busy)
+    }
+
+    async fn holds(&mut self, address: u32, expected: &[u8]) -> Outcome<I, bool> {
+        let mut buffer = [0; 32];
+        let mut address = address;
+        for piece in expected.chunks(buffer.len()) {
+            let found = &mut buffer[..piece.len()];
+            self.transfer(address, &[], found).await?;
+            if found != piece {
+                return Ok(false);
+            }
+            address += piece.len() as u32;
+        }
+        Ok(true)
+    }
+
+    /// One write cycle, of `data` that lies within a page and is not empty.
+    async fn write_cycle(&mut self, address: u32, data: &[u8], verify: bool) -> Outcome<I> {
+        self.settle().await?;
+        self.writing = Some(address);
+        match self.transfer(address, data, &mut []).await {
+            Err(Error::Absent) => {
+                // Some HALs cannot tell which byte was not acknowledged.
+                self.writing = None;
+                self.transfer(address, &[], &mut [0]).await?;
+                return Err(Error::Protected);
+            }
+            other => other?,
+        };
+        // Many protected chips acknowledge, drop the data, and are never busy.
+        let was_busy = self.settle().await?;
+        if (verify || !was_busy) && !self.holds(address, data).await? {
+            return Err(if was_busy { Error::Verify } else { Error::Protected });
+        }
+        Ok(())
+    }
+}
+
+#[flavor(AFIT)]
+impl<I: I2c, D: DelayNs> Eeprom for Eeprom24<I, D> {
+    type Error = Error<I::Error>;
+
+    fn geometry(&self) -> EepromGeometry {
+        self.part.geometry()
+    }
+
+    async fn read_bytes(&mut self, address: u32, bytes: &mut [u8]) -> Result<(), Self::Error> {
+        self.check_bounds(address, bytes.len())?;
+        self.settle().await?;
+        let (mut address, mut rest) = (address, bytes);
+        while !rest.is_empty() {
+            let (piece, tail) =
+                rest.split_at_mut(before_edge(address, rest.len(), self.part.block_size()));
+            self.transfer(address, &[], piece).await?;
+            address += piece.len() as u32;
+            rest = tail;
+        }
+        Ok(())
+    }
+
+    async fn write_page(&mut self, address: u32, bytes: &[u8]) -> Result<(), Self::Error> {
+        self.check_bounds(address, bytes.len())?;
+        if before_edge(address, bytes.len(), self.geometry().page_size) < bytes.len() {
+            return Err(Error::CrossesPage);
+        }
+        if bytes.is_empty() { Ok(()) } else { self.write_cycle(address, bytes, false).await }
+    }
+}
+
+#[flavor(AFIT)]
+impl<I: I2c, D: DelayNs> ReadStorage for Eeprom24<I, D> {
+    type Error = Error<I::Error>;
+
+    async fn read(&mut self, offset: u32, bytes: &mut [u8]) -> Result<(), Self::Error> {
+        self.read_bytes(offset, bytes).await
+    }
+
+    fn capacity(&self) -> usize {
+        self.geometry().capacity as usize
+    }
+}
+
+#[flavor(AFIT)]
+impl<I: I2c, D: DelayNs> Storage for Eeprom24<I, D> {
+    async fn write(&mut self, offset: u32, bytes: &[u8]) -> Result<(), Self::Error> {
+        self.check_bounds(offset, bytes.len())?;
+        let (mut address, mut rest) = (offset, bytes);
+        while !rest.is_empty() {
+            // A write wraps within its page.
+            let (piece, tail) =
+                rest.split_at(before_edge(address, rest.len(), self.geometry().page_size));
+            self.write_cycle(address, piece, true).await?;
+            address += piece.len() as u32;
+            rest = tail;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,152 @@
+//! Single commands, and waiting for the chip.
+
+use super::super::patience::Patience;
+use super::{DelayNs, Operation, Outcome, SpiDevice, flavor};
+use crate::spi_nor::{Error, Family, JedecId, opcode};
+
+const BUSY: u8 = 1 << 0;
+const WRITE_ENABLED: u8 = 1 << 1;
+const MICRON_READY: u8 = 1 << 7;
+
+/// Longer than any listed part takes to fall asleep or to wake.
+const SLEEP_US: u32 = 100;
+
+/// The longest write of a status register.
+const STATUS_WRITE_US: u32 = 100_000;
+
+/// An opcode, its address and its dummy byte.
+pub(super) struct Header {
+    bytes: [u8; 6],
+    len: usize,
+}
+
+impl Header {
+    pub fn new(opcode: u8, address: u32, four_bytes: bool) -> Self {
+        let [a, b, c, d] = address.to_be_bytes();
+        if four_bytes {
+            Self { bytes: [opcode, a, b, c, d, 0], len: 5 }
+        } else {
+            Self { bytes: [opcode, b, c, d, 0, 0], len: 4 }
+        }
+    }
+
+    pub fn bytes(&self, dummy: bool) -> &[u8] {
+        &self.bytes[..self.len + usize::from(dummy)]
+    }
+}
+
+/// How a wait ended.
+pub(super) struct Idle {
+    pub status: u8,
+    pub was_busy: bool,
+}
+
+pub(super) struct Bus<S, D> {
+    pub spi: S,
+    pub delay: D,
+    pub family: Family,
+    /// The longest that the work in progress may take.
+    pub work_max_us: u32,
+}
+
+#[flavor]
+impl<S: SpiDevice, D: DelayNs> Bus<S, D> {
+    pub async fn command(&mut self, opcode: u8) -> Outcome<S> {
+        self.send(&[opcode], &[]).await
+    }
+
+    pub async fn send(&mut self, header: &[u8], data: &[u8]) -> Outcome<S> {
+        let mut operations = [Operation::Write(header), Operation::Write(data)];
+        let count = if data.is_empty() { 1 } else { 2 };
+        self.spi.transaction(&mut operations[..count]).await.map_err(Error::Bus)
+    }
+
+    pub async fn receive(&mut self, header: &[u8], data: &mut [u8]) -> Outcome<S> {
+        let mut operations = [Operation::Write(header), Operation::Read(data)];
+        self.spi.transaction(&mut operations).await.map_err(Error::Bus)
+    }
+
+    pub async fn register(&mut self, opcode: u8) -> Outcome<S, u8> {
+        let mut value = [0];
+        self.receive(&[opcode], &mut value).await?;
+        Ok(value[0])
+    }
+
+    pub async fn id(&mut self) -> Outcome<S, JedecId> {
+        let mut id = [0; 3];
+        self.receive(&[opcode::READ_ID], &mut id).await?;
+        if id == [0; 3] || id == [0xFF; 3] { Err(Error::Absent) } else { Ok(JedecId(id)) }
+    }
+
+    pub async fn wait(&mut self) -> Outcome<S, Idle> {
+        let mut patience = Patience::new(self.work_max_us);
+        loop {
+            let status = self.register(opcode::READ_STATUS).await?;
+            // Micron's stacked dies must be polled through their flags.
+            if status & BUSY == 0
+                && (self.family != Family::Micron
+                    || self.register(opcode::READ_FLAGS).await? & MICRON_READY != 0)
+            {
+                return Ok(Idle { status, was_busy: patience.waited_us() > 0 });
+            }
+            // A line stuck high reads as busy, but a chip sets every bit only in a status
+            // write. A line stuck low reads as a Micron that is not ready.
+            let high = status == 0xFF;
+            if high && patience.waited_us() > STATUS_WRITE_US
+                || status == 0 && self.register(opcode::READ_ID).await? == 0
+            {
+                return Err(Error::Absent);
+            }
+            if !patience.pause(&mut self.delay).await {
+                return Err(if high { Error::Absent } else { Error::Timeout });
+            }
+        }
+    }
+
+    /// Brings the chip to rest from any state. It is never reset: that would tear its work.
+    pub async fn settle(&mut self) -> Outcome<S> {
+        // A dropped transfer can leave the chip selected, and it would take our
+        // next bytes as more data to program. This deselects it with no clock.
+        self.spi.transaction(&mut []).await.map_err(Error::Bus)?;
+        self.delay.delay_us(SLEEP_US).await;
+        self.command(opcode::WAKE).await?;
+        self.delay.delay_us(SLEEP_US).await;
+        self.wait().await?;
+        self.work_max_us = STATUS_WRITE_US;
+        if self.family == Family::Micron {
+            // Old failure flags would block the next write, or be blamed on it.
+            self.command(opcode::CLEAR_FLAGS).await?;
+        }
+        Ok(())
+    }
+
+    /// Runs a command that changes the chip, to its end.
+    pub async fn change(&mut self, header: &[u8], data: &[u8], max_us: u32) -> Outcome<S, Idle> {
+        self.command(opcode::WRITE_ENABLE).await?;
+        let status = self.register(opcode::READ_STATUS).await?;
+        if status & (BUSY | WRITE_ENABLED) != WRITE_ENABLED {
+            if status == 0 || status == 0xFF {
+                self.id().await?;
+            }
+            return Err(if status & BUSY == 0 { Error::Protected } else { Error::Timeout });
+        }
+        self.work_max_us = max_us;
+        self.send(header, data).await?;
+        let idle = self.wait().await?;
+        if idle.status & WRITE_ENABLED != 0 {
+            self.command(opcode::WRITE_DISABLE).await?;
+        }
+        Ok(idle)
+    }
+
+    pub async fn change_register(&mut self, opcode: u8, value: &[u8]) -> Outcome<S> {
+        self.change(&[opcode], value, STATUS_WRITE_US).await.map(drop)
+    }
+
+    /// Enters or leaves 4-byte mode, which some chips do only when write-enabled.
+    pub async fn switch_mode(&mut self, opcode: u8) -> Outcome<S> {
+        self.command(opcode::WRITE_ENABLE).await?;
+        self.command(opcode).await?;
+        self.command(opcode::WRITE_DISABLE).await
+    }
+}

@@ -1,0 +1,55 @@
+//! Finds out which part a chip is.
+
+use super::bus::{Bus, Header};
+use super::{DelayNs, Outcome, SpiDevice, flavor};
+use crate::spi_nor::sfdp::{self, Tables};
+use crate::spi_nor::{Addressing, Error, Family, JedecId, Part, opcode, table};
+
+/// The revision of the basic table that tells a W25Q256JV from an FV.
+const W25Q_JV_MINOR: u8 = 5;
+
+#[flavor]
+impl<S: SpiDevice, D: DelayNs> Bus<S, D> {
+    /// The table comes before SFDP, which says nothing of protection or failure flags.
+    pub async fn identify(&mut self, id: JedecId) -> Outcome<S, Part> {
+        let listed = table::find(id);
+        if let Some(part) = listed.filter(|part| part.addressing == Addressing::ThreeByte) {
+            return Ok(part);
+        }
+        // Some chips in 4-byte mode expect four address bytes for SFDP too.
+        self.switch_mode(opcode::EXIT_4_BYTE).await?;
+        let tables = self.read_tables().await?;
+        let Some(part) = listed else { return tables.part().ok_or(Error::Unknown(id)) };
+        let is_jv = part.family == Family::W25q && tables.basic_minor == W25Q_JV_MINOR;
+        if is_jv || tables.has_four_byte_opcodes() {
+            return Ok(table::with_four_byte_opcodes(part));
+        }
+        Ok(part)
+    }
+
+    async fn read_sfdp(&mut self, address: u32, bytes: &mut [u8]) -> Outcome<S> {
+        self.receive(Header::new(opcode::READ_SFDP, address, false).bytes(true), bytes).await
+    }
+
+    async fn read_tables(&mut self) -> Outcome<S, Tables> {
+        let (mut tables, mut bytes) = (Tables::default(), [0; 8]);
+        self.read_sfdp(0, &mut bytes).await?;
+        for index in 1..=sfdp::header_count(bytes).unwrap_or(0) {
+            self.read_sfdp(8 * index, &mut bytes).await?;
+            let Some(header) = sfdp::Header::decode(bytes) else { continue };
+            let table = match header.id {
+                sfdp::BASIC if header.words >= 9 && header.minor >= tables.basic_minor => {
+                    (tables.basic_words, tables.basic_minor) = (header.words, header.minor);
+                    tables.basic.as_flattened_mut()
+                }
+                sfdp::FOUR_BYTE if header.words >= 2 => tables.four_byte.as_flattened_mut(),
+                id => {
+                    tables.has_sector_map |= id == sfdp::SECTOR_MAP;
+                    continue;
+                }
+            };
+            self.read_sfdp(header.address, table).await?;
+        }
+        Ok(tables)
+    }
+}
