@@ -14,7 +14,7 @@ use nor_sim::{Fault, FlashConfig};
 
 use runner::{Budget, Target};
 
-const TARGETS: &[Target] = &[ringlog::TARGET];
+const TARGETS: &[Target] = &[ringlog::TARGET, ringlog::ON_CHIP];
 
 #[derive(clap::Args)]
 pub struct Options {

@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use nor_sim::{Fault, Harness, Rng, Subject, Tally};
+use nor_sim::{Drivable, Fault, Harness, OnChip, Rng, Subject, Tally};
 
 /// A store to fuzz.
 pub struct Target {
@@ -34,6 +34,20 @@ impl Outcome {
                     tally: failure.tally,
                     failure: Some((failure.injection.map(|injection| injection.fault), text)),
                 }
+            }
+        }
+    }
+
+    /// As [`of`](Self::of), through the real driver and the chip model that `case` picks.
+    pub fn on_chip<S>(harness: Harness, subject: &S, case: u64) -> Self
+    where
+        S: Subject<Device: Drivable> + fmt::Debug,
+    {
+        match OnChip::new(subject, case) {
+            Some(subject) => Self::of(harness, &subject),
+            None => {
+                let text = format!("{subject:?}\nno chip model has these sizes\n");
+                Self { tally: Tally::default(), failure: Some((None, text)) }
             }
         }
     }
@@ -122,17 +136,17 @@ impl Report {
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "{:<12} {:<18} {:>10} {:>9}", "store", "fault", "injected", "failures")?;
+        writeln!(f, "{:<14} {:<18} {:>10} {:>9}", "store", "fault", "injected", "failures")?;
         let mut total = Tally::default();
         for (name, done) in &self.stores {
             total += &done.tally;
             let failures =
                 |fault| done.failures.values().filter(|(cause, _)| *cause == fault).count();
             for (fault, count) in done.tally.iter() {
-                writeln!(f, "{name:<12} {fault:<18} {count:>10} {:>9}", failures(Some(fault)))?;
+                writeln!(f, "{name:<14} {fault:<18} {count:>10} {:>9}", failures(Some(fault)))?;
             }
             if failures(None) > 0 {
-                writeln!(f, "{name:<12} {:<18} {:>10} {:>9}", "no fault", 0, failures(None))?;
+                writeln!(f, "{name:<14} {:<18} {:>10} {:>9}", "no fault", 0, failures(None))?;
             }
         }
         let cases: u64 = self.stores.iter().map(|(_, done)| done.cases).sum();

@@ -3,7 +3,9 @@
 mod model;
 
 use nor_hal::{asynch, blocking};
-use nor_sim::{Effect, Fault, FlashConfig, Harness, Rng, SimError, SimFlash, Stop, Subject};
+use nor_sim::{
+    Effect, Fault, FlashConfig, Harness, Rng, SimError, SimFlash, SpiModel, Stop, Subject,
+};
 use ringlog::{Config, Cursor, Error, Item, Loss, Seq, WhenFull};
 
 use super::blob::Blob;
@@ -13,8 +15,13 @@ use model::{Model, View};
 
 pub const TARGET: Target = Target { name: "ringlog", rows: MATRIX.len(), quota: 60_000, run };
 
+pub const ON_CHIP: Target =
+    Target { name: "ringlog-spi", rows: SpiModel::ALL.len(), quota: 3_000, run: run_on_chip };
+
 /// Read size, word size, erase size, page size, pages and window.
-const MATRIX: &[(u32, u32, u32, u32, u32, u32)] = &[
+type Row = (u32, u32, u32, u32, u32, u32);
+
+const MATRIX: &[Row] = &[
     (1, 1, 256, 256, 4, 512),
     (1, 1, 512, 512, 3, 512),
     (4, 1, 256, 512, 5, 512),
@@ -29,10 +36,22 @@ const MATRIX: &[(u32, u32, u32, u32, u32, u32)] = &[
 ];
 
 fn run(case: u64, rng: &mut Rng) -> Outcome {
-    let (read, word, erase, page, pages, window) = MATRIX[case as usize % MATRIX.len()];
+    let row = MATRIX[case as usize % MATRIX.len()];
+    let (harness, ring) = set_up(row, Flavor::of_case(case, MATRIX.len()), rng);
+    Outcome::of(harness.steps(24), &ring)
+}
+
+fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
+    let flavor = Flavor::of_case(case, ON_CHIP.rows);
+    let (harness, ring) = set_up((1, 1, 4096, 4096, 3, 512), flavor, rng);
+    Outcome::on_chip(harness.steps(4).tears(1), &ring, case)
+}
+
+fn set_up(row: Row, flavor: Flavor, rng: &mut Rng) -> (Harness, Ring) {
+    let (read, word, erase, page, pages, window) = row;
     let first_seq = Seq(if rng.one_in(3) { u64::MAX - rng.below(60) as u64 } else { 0 });
     let ring = Ring {
-        flavor: Flavor::of_case(case, MATRIX.len()),
+        flavor,
         flash: FlashConfig::new(page * pages)
             .read_size(read)
             .word_size(word)
@@ -47,7 +66,7 @@ fn run(case: u64, rng: &mut Rng) -> Outcome {
         first_seq,
     };
     let warm_up = if rng.one_in(3) { 0 } else { rng.below((page * pages / 48) as usize) };
-    Outcome::of(Harness::new(rng.u64()).warm_up(warm_up).steps(24), &ring)
+    (Harness::new(rng.u64()).warm_up(warm_up), ring)
 }
 
 #[derive(Clone, Debug)]
