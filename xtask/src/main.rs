@@ -1,6 +1,9 @@
 //! `cargo xtask`: norkit's development commands.
 
+mod debian;
 mod fuzz;
+mod mtd;
+mod process;
 
 use std::process::ExitCode;
 
@@ -12,11 +15,14 @@ use clap::Parser;
 enum Command {
     /// Cut power across every store, on all cores.
     Fuzz(fuzz::Options),
+    /// Test the MTD back end and `norkit` against Debian's kernel, under QEMU.
+    Mtd(mtd::Options),
 }
 
 fn main() -> ExitCode {
     let result = match Command::parse() {
         Command::Fuzz(options) => fuzz::run(&options),
+        Command::Mtd(options) => mtd::run(&options),
     };
     if let Err(error) = result {
         eprintln!("error: {error:#}");

@@ -1,6 +1,6 @@
 //! What the norkit stores share: partitions, aligned and verified I/O, the ECC
 //! adapter and checksums. And the ways to a chip: drivers for [SPI NOR](spi_nor) and
-//! [24Cxx EEPROM](eeprom24) on `embedded-hal` 1.0.
+//! [24Cxx EEPROM](eeprom24) on `embedded-hal` 1.0, and Linux's devices with the feature `mtd`.
 //!
 //! [`blocking`] and `asynch` hold the same items, compiled from one source.
 //!
@@ -23,6 +23,9 @@
 #![no_std]
 #![allow(clippy::duplicate_mod, reason = "`io` is compiled once per flavor")]
 
+#[cfg(all(feature = "mtd", any(unix, windows)))]
+extern crate std;
+
 mod aligned;
 mod checksum;
 mod error;
@@ -32,6 +35,8 @@ mod geometry;
 pub mod asynch;
 pub mod blocking;
 pub mod eeprom24;
+#[cfg(all(feature = "mtd", any(unix, windows)))]
+pub mod mtd;
 pub mod spi_nor;
 
 pub use aligned::{Aligned, ERASED, is_erased};

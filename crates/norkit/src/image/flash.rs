@@ -6,31 +6,6 @@ use nor_hal::blocking::Flash;
 use nor_hal::{ERASED, Geometry};
 
 use super::Image;
-use crate::number::parse_size;
-
-/// The chip that a new image is meant for.
-#[derive(clap::Args)]
-pub struct ChipOptions {
-    /// The chip's erase size.
-    #[arg(long, value_parser = parse_size, default_value = "4KiB")]
-    pub erase_size: u32,
-    /// The chip's word (write) size: 1, 2, 4, 8, 16 or 32.
-    #[arg(long, value_parser = parse_size, default_value = "1")]
-    pub word_size: u32,
-}
-
-impl ChipOptions {
-    /// A blank chip in memory, to build a store on.
-    pub fn blank(&self, capacity: u32) -> ImageFlash {
-        let geometry = Geometry {
-            read_size: 1,
-            word_size: self.word_size,
-            erase_size: self.erase_size,
-            capacity,
-        };
-        ImageFlash::new(Image::in_memory(vec![ERASED; capacity as usize]), 0, geometry)
-    }
-}
 
 /// Part of an image. What a truncated image lacks reads as erased.
 #[derive(Clone)]
@@ -63,17 +38,27 @@ impl Flash for ImageFlash {
     }
 
     fn program(&mut self, address: u32, bytes: &[u8]) -> io::Result<()> {
+        let offset = self.base + address as usize;
+        if let Some(result) =
+            self.image.on_device(|device, copy| device.program(copy, offset, bytes))
+        {
+            return result;
+        }
         let mut merged = vec![ERASED; bytes.len()];
         self.read_aligned(address, &mut merged)?;
         merged.iter_mut().zip(bytes).for_each(|(old, new)| *old &= new);
-        self.image.write(self.base + address as usize, &merged)
+        self.image.write(offset, &merged)
     }
 
     fn erase_sectors(&mut self, from: u32, to: u32) -> io::Result<()> {
+        let range = self.base + from as usize..self.base + to.max(from) as usize;
+        if let Some(result) = self.image.on_device(|device, copy| device.erase(copy, range.clone()))
+        {
+            return result;
+        }
         // The disk may reorder writes. What made this erase safe must reach it first.
         self.image.sync()?;
-        self.image
-            .write(self.base + from as usize, &vec![ERASED; to.saturating_sub(from) as usize])?;
+        self.image.write(range.start, &vec![ERASED; range.len()])?;
         self.image.sync()
     }
 }

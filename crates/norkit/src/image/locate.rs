@@ -131,6 +131,7 @@ impl Target {
                 explicit || size as usize == len,
                 "wrong size: the {kind} is only part of {name}; to write to it, pass --offset {base:#x}"
             );
+            image.check_store(base as u32, geometry)?;
         }
         Ok(Located {
             flash: ImageFlash::new(image, base as u32, geometry),

@@ -1,37 +1,27 @@
-//! Image files: opening, locking, creating, and finding a store in one.
+//! Images, in files or on MTD devices: opening, locking, creating, and finding a store in one.
 
+mod device;
 mod flash;
 mod locate;
+mod options;
 
 use std::cell::RefCell;
 use std::fs::{File, TryLockError};
 use std::io::{self, Read, Seek, SeekFrom, Write};
-use std::path::PathBuf;
 use std::rc::Rc;
 
 use anyhow::{Context, bail, ensure};
+use nor_hal::Geometry;
 
-use crate::number::{parse_size, show_size};
+use crate::number::show_size;
+use device::Device;
 
-pub use flash::{ChipOptions, ImageFlash};
+pub use flash::ImageFlash;
 pub use locate::{Extent, Located};
+pub use options::{ChipOptions, Target};
 
 /// No larger input is read, and no larger image is made.
 pub const MAX_IMAGE: u32 = 512 << 20;
-
-/// An image, and optionally one partition of it.
-#[derive(clap::Args)]
-pub struct Target {
-    /// The image: a byte-for-byte dump.
-    #[arg(value_name = "IMG")]
-    pub path: PathBuf,
-    /// Where the partition starts in the image.
-    #[arg(long, value_parser = parse_size)]
-    pub offset: Option<u32>,
-    /// The size of the partition, such as 4MiB.
-    #[arg(long, value_parser = parse_size)]
-    pub size: Option<u32>,
-}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Access {
@@ -43,7 +33,11 @@ struct Content {
     bytes: Vec<u8>,
     /// Every change is written through to this. `None` if the image is only in memory.
     file: Option<File>,
+    /// Or to this.
+    device: Option<Device>,
     unsynced: bool,
+    /// The chip that a new store in memory was built for.
+    made_for: Option<Geometry>,
 }
 
 /// A shared handle to an image's bytes.
@@ -53,15 +47,36 @@ pub struct Image(Rc<RefCell<Content>>);
 impl Image {
     /// An image that no file backs.
     pub fn in_memory(bytes: Vec<u8>) -> Self {
-        Self(Rc::new(RefCell::new(Content { bytes, file: None, unsynced: false })))
+        Self(Rc::new(RefCell::new(Content {
+            bytes,
+            file: None,
+            device: None,
+            unsynced: false,
+            made_for: None,
+        })))
     }
 
     pub fn bytes(&self) -> std::cell::Ref<'_, [u8]> {
         std::cell::Ref::map(self.0.borrow(), |content| content.bytes.as_slice())
     }
 
-    /// Replaces bytes, growing the image with erased ones if need be.
+    /// Runs `work` on the device and its bytes, if a device backs the image.
+    fn on_device<T>(&self, work: impl FnOnce(&mut Device, &mut [u8]) -> T) -> Option<T> {
+        let Content { bytes, device, .. } = &mut *self.0.borrow_mut();
+        device.as_mut().map(|device| work(device, bytes))
+    }
+
+    /// Checks that a store at `base`, made for `geometry`, can be written to this image.
+    fn check_store(&self, base: u32, geometry: Geometry) -> anyhow::Result<()> {
+        self.on_device(|device, _| device.check_store(base, geometry)).unwrap_or(Ok(()))
+    }
+
+    /// Replaces bytes, growing the image with erased ones if need be. On a device
+    /// they must be whole sectors of it.
     pub fn write(&self, offset: usize, bytes: &[u8]) -> io::Result<()> {
+        if let Some(result) = self.on_device(|device, copy| device.replace(copy, offset, bytes)) {
+            return result;
+        }
         let content = &mut *self.0.borrow_mut();
         let (start, end) = (offset.min(content.bytes.len()), offset + bytes.len());
         if end > content.bytes.len() {
@@ -97,6 +112,19 @@ impl Target {
     }
 
     fn open_with(&self, options: &std::fs::OpenOptions, access: Access) -> anyhow::Result<Image> {
+        let too_large =
+            || format!("{} is larger than the limit of {}", self.name(), show_size(MAX_IMAGE));
+        if let Some(mut device) = Device::open(&self.path, access)? {
+            let len = device.geometry().capacity as usize;
+            ensure!(len <= MAX_IMAGE as usize, too_large());
+            let mut bytes = vec![0; len];
+            device
+                .read(&mut bytes, 0..len)
+                .with_context(|| format!("cannot read {}", self.name()))?;
+            let image = Image::in_memory(bytes);
+            image.0.borrow_mut().device = Some(device);
+            return Ok(image);
+        }
         let file =
             options.open(&self.path).with_context(|| format!("cannot open {}", self.name()))?;
         let metadata = file.metadata()?;
@@ -109,8 +137,6 @@ impl Target {
                 other => other.with_context(|| format!("cannot lock {}", self.name()))?,
             }
         }
-        let too_large =
-            || format!("{} is larger than the limit of {}", self.name(), show_size(MAX_IMAGE));
         ensure!(metadata.len() <= MAX_IMAGE.into(), too_large());
         let mut bytes = Vec::new();
         (&file)
@@ -126,8 +152,15 @@ impl Target {
     /// The size of the store to create: `--size`, or else the rest of an existing image.
     pub fn new_size(&self) -> anyhow::Result<u32> {
         let offset = u64::from(self.offset.unwrap_or(0));
-        let existing =
-            || self.path.metadata().ok()?.len().checked_sub(offset).filter(|&len| len > 0);
+        let len = match Device::open(&self.path, Access::Read)? {
+            Some(device) => {
+                let len = u64::from(device.geometry().capacity);
+                ensure!(offset < len, "--offset lies past the end of {}", self.name());
+                Some(len)
+            }
+            None => self.path.metadata().ok().map(|metadata| metadata.len()),
+        };
+        let existing = || len?.checked_sub(offset).filter(|&len| len > 0);
         let size = self
             .size
             .map(u64::from)
@@ -145,11 +178,15 @@ impl Target {
     ///
     /// Nothing outside the partition changes, with one exception: a file that is
     /// one whole store, and is replaced without `--offset`, shrinks to the new size.
+    /// On a device the partition is erased first.
     pub fn install(&self, store: &Image, force: bool) -> anyhow::Result<()> {
         let image = self.open_with(
             File::options().read(true).write(true).create(true).truncate(false),
             Access::Write,
         )?;
+        if let Some(geometry) = store.0.borrow().made_for {
+            image.check_store(self.offset.unwrap_or(0), geometry)?;
+        }
         let (start, store) = (self.offset.unwrap_or(0) as usize, store.bytes());
         let is_blank =
             image.bytes().iter().skip(start).take(store.len()).all(|&byte| byte == nor_hal::ERASED);
