@@ -127,7 +127,8 @@ impl SpiNorChip {
     fn run(&self, caller: Caller, operations: &mut [Operation<'_, u8>]) -> Result<(), Interrupt> {
         let state = &mut *self.0.borrow_mut();
         let opcode = match operations.first() {
-            Some(Operation::Write(bytes)) => bytes.first().copied(),
+            Some(Operation::Write(bytes) | Operation::Transfer(_, bytes)) => bytes.first().copied(),
+            Some(Operation::TransferInPlace(bytes)) => bytes.first().copied(),
             _ => None,
         };
         let access = if state.is_routine(opcode) { Access::Read } else { Access::Command };
