@@ -106,7 +106,7 @@ fn a_reset_in_a_command_programs_its_start_and_a_cut_programs_nothing() {
         let mut seen = BTreeSet::new();
         for seed in 0..100 {
             let (cells, mut chip) = spi(SpiModel::W25q128);
-            chip.arm(Injection { fault, skip: 1, seed });
+            chip.arm(Injection { fault, skip: 0, seed });
             chip.write(&[0x06]).unwrap();
             assert_eq!(chip.write(&[0x02, 0, 0, 0, 0, 0, 0, 0]), Err(SimError::PowerLoss));
             assert_eq!(chip.write(&[0x05]), Err(SimError::PowerLoss));

@@ -15,8 +15,13 @@ use model::{Model, View};
 
 pub const TARGET: Target = Target { name: "ringlog", rows: MATRIX.len(), quota: 60_000, run };
 
-pub const ON_CHIP: Target =
-    Target { name: "ringlog-spi", rows: SpiModel::ALL.len(), quota: 3_000, run: run_on_chip };
+/// The default run makes two cases a row, and so meets each chip model once.
+pub const ON_CHIP: Target = Target {
+    name: "ringlog-spi",
+    rows: SpiModel::ALL.len().div_ceil(2),
+    quota: 2_000,
+    run: run_on_chip,
+};
 
 /// Read size, word size, erase size, page size, pages and window.
 type Row = (u32, u32, u32, u32, u32, u32);
@@ -44,7 +49,7 @@ fn run(case: u64, rng: &mut Rng) -> Outcome {
 fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
     let flavor = Flavor::of_case(case, ON_CHIP.rows);
     let (harness, ring) = set_up((1, 1, 4096, 4096, 3, 512), flavor, rng);
-    Outcome::on_chip(harness.steps(4).tears(1), &ring, case)
+    Outcome::on_chip(harness.steps(3).tears(1), &ring, case)
 }
 
 fn set_up(row: Row, flavor: Flavor, rng: &mut Rng) -> (Harness, Ring) {

@@ -105,10 +105,13 @@ impl State {
         self.absent.is_none() && !self.asleep && self.now_ns() >= self.awake_at_ns
     }
 
-    /// Whether a cut in a command that starts with `opcode` is like one just before it.
+    /// Whether a cut in a command that starts with `opcode` is like one in the command
+    /// before it or after it.
     pub fn is_routine(&self, opcode: Option<u8>) -> bool {
         opcode.is_none_or(|opcode| {
             self.shape(opcode).command == Command::Read
+                || matches!(opcode, 0x04 | 0x06)
+                || opcode == 0xB7 && self.registers.four_byte_mode
                 || opcode == 0x05 && self.polled && self.is_busy()
         })
     }
