@@ -2,8 +2,11 @@
 
 use core::ops::DerefMut;
 
+use embassy_futures::yield_now;
 use embassy_sync::blocking_mutex::raw::NoopRawMutex;
 use embassy_sync::mutex::Mutex;
+use embedded_hal_async as hal;
+use embedded_storage_async as storage;
 use embedded_storage_async::nor_flash as traits;
 
 /// Leaves an item written as `async` code as it is. On a trait or a trait

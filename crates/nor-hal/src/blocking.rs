@@ -3,6 +3,8 @@
 use core::cell::RefCell;
 use core::ops::DerefMut;
 
+use embedded_hal as hal;
+use embedded_storage as storage;
 use embedded_storage::nor_flash as traits;
 
 /// Compiles an item written as `async` code into blocking code.
@@ -11,6 +13,9 @@ pub use maybe_async::must_be_sync as flavor;
 #[path = "io/mod.rs"]
 mod io;
 pub use io::*;
+
+/// There is no executor to yield to.
+fn yield_now() {}
 
 /// Gives one caller at a time the use of a value, within one thread or executor.
 pub struct Lock<F>(RefCell<F>);

@@ -18,8 +18,14 @@ use nor_sim::{Fault, FlashConfig};
 
 use runner::{Budget, Target};
 
-const TARGETS: &[Target] =
-    &[ringlog::TARGET, norfat::TARGET, shadow::TARGET, txeeprom::TARGET, norfds::TARGET];
+const TARGETS: &[Target] = &[
+    ringlog::TARGET,
+    norfat::TARGET,
+    shadow::TARGET,
+    txeeprom::TARGET,
+    norfds::TARGET,
+    ringlog::ON_CHIP,
+];
 
 #[derive(clap::Args)]
 pub struct Options {
