@@ -25,6 +25,10 @@ const TARGETS: &[Target] = &[
     txeeprom::TARGET,
     norfds::TARGET,
     ringlog::ON_CHIP,
+    norfat::ON_CHIP,
+    shadow::ON_CHIP,
+    txeeprom::ON_CHIP,
+    norfds::ON_CHIP,
 ];
 
 #[derive(clap::Args)]

@@ -43,6 +43,15 @@ const MATRIX: &[(u32, u32, u32, u32, u32)] = &[
     (1, 1, 4096, 4096, 8),
 ];
 
+pub const ON_CHIP: Target = Target { name: "norfat-spi", rows: 2, quota: 1_000, run: run_on_chip };
+
+fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
+    let flavor = Flavor::of_case(case, ON_CHIP.rows);
+    let harness = Harness::new(rng.u64()).warm_up(rng.below(40)).steps(3).tears(1);
+    let fs = Fs { flavor, flash: FlashConfig::new(10 * 4096), block_size: 4096, names: 4 };
+    Outcome::on_chip(harness, &fs, rng.u64())
+}
+
 fn run(case: u64, rng: &mut Rng) -> Outcome {
     let (read, word, erase, block_size, blocks) = MATRIX[case as usize % MATRIX.len()];
     let fs = Fs {

@@ -30,6 +30,16 @@ const MATRIX: &[(u32, u32, u32, u32, u32, CrcMode)] = &[
 const FILES: [u16; 3] = [0, 0x0101, 0xFFFE];
 const KEYS: [u16; 4] = [1, 3, 0x0103, 0xFFFF];
 
+pub const ON_CHIP: Target = Target { name: "norfds-spi", rows: 2, quota: 1_000, run: run_on_chip };
+
+fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
+    let flavor = Flavor::of_case(case, ON_CHIP.rows);
+    let harness = Harness::new(rng.u64()).warm_up(rng.below(80)).steps(3).tears(1);
+    let config = Config::new().with_crc(if rng.one_in(2) { CrcMode::On } else { CrcMode::Off });
+    let flash = FlashConfig::new(2 * 4096).writes_per_word(Some(2));
+    Outcome::on_chip(harness, &Volume { flavor, flash, config, slots: 3 }, rng.u64())
+}
+
 fn run(case: u64, rng: &mut Rng) -> Outcome {
     let (read, word, erase, page, pages, crc) = MATRIX[case as usize % MATRIX.len()];
     let first_id = RecordId(if rng.one_in(3) { u32::MAX - rng.below(40) as u32 } else { 1 });

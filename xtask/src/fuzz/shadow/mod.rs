@@ -11,7 +11,7 @@ use super::runner::{Outcome, Target};
 use chip::{Chip, Eeprom};
 
 pub const TARGET: Target =
-    Target { name: "shadow", rows: 2 * (FLASH.len() + EEPROM.len()), quota: 400_000, run };
+    Target { name: "shadow", rows: 2 * (FLASH.len() + EEPROM.len()), quota: 200_000, run };
 
 /// Read size, word size, erase size, block size, gap and a slot's payload.
 const FLASH: &[(u32, u32, u32, u32, u32, u16)] = &[
@@ -29,6 +29,29 @@ const FLASH: &[(u32, u32, u32, u32, u32, u16)] = &[
 /// Page size, block size, gap and a slot's payload.
 const EEPROM: &[(u32, u32, u32, u16)] =
     &[(8, 128, 0, 10), (16, 256, 48, 30), (32, 448, 0, 70), (256, 2048, 0, 150)];
+
+pub const ON_CHIP: Target =
+    Target { name: "shadow-chips", rows: 2, quota: 1_000, run: run_on_chip };
+
+fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
+    let flavor = Flavor::of_case(case, ON_CHIP.rows);
+    let harness = Harness::new(rng.u64()).warm_up(rng.below(12)).steps(3).tears(1);
+    let config = if rng.one_in(2) { Config::new() } else { Config::new().with_slots(100) };
+    if case % 4 < 2 {
+        Outcome::on_chip(
+            harness,
+            &Pair::new(flavor, FlashConfig::new(8192), config.with_block_size(4096), false),
+            rng.u64(),
+        )
+    } else {
+        let chip = Eeprom { capacity: 1024, page: 16 };
+        Outcome::on_chip(
+            harness,
+            &Pair::new(flavor, chip, config.with_block_size(512), false),
+            rng.u64(),
+        )
+    }
+}
 
 fn run(case: u64, rng: &mut Rng) -> Outcome {
     let row = case as usize % TARGET.rows;

@@ -22,13 +22,17 @@ const MATRIX: &[(usize, usize, u8, u8)] = &[
     (256, 16, 3, 2),
 ];
 
+pub const ON_CHIP: Target =
+    Target { name: "txeeprom-i2c", rows: 2, quota: 1_000, run: run_on_chip };
+
+fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
+    let flavor = Flavor::of_case(case, ON_CHIP.rows);
+    let harness = Harness::new(rng.u64()).warm_up(rng.below(20)).steps(3).tears(1);
+    Outcome::on_chip(harness, &Part::new(flavor, MATRIX[rng.below(MATRIX.len())]), rng.u64())
+}
+
 fn run(case: u64, rng: &mut Rng) -> Outcome {
-    let (page, total, buffers, limit) = MATRIX[case as usize % MATRIX.len()];
-    // From the format page, worked out apart from the store's own code.
-    let left = total - 2 * 16_usize.div_ceil(page) - 3 * usize::from(buffers);
-    let pages = left - left.div_ceil(page / 2);
-    let part =
-        Part { flavor: Flavor::of_case(case, MATRIX.len()), page, total, pages, buffers, limit };
+    let part = Part::new(Flavor::of_case(case, MATRIX.len()), MATRIX[case as usize % MATRIX.len()]);
     let warm_up = if rng.one_in(4) { 0 } else { rng.below(40) };
     Outcome::of(Harness::new(rng.u64()).warm_up(warm_up).steps(16).tears(6), &part)
 }
@@ -121,6 +125,14 @@ impl Part {
             _ => Ok(()),
         }
         .map_err(stop)
+    }
+}
+
+impl Part {
+    fn new(flavor: Flavor, (page, total, buffers, limit): (usize, usize, u8, u8)) -> Self {
+        // From the format page, worked out apart from the store's own code.
+        let left = total - 2 * 16_usize.div_ceil(page) - 3 * usize::from(buffers);
+        Self { flavor, page, total, pages: left - left.div_ceil(page / 2), buffers, limit }
     }
 }
 
