@@ -204,7 +204,7 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
 
     /// Judges and indexes every record, and finds a page that stock firmware would misread.
     pub(super) async fn audit(&mut self) -> Result<(Health, Option<u32>), Error<F::Error>> {
-        let (mut health, mut untidy, mut other_mode) = (Health::default(), None, 0);
+        let (mut health, mut untidy) = (Health::default(), None);
         self.index.clear();
         for page in self.pages.all() {
             if !self.pages.holds_data(page).await? {
@@ -217,18 +217,22 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
                 untidy = Some(page);
             }
             let (mut walk, torn_before) = (self.pages.walk(page), health.torn);
+            // Past a length that no CRC vouches for, data can pass for records without CRCs.
+            let mut is_in_step = true;
             while let Some(entry) = self.pages.step(&mut walk).await? {
-                match self.pages.judge(&entry).await? {
+                let verdict = self.pages.judge(&entry).await?;
+                is_in_step &= verdict == Verdict::Live
+                    || matches!(entry.header.crc, 0 | u16::MAX)
+                    || self.pages.config.crc != CrcMode::On;
+                match verdict {
                     Verdict::Live => {
                         health.records += 1;
                         self.enrol(entry).await?;
                     }
                     Verdict::Dirty => {}
                     Verdict::Torn => health.add_torn(entry.at),
-                    verdict => {
-                        other_mode += u32::from(verdict == Verdict::OtherMode);
-                        health.add_damage(entry.at);
-                    }
+                    Verdict::OtherMode if is_in_step => return Err(Error::CrcMismatch),
+                    Verdict::OtherMode | Verdict::Damaged => health.add_damage(entry.at),
                 }
             }
             walk.torn.into_iter().for_each(|at| health.add_torn(at));
@@ -240,11 +244,6 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
             if health.torn > torn_before {
                 untidy = Some(page);
             }
-        }
-        // Damage can zero a CRC field, but it does not make one right.
-        let tolerated = if self.pages.config.crc == CrcMode::On { health.records } else { 0 };
-        if other_mode > 0 && other_mode >= tolerated {
-            return Err(Error::CrcMismatch);
         }
         Ok((health, untidy))
     }

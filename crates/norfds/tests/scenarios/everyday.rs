@@ -156,3 +156,13 @@ fn rot_after_mount_gives_an_error_and_can_be_overwritten() {
     fds.set(FILE, Key(1), b"next").unwrap();
     assert_eq!(get(&mut fds, 1), Some(b"next".into()));
 }
+
+#[test]
+fn a_rotted_length_never_makes_a_volume_look_free_of_crcs() {
+    let (flash, mut fds) = format(2, CrcMode::On);
+    fds.set(FILE, Key(1), b"good").unwrap();
+    fds.set(FILE, Key(2), &record(CrcMode::Off, 5, 5, b"fake")).unwrap();
+    flash.flip(26, 4);
+    boot(&flash, CrcMode::On).remove(FILE, Key(1)).unwrap();
+    assert_eq!(boot(&flash, CrcMode::On).check().unwrap().first_damage, Some(24));
+}

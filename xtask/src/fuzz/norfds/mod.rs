@@ -287,7 +287,7 @@ impl Subject for Volume {
             Err(Stop::Failed(why)) if why == "Corrupt" && self.config.crc() == CrcMode::Off => {
                 Ok(None)
             }
-            // A flipped length can make data read as records without CRCs.
+            // A CRC can fall to 0, and a note's flipped length can make data read as records.
             Err(Stop::Failed(why)) if why == "CrcMismatch" => Ok(None),
             Err(stop) => Err(format!("one flipped bit gave {stop:?}")),
         }
