@@ -11,7 +11,7 @@ const HEADROOM: u32 = 1024;
 #[flavor]
 impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     /// Does one step of the work that a write would otherwise have to do, and tells
-    /// whether there was any. A step repairs or collects one page.
+    /// whether there was any. A step erases one page, or up to three after a cut.
     ///
     /// Once it returns `false`, a write of up to 1,000 bytes erases nothing, provided
     /// that some page has that much room to give. A power cut loses nothing.
@@ -79,7 +79,14 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
                     // Either of two swap pages may be the data page, with no write left in its tag.
                     self.renew(self.pages.spare, None, None).await?;
                 }
+                let heir = self.pages.spare;
                 self.collect(page).await?;
+                // Or frequent cuts would wear two pages alone.
+                if !self.stale
+                    && let Some(passed) = self.level(heir)
+                {
+                    self.collect(passed).await?;
+                }
             }
         }
         self.stale = true;

@@ -166,3 +166,16 @@ fn a_rotted_length_never_makes_a_volume_look_free_of_crcs() {
     boot(&flash, CrcMode::On).remove(FILE, Key(1)).unwrap();
     assert_eq!(boot(&flash, CrcMode::On).check().unwrap().first_damage, Some(24));
 }
+
+#[test]
+fn repairs_after_frequent_cuts_wear_every_page() {
+    let (flash, _) = format(4, CrcMode::On);
+    for seed in 0..1000 {
+        let mut fds = boot(&flash, CrcMode::On);
+        fds.set(FILE, Key(1), b"good").unwrap();
+        arm(&flash, Fault::TornProgram, 2, seed);
+        let _ = fds.set(FILE, Key(1), b"torn");
+    }
+    let wear = flash.wear();
+    assert!(*wear.iter().max().unwrap() < 3 * wear.iter().min().unwrap(), "{wear:?}");
+}
