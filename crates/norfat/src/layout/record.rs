@@ -19,6 +19,8 @@ const REMOVE: u8 = 2;
 const CHAIN: u8 = 3;
 pub(super) const SPACE: u8 = 4;
 const RETIRE: u8 = 5;
+/// A data record whose tail starts its block, and so has no unit.
+const DATA_AT_START: u8 = 6;
 const KIND: u8 = 7;
 const OWNS_REST: u8 = 1 << 3;
 const MOVES_FRONTIER: u8 = 1 << 4;
@@ -28,6 +30,11 @@ const LAST: u8 = 1 << 6;
 /// A file's place in the index. It outlasts renames.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct FileId(pub u16);
+
+impl FileId {
+    /// Ids below this take two bytes at most.
+    pub const LIMIT: u16 = 1 << 14;
+}
 
 /// The most bytes that the records for a chain of `blocks` take.
 pub(crate) fn chain_len(blocks: u32) -> u32 {
@@ -80,6 +87,11 @@ impl<'a> Record<'a> {
         bytes.split_last_chunk().is_some_and(|(rest, crc)| checksum(offset, rest) == *crc)
     }
 
+    /// The length of a data record, wherever its tail may be moved to.
+    pub fn movable_len(bytes: &[u8]) -> u32 {
+        bytes.len() as u32 + if bytes[0] & KIND == DATA_AT_START { 2 } else { 0 }
+    }
+
     pub fn ends_commit(bytes: &[u8]) -> bool {
         bytes[0] & LAST != 0
     }
@@ -90,9 +102,11 @@ impl<'a> Record<'a> {
         Some(match tag & KIND {
             NAME => Self::Name(
                 fields.id()?,
-                str::from_utf8(fields.0).ok().filter(|name| !name.is_empty())?,
+                str::from_utf8(fields.0)
+                    .ok()
+                    .filter(|name| (1..=MAX_NAME).contains(&name.len()))?,
             ),
-            DATA => Self::Data(Data::decode(tag, &mut fields, shape)?),
+            DATA | DATA_AT_START => Self::Data(Data::decode(tag, &mut fields, shape)?),
             REMOVE => Self::Remove(fields.id()?),
             CHAIN => Self::Chain(Runs(fields.0.as_chunks().0)),
             SPACE => Self::Space(Space::decode(&mut fields, shape)?),
@@ -109,18 +123,22 @@ impl Data {
     pub fn encode(&self, shape: &Shape) -> Encoded {
         let content = &self.content;
         let flag = |set: bool, bit: u8| if set { bit } else { 0 };
+        let at_start = content.tail.is_some_and(|tail| tail.offset == 0);
         let mut out = Encoded::record(
-            DATA | flag(content.owns_rest, OWNS_REST)
+            if at_start { DATA_AT_START } else { DATA }
+                | flag(content.owns_rest, OWNS_REST)
                 | flag(self.moves_frontier, MOVES_FRONTIER)
                 | flag(self.moves_cursor, MOVES_CURSOR),
         );
-        out.u16(self.id.0);
+        out.varint(self.id.0.into());
         out.varint(content.len.into());
         if content.whole_blocks(shape) > 0 {
             out.u16(content.first.0);
         }
-        if let Some(tail) = content.tail {
-            out.spot(tail, shape);
+        match content.tail {
+            Some(tail) if at_start => out.u16(tail.block.0),
+            Some(tail) => out.spot(tail, shape),
+            None => {}
         }
         out.u32(content.crc.value());
         out.varint(content.timestamp.0);
@@ -140,7 +158,12 @@ impl Data {
             let fits = |tail: &Spot| {
                 tail.block != Block::NONE && tail.offset + tail_len <= shape.block_size
             };
-            content.tail = Some(fields.spot(shape).filter(fits)?);
+            let tail = if tag & KIND == DATA {
+                fields.spot(shape)
+            } else {
+                fields.block(shape).map(Spot::start)
+            };
+            content.tail = Some(tail.filter(fits)?);
         }
         content.crc = Crc32c::resume(fields.number(4)?);
         content.timestamp = Timestamp(fields.varint()?);
@@ -175,14 +198,14 @@ impl Encoded {
     /// `name` has at most [`MAX_NAME`] bytes.
     pub fn name(id: FileId, name: &str) -> Self {
         let mut out = Self::record(NAME);
-        out.u16(id.0);
+        out.varint(id.0.into());
         out.bytes(name.as_bytes());
         out
     }
 
     pub fn remove(id: FileId) -> Self {
         let mut out = Self::record(REMOVE);
-        out.u16(id.0);
+        out.varint(id.0.into());
         out
     }
 
@@ -274,7 +297,7 @@ impl Fields<'_> {
     }
 
     fn id(&mut self) -> Option<FileId> {
-        Some(FileId(self.number(2)? as u16))
+        self.varint().filter(|&id| id < FileId::LIMIT.into()).map(|id| FileId(id as u16))
     }
 
     /// A pool block, or none.

@@ -81,10 +81,14 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
 
     /// The reserved block, or for levelling the next one in its pass.
     async fn destination(&mut self, levelling: bool) -> Outcome<Block, F> {
-        let block = self
-            .erase_free(levelling.then_some(self.space.level_target))
-            .await?
-            .ok_or(Error::WornOut)?;
+        // A pass fills the first free block from where it began, so it leaves no holes behind.
+        let (heads, space) = (u32::from(self.shape.heads), &self.space);
+        let pool = u32::from(self.shape.blocks) - heads;
+        let end = (u32::from(space.level_source.0) + pool - heads + u32::from(space.level_left))
+            % pool
+            + heads;
+        let block =
+            self.erase_free(levelling.then_some(Block(end as u16))).await?.ok_or(Error::WornOut)?;
         if levelling {
             self.space.level_target = block;
         }

@@ -2,6 +2,7 @@
 
 use super::frame::Frame;
 use super::space::Need;
+use super::table::Cache;
 use super::{Flash, Outcome, Volume, flavor};
 use crate::Error;
 use crate::index::{NameHash, Pins};
@@ -80,7 +81,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let unused = |&id: &FileId| {
             index.get(id).is_none() && earlier.iter().all(|edit| edit.after != Some(id))
         };
-        (0..u16::MAX)
+        (0..FileId::LIMIT)
             .map(FileId)
             .find(unused)
             .filter(|&id| index.has_room_for(id))
@@ -165,12 +166,17 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             self.stale = true;
             let start = self.end;
             match self.write_frame(change).await {
-                Ok(()) => {}
-                Err(Error::WornOut) => (self.degraded, self.budget) = (true, None),
+                Ok(end) => {
+                    self.last_commit = start;
+                    self.apply(&mut Cache::single(), start, end, &mut 0).await?;
+                }
+                // Whether it counts is then decided as a mount would decide it.
+                Err(Error::WornOut) => {
+                    (self.degraded, self.budget) = (true, None);
+                    self.replay().await?;
+                }
                 Err(error) => return Err(error),
             }
-            // Whether it counts is decided as a mount would decide it.
-            self.replay().await?;
             self.stale = false;
             if self.end != start {
                 if let Some(budget) = &mut self.budget {
@@ -182,7 +188,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         Err(Error::WornOut)
     }
 
-    async fn write_frame(&mut self, change: &Change<'_>) -> Outcome<(), F> {
+    /// Returns where the commit ends.
+    async fn write_frame(&mut self, change: &Change<'_>) -> Outcome<u32, F> {
         let mut frame = Frame::new(self.table, self.end, self.durable);
         match *change {
             Change::Edits(edits) => {
@@ -196,7 +203,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             Change::Relocate { id, index } => self.move_block(&mut frame, id, index).await?,
             Change::Space => {}
         }
-        frame.finish(self, false).await
+        frame.finish(self, false).await?;
+        Ok(frame.end)
     }
 
     async fn write_edit(&mut self, frame: &mut Frame, edit: &Edit<'_>) -> Outcome<(), F> {

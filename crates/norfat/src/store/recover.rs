@@ -182,7 +182,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     }
 
     /// Applies the records in `start..end`. If it is interrupted, doing it again is harmless.
-    async fn apply(
+    pub async fn apply(
         &mut self,
         cache: &mut Cache,
         start: u32,

@@ -161,12 +161,12 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         }
     }
 
-    /// A file's content and the length of its data record, or `None` if `id` is unused.
+    /// A file's content and the most that its data record takes, or `None` if `id` is unused.
     pub async fn content(&mut self, id: FileId) -> Outcome<Option<(Content, u32)>, F> {
         let Some(row) = self.index().get(id) else { return Ok(None) };
         let mut cache = Cache::single();
         match self.record(&mut cache, row.data_at).await? {
-            Record::Data(data) => Ok(Some((data.content, cache.record().len() as u32))),
+            Record::Data(data) => Ok(Some((data.content, Record::movable_len(cache.record())))),
             _ => Err(Error::Corrupt),
         }
     }

@@ -39,8 +39,17 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         }
         self.ready().await?;
         let first = self.state.next_seq;
+        let change = Change::Append(records);
+        // A batch is written as it is compressed. One that may not fit the head must
+        // not use up its room, only to be refused a new page.
+        if records.len() > 1
+            && shape.page_room() - room > self.head_room()
+            && !self.admits(self.state.head.number.plus(self.state.next_distance), change).await?
+        {
+            return Err(Error::Full);
+        }
         if !records.is_empty() {
-            self.commit(Change::Append(records)).await?;
+            self.commit(change).await?;
         }
         Ok(first)
     }

@@ -299,3 +299,17 @@ fn an_erased_flag_without_a_claim_is_never_taken_for_proof() {
         assert_series(&mut reboot(&flash), noise);
     }
 }
+
+#[test]
+fn a_refused_batch_writes_nothing() {
+    let flash = chip(3);
+    let mut log = format(&flash, SMALL.with_when_full(WhenFull::Refuse));
+    let [long, short] = [600, 120].map(|len| Rng::new(1).bytes(len));
+    assert!(log.append(&long).and(log.append(&long)).is_ok());
+    let before = flash.mutations();
+    assert_eq!(
+        (log.append_batch(&[&short, &Rng::new(2).bytes(300)]), flash.mutations()),
+        (Err(Error::Full), before)
+    );
+    log.append(&short).unwrap();
+}
