@@ -146,7 +146,7 @@ impl Encoder {
             Ring { bytes: window, end: self.end as u32 }.push(data);
             let history = self.history.min(size - data.len());
             let mut index = Index { window, links, heads, next: self.indexed };
-            let depth = if size <= 4096 { 24 } else { size / 128 };
+            let depth = (size / 512).max(12);
             let parser = Parser {
                 data,
                 base: self.end,

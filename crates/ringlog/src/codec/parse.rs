@@ -131,7 +131,7 @@ impl Parser<'_, '_> {
     /// Adds a match of `start..end`, entered at or before `at` and left after it.
     fn add_match(&mut self, start: usize, at: usize, end: usize, distance: usize) {
         let (mut from, mut cheapest) = (at, usize::MAX);
-        for entry in (start..=at).take(HANDOVER) {
+        for entry in start..at + 1 {
             let cost = self.cost(entry) + self.bits(symbols::length(end - entry));
             if cost < cheapest {
                 (from, cheapest) = (entry, cost);

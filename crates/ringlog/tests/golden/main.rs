@@ -1,0 +1,56 @@
+//! Images that the first release wrote. They are never regenerated: every later
+//! release must open them, read all that they hold, and write to them.
+
+use nor_sim::{Device, FlashConfig, SimFlash};
+use ringlog::blocking::RingLog;
+use ringlog::{Cursor, Item, Seq, WhenFull};
+
+/// Mostly text, with empty, incompressible and long records among it.
+fn record(seq: u64) -> Vec<u8> {
+    let scramble = |n: u64| {
+        (n.wrapping_mul(0x9E37_79B9_7F4A_7C15).rotate_left(29).wrapping_mul(n | 1) >> 40) as u8
+    };
+    match seq % 150 {
+        7 => Vec::new(),
+        11 => (0..70).map(|n| scramble(seq + n)).collect(),
+        99 => (0..1100).map(|n| scramble(seq + n) | 0xF8).collect(),
+        _ => format!("event {seq} reading={}", seq * seq % 9973).into_bytes(),
+    }
+}
+
+fn exercise(image: &[u8], word: u32, policy: WhenFull, records: std::ops::Range<u64>, upload: u64) {
+    let flash =
+        SimFlash::new(FlashConfig::new(image.len() as u32).erase_size(1024).word_size(word))
+            .unwrap();
+    flash.load(0, image);
+    for added in [0, 1] {
+        let mut log = RingLog::mount(flash.clone(), .., vec![0; 8192]).unwrap();
+        assert_eq!(
+            (log.config().when_full(), log.stats().unwrap().next_upload),
+            (policy, Seq(upload))
+        );
+        assert_eq!(log.context().unwrap().get(b"device"), Some(&b"golden"[..]));
+        let (mut cursor, mut buffer) = (Cursor::oldest([0; 1024]), [0; 2048]);
+        for seq in records.start..records.end + added {
+            assert_eq!(
+                log.read(&mut cursor, &mut buffer),
+                Ok(Some(Item::Record { seq: Seq(seq), data: &record(seq) }))
+            );
+        }
+        assert_eq!(log.read(&mut cursor, &mut buffer), Ok(None));
+        assert_eq!(log.append(&record(records.end + added)), Ok(Seq(records.end + added)));
+    }
+    assert_eq!(flash.violation(), None);
+}
+
+/// It has wrapped, and holds every kind of record, a resume marker and a torn mark.
+#[test]
+fn overwriting_ring_v1() {
+    exercise(include_bytes!("overwrite-v1.img"), 1, WhenFull::Overwrite, 364..700, 651);
+}
+
+/// It has 8-byte words, and was cleared after 20 records.
+#[test]
+fn refusing_ring_v1() {
+    exercise(include_bytes!("refuse-v1.img"), 8, WhenFull::Refuse, 20..90, 51);
+}
