@@ -43,13 +43,13 @@ fn exercise(image: &[u8], word: u32, policy: WhenFull, records: std::ops::Range<
     assert_eq!(flash.violation(), None);
 }
 
-/// It has wrapped, and holds every kind of record, a resume marker and a torn mark.
+/// It has wrapped, and holds raw, learned and block records, a resume marker and a torn mark.
 #[test]
 fn overwriting_ring_v1() {
     exercise(include_bytes!("overwrite-v1.img"), 1, WhenFull::Overwrite, 364..700, 651);
 }
 
-/// It has 8-byte words, and was cleared after 20 records.
+/// It has 8-byte words and records in the fixed codes, and was cleared after 20 records.
 #[test]
 fn refusing_ring_v1() {
     exercise(include_bytes!("refuse-v1.img"), 8, WhenFull::Refuse, 20..90, 51);
