@@ -29,6 +29,16 @@ impl Apt {
         command.arg(format!("-oDir::Cache={}", self.0.display()));
         command
     }
+
+    /// `packages`, and whatever they need that this machine lacks.
+    fn to_install(&self, packages: &[&str]) -> anyhow::Result<Vec<String>> {
+        let simulate = ["--simulate", "install", "--reinstall", "--no-install-recommends"];
+        Ok(labelled(&output(self.command("apt-get").args(simulate).args(packages))?, "Inst "))
+    }
+
+    fn needed_by(&self, package: &str) -> anyhow::Result<Vec<String>> {
+        Ok(labelled(&output(self.command("apt-cache").args(["depends", package]))?, "Depends:"))
+    }
 }
 
 /// The second word of each line of `text` whose first word is `label`.
@@ -41,20 +51,22 @@ fn labelled(text: &str, label: &str) -> Vec<String> {
 impl Tree {
     /// `packages`, and whatever they need that this machine lacks.
     pub fn runnable(packages: &[&str]) -> anyhow::Result<Self> {
+        Self::fetch(&packages.join("+"), |apt| apt.to_install(packages))
+    }
+
+    /// Like [`Self::runnable`], but with the packages that `parent` needs even if this machine
+    /// has them. That is for those whose names change with their version.
+    pub fn runnable_with(parent: &str, packages: &[&str]) -> anyhow::Result<Self> {
         Self::fetch(&packages.join("+"), |apt| {
-            let simulate = ["--simulate", "install", "--reinstall", "--no-install-recommends"];
-            Ok(labelled(&output(apt.command("apt-get").args(simulate).args(packages))?, "Inst "))
+            let needed = apt.needed_by(parent)?;
+            let needed = needed.iter().map(String::as_str);
+            apt.to_install(&needed.chain([parent]).chain(packages.to_vec()).collect::<Vec<_>>())
         })
     }
 
     /// The packages that `metapackage` stands for, and none that they need.
     pub fn behind(metapackage: &str) -> anyhow::Result<Self> {
-        Self::fetch(metapackage, |apt| {
-            Ok(labelled(
-                &output(apt.command("apt-cache").args(["depends", metapackage]))?,
-                "Depends:",
-            ))
-        })
+        Self::fetch(metapackage, |apt| apt.needed_by(metapackage))
     }
 
     /// The tree called `name`, unpacked from the packages that `list` gives unless it is there.
@@ -90,13 +102,18 @@ impl Tree {
         found.with_context(|| format!("{} has no {}", self.0.display(), paths.join(" or ")))
     }
 
+    /// The folders with the tree's shared libraries.
+    pub fn libraries(&self) -> [PathBuf; 3] {
+        let libraries = format!("lib/{}-linux-gnu", std::env::consts::ARCH);
+        [self.0.join("usr").join(&libraries), self.0.join(libraries), self.0.join("usr/lib")]
+    }
+
     /// The QEMU `program` of this tree, with no network, display or monitor.
     pub fn qemu(&self, program: &str) -> anyhow::Result<Command> {
-        let libraries = format!("lib/{}-linux-gnu", std::env::consts::ARCH);
-        let [old, new] = [self.0.join(&libraries), self.0.join("usr").join(&libraries)];
+        let libraries = self.libraries();
         let mut command = Command::new(self.find(&[&format!("usr/bin/{program}")])?);
-        command.env("QEMU_MODULE_DIR", new.join("qemu"));
-        command.env("LD_LIBRARY_PATH", std::env::join_paths([old, new])?);
+        command.env("QEMU_MODULE_DIR", libraries[0].join("qemu"));
+        command.env("LD_LIBRARY_PATH", std::env::join_paths(libraries)?);
         for root in [&self.0, Path::new("/")] {
             for firmware in ["usr/share/qemu", "usr/share/seabios"] {
                 command.arg("-L").arg(root.join(firmware));

@@ -1,9 +1,12 @@
 //! `cargo xtask`: norkit's development commands.
 
+mod cross;
 mod debian;
 mod fuzz;
 mod mtd;
 mod process;
+mod qemu;
+mod size;
 
 use std::process::ExitCode;
 
@@ -17,12 +20,18 @@ enum Command {
     Fuzz(fuzz::Options),
     /// Test the MTD back end and `norkit` against Debian's kernel, under QEMU.
     Mtd(mtd::Options),
+    /// Measure each store's code and RAM on a Cortex-M4, beside its peers.
+    Size(size::Options),
+    /// Run clippy on everything under firmware/.
+    ClippyFirmware,
 }
 
 fn main() -> ExitCode {
     let result = match Command::parse() {
         Command::Fuzz(options) => fuzz::run(&options),
         Command::Mtd(options) => mtd::run(&options),
+        Command::Size(options) => size::run(&options),
+        Command::ClippyFirmware => cross::clippy_firmware(),
     };
     if let Err(error) = result {
         eprintln!("error: {error:#}");

@@ -17,6 +17,11 @@ pub fn target_dir() -> anyhow::Result<std::path::PathBuf> {
     Ok(std::env::current_exe()?.ancestors().nth(2).context("xtask is not under target/")?.into())
 }
 
+/// The cargo that started this program.
+pub fn cargo() -> Command {
+    Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()))
+}
+
 /// What `command` prints. If it fails, the error holds its messages.
 pub fn output(command: &mut Command) -> anyhow::Result<String> {
     let output = command.output().with_context(|| format!("cannot run {command:?}"))?;

@@ -1,0 +1,5 @@
+//! The Cortex-M board under QEMU.
+
+mod machine;
+
+pub use machine::{Emulator, Machine};
