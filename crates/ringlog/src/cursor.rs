@@ -1,7 +1,7 @@
 //! A reader's position, and what it finds.
 
 use crate::Seq;
-use crate::codec::Lengths;
+use crate::codec::Table;
 use crate::layout::{Page, Position};
 
 /// What a read found.
@@ -56,7 +56,7 @@ pub struct Cursor<W> {
     pub(crate) next: Option<Seq>,
     /// Taken out during a read, so that an interrupted one starts afresh.
     pub(crate) place: Option<Place>,
-    pub(crate) table: Option<Lengths>,
+    pub(crate) table: Table,
 }
 
 /// How far a page has been decoded.
@@ -74,13 +74,13 @@ pub(crate) struct Place {
 impl<W: AsMut<[u8]>> Cursor<W> {
     /// A cursor at whichever record is the oldest when it first reads.
     pub const fn oldest(window: W) -> Self {
-        Self { window, next: None, place: None, table: None }
+        Self { window, next: None, place: None, table: Table::NONE }
     }
 
     /// A cursor at `seq`. If that record is gone, the first read reports the gap.
     /// Finding it takes O(log pages) headers and at most one page.
     pub const fn at(seq: Seq, window: W) -> Self {
-        Self { window, next: Some(seq), place: None, table: None }
+        Self { window, next: Some(seq), place: None, table: Table::NONE }
     }
 
     /// The number that the next read starts from, once that is known.

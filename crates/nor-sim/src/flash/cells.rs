@@ -142,7 +142,9 @@ impl Cells {
     }
 
     pub fn check_program(&self, range: Range<usize>) -> Result<(), Violation> {
-        if self.sectors[self.sectors_of(&range)].iter().any(|sector| sector.half_erased) {
+        if !self.config.half_erased_ok
+            && self.sectors[self.sectors_of(&range)].iter().any(|sector| sector.half_erased)
+        {
             return Err(Violation::NotErased { address: range.start as u32 });
         }
         let Some(limit) = self.config.writes_per_word else { return Ok(()) };

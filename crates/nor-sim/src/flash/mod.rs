@@ -31,6 +31,7 @@ pub struct FlashConfig {
     aligned_buffers: bool,
     erased_value: u8,
     tears_in_order: bool,
+    half_erased_ok: bool,
 }
 
 impl FlashConfig {
@@ -42,6 +43,7 @@ impl FlashConfig {
             aligned_buffers: false,
             erased_value: nor_hal::ERASED,
             tears_in_order: false,
+            half_erased_ok: false,
         }
     }
 
@@ -93,6 +95,14 @@ impl FlashConfig {
     #[must_use]
     pub const fn tears_in_order(mut self, in_order: bool) -> Self {
         self.tears_in_order = in_order;
+        self
+    }
+
+    /// Lets a sector be programmed although its last erase did not finish, so that a
+    /// store is judged only by what it reads back. On a real part such cells may fade.
+    #[must_use]
+    pub const fn allow_half_erased(mut self, allowed: bool) -> Self {
+        self.half_erased_ok = allowed;
         self
     }
 

@@ -96,6 +96,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     }
 
     /// Copies each tail in `block` to the frontier if it fits there, and otherwise to one new block.
+    #[inline(never)]
     pub async fn move_tails(
         &mut self,
         frame: &mut Frame,
@@ -144,6 +145,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         better
     }
 
+    #[inline(never)]
     pub async fn move_block(
         &mut self,
         frame: &mut Frame,

@@ -189,6 +189,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     }
 
     /// Returns where the commit ends.
+    #[inline(never)]
     async fn write_frame(&mut self, change: &Change<'_>) -> Outcome<u32, F> {
         let mut frame = Frame::new(self.table, self.end, self.durable);
         match *change {
@@ -207,6 +208,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         Ok(frame.end)
     }
 
+    #[inline(never)]
     async fn write_edit(&mut self, frame: &mut Frame, edit: &Edit<'_>) -> Outcome<(), F> {
         if let Some(displaced) = edit.before.filter(|_| edit.before != edit.after) {
             frame.add(self, Encoded::remove(displaced)).await?;

@@ -85,6 +85,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         Err(Error::WornOut)
     }
 
+    #[inline(never)]
     async fn write_table(&mut self, table: &mut Table) -> Outcome<(), F> {
         let mut frame = Frame::new(*table, RECORDS_START, self.space);
         for copy in [Copy::A, Copy::B] {

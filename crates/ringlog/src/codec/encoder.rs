@@ -1,10 +1,10 @@
 //! Compresses one record at a time against the page's earlier ones.
 
-use super::arena::{Arena, Parts, segment};
+use super::arena::{Arena, CODE, COUNT, Parts, cell, load, segment};
 use super::bits::BitWriter;
-use super::learn::{Counts, learn};
+use super::learn::learn;
 use super::parse::{Parser, Token};
-use super::symbols::{self, SYMBOLS};
+use super::symbols;
 use super::window::{Index, Ring};
 use super::{Lengths, MAX_TABLE};
 use crate::layout::Kind;
@@ -37,27 +37,26 @@ pub(crate) struct Encoder {
     indexed: usize,
     status: Codes,
     lengths: Lengths,
-    codes: [u16; SYMBOLS],
-    counts: Counts,
+
     /// The bytes of output since the last review, and how many call for the next.
     produced: u32,
     review_at: u32,
 }
 
 impl Encoder {
-    pub fn new() -> Self {
-        let mut encoder = Self {
+    pub fn new(arena: &mut Arena<'_>) -> Self {
+        let encoder = Self {
             end: REBASE,
             history: 0,
             indexed: REBASE,
             status: Codes::Fixed,
             lengths: Lengths::fixed(),
-            codes: [0; SYMBOLS],
-            counts: [0; SYMBOLS],
+
             produced: 0,
             review_at: FIRST_REVIEW,
         };
-        encoder.lengths.assign(true, &mut encoder.codes);
+        arena.symbols.as_flattened_mut().as_flattened_mut().fill(0);
+        encoder.lengths.assign(true, arena.symbols);
         encoder
     }
 
@@ -83,9 +82,9 @@ impl Encoder {
     }
 
     /// Takes up the page's latest table.
-    pub fn adopt(&mut self, lengths: Lengths) {
-        self.lengths = lengths;
-        self.lengths.assign(false, &mut self.codes);
+    pub fn adopt(&mut self, arena: &mut Arena<'_>, lengths: &Lengths) {
+        self.lengths.0.copy_from_slice(&lengths.0);
+        self.lengths.assign(false, arena.symbols);
         self.status = Codes::Stored;
     }
 
@@ -101,20 +100,19 @@ impl Encoder {
     /// Changes to better codes, if enough has been seen and the `room` left in
     /// the page repays a table.
     #[inline(never)]
-    pub fn review(&mut self, page_size: u32, room: u32) {
+    pub fn review(&mut self, arena: &mut Arena<'_>, page_size: u32, room: u32) {
         // A page that lacks the table pays for one anyway.
         let due = if self.status == Codes::Unstored { self.review_at / 4 } else { self.review_at };
         if page_size < MIN_LEARNING_PAGE || self.produced < due.max(FIRST_REVIEW) {
             return;
         }
-        let candidate = learn(&self.counts);
-        let bits = |lengths: &Lengths| -> u64 {
-            lengths
-                .0
-                .iter()
-                .zip(&self.counts)
-                .map(|(&len, &count)| u64::from(len) * u64::from(count))
-                .sum()
+        let count = |symbol: usize| load(arena.symbols[symbol][COUNT]);
+        let candidate = learn(count);
+        let bits = |lengths: &Lengths| {
+            (0..)
+                .zip(&lengths.0)
+                .map(|(symbol, &len)| usize::from(len) * count(symbol))
+                .sum::<usize>() as u64
         };
         let (old, new) = (bits(&self.lengths), bits(&candidate));
         let price = if self.status == Codes::Unstored {
@@ -126,17 +124,18 @@ impl Encoder {
         // Codes fit the sample that they came from better than they will the future.
         let horizon = u64::from(room.min(2 * self.review_at)) / 2;
         if old.saturating_sub(new) * horizon > price as u64 * old && candidate.is_valid() {
-            self.adopt(candidate);
+            self.adopt(arena, &candidate);
             self.status = Codes::Unstored;
         }
-        self.counts.iter_mut().for_each(|count| *count /= 2);
+        arena.symbols.iter_mut().for_each(|symbol| symbol[COUNT] = cell(load(symbol[COUNT]) / 2));
         self.produced = 0;
     }
 
     /// Adds `record` to the window and compresses it into the arena's output.
     /// `None` if it is better stored raw.
+    #[inline(never)]
     pub fn encode(&mut self, arena: &mut Arena<'_>, record: &[u8]) -> Option<(Kind, usize)> {
-        let (window, Parts { links, heads, nodes, output }) = arena.divide();
+        let (window, Parts { symbols: entries, links, heads, nodes, output }) = arena.divide();
         let (size, capacity) = (window.len(), output.len());
         let mut bits = BitWriter::new(output);
         if self.status == Codes::Fixed {
@@ -158,8 +157,9 @@ impl Encoder {
             };
             parser.run(|Token { at, len, distance }| {
                 let mut put = |symbol: usize, extra, extra_bits| {
-                    self.counts[symbol] = self.counts[symbol].saturating_add(1);
-                    bits.put(self.codes[symbol].into(), self.lengths.0[symbol].into());
+                    let entry = &mut entries[symbol];
+                    entry[COUNT] = cell((load(entry[COUNT]) + 1).min(u16::MAX.into()));
+                    bits.put(load(entry[CODE]) as u32, self.lengths.0[symbol].into());
                     bits.put(extra, extra_bits);
                 };
                 if len == 1 {

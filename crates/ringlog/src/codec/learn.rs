@@ -8,18 +8,16 @@ const LITERAL_BITS: u8 = 14;
 /// Below any length that end-of-block can get, as the block header requires.
 const DISTANCE_BITS: u8 = 9;
 
-pub(super) type Counts = [u16; SYMBOLS];
-
 /// Codes for every symbol, seen or not, that keep the format's rules.
-pub(super) fn learn(counts: &Counts) -> Lengths {
-    let rarest = (0..END_OF_BLOCK).rev().min_by_key(|&symbol| counts[symbol]).unwrap_or(0);
+pub(super) fn learn(count: impl Fn(usize) -> usize) -> Lengths {
+    let rarest = (0..END_OF_BLOCK).rev().min_by_key(|&symbol| count(symbol)).unwrap_or(0);
     let weight = |symbol: usize| {
         if symbol == rarest {
             return 0;
         }
         // Text, lengths and distances that were not seen yet soon will be.
         let likely = (0x20..0x7F).contains(&symbol) || symbol > END_OF_BLOCK;
-        u32::from(counts[symbol]) * 16 + if likely { 4 } else { 1 }
+        count(symbol) as u32 * 16 + if likely { 4 } else { 1 }
     };
     let mut lengths = [0; SYMBOLS];
     // End-of-block is left out here, and then splits the rarest literal's code.
@@ -73,14 +71,14 @@ mod tests {
         let mut rng = Rng::new(1);
         for _ in 0..300 {
             let (ceiling, odds) = (1 << rng.below(17), 1 << rng.below(10));
-            let counts =
+            let counts: [u16; SYMBOLS] =
                 core::array::from_fn(
                     |_| if rng.one_in(odds) { rng.below(ceiling) as u16 } else { 0 },
                 );
-            let lengths = learn(&counts);
-            let stored = Lengths::decode(lengths.encode(&mut [0; MAX_TABLE]));
-            assert_eq!(stored.map(|stored| stored.0), Some(lengths.0), "{counts:?}");
+            let (lengths, mut stored) = (learn(|symbol| counts[symbol].into()), Lengths::fixed());
+            assert_eq!(stored.decode(lengths.encode(&mut [0; MAX_TABLE])), Some(()), "{counts:?}");
+            assert_eq!(stored.0, lengths.0);
         }
-        assert!(learn(&[u16::MAX; SYMBOLS]).is_valid());
+        assert!(learn(|_| u16::MAX.into()).is_valid());
     }
 }

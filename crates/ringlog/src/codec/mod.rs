@@ -17,7 +17,7 @@ use core::ops::RangeInclusive;
 pub(crate) use arena::Arena;
 pub(crate) use encoder::Encoder;
 pub(crate) use inflater::{Inflater, Malformed, Output};
-pub(crate) use table::{Lengths, MAX_TABLE};
+pub(crate) use table::{Lengths, MAX_TABLE, Table};
 pub(crate) use window::Ring;
 
 pub(crate) const WINDOWS: RangeInclusive<usize> = 512..=32 * 1024;

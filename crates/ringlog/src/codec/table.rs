@@ -1,5 +1,6 @@
 //! A pair of Huffman codes: as code lengths, as a table entry, and as a block header.
 
+use super::arena::{CODE, Cell, cell};
 use super::bits::{BitWriter, reversed};
 use super::symbols::{END_OF_BLOCK, FIRST_DISTANCE, SYMBOLS};
 
@@ -24,12 +25,12 @@ impl Lengths {
     }
 
     /// The canonical codes, ready to write.
-    pub(super) fn assign(&self, is_fixed: bool, codes: &mut [u16; SYMBOLS]) {
+    pub(super) fn assign(&self, is_fixed: bool, symbols: &mut [[Cell; 2]]) {
         for alphabet in [0..FIRST_DISTANCE, FIRST_DISTANCE..SYMBOLS] {
             let mut next = 0;
             for len in 1..=MAX_BITS {
                 for symbol in alphabet.clone().filter(|&symbol| self.0[symbol] == len) {
-                    codes[symbol] = reversed(next, len.into()) as u16;
+                    symbols[symbol][CODE] = cell(reversed(next, len.into()) as usize);
                     next += 1;
                 }
                 // The fixed code spends two 8-bit codes on symbols that never occur.
@@ -61,10 +62,9 @@ impl Lengths {
         &buffer[..len]
     }
 
-    /// `None` unless `body` is a table that keeps the format's rules.
-    pub fn decode(body: &[u8]) -> Option<Self> {
+    /// Takes the lengths in `body`. `None`, with these spoilt, unless that keeps the format's rules.
+    pub fn decode(&mut self, body: &[u8]) -> Option<()> {
         let mut nibbles = (0..2 * body.len()).map(|at| body[at / 2] >> (at % 2 * 4) & 15);
-        let mut lengths = Self([0; SYMBOLS]);
         let (mut at, mut last) = (0, 0);
         while at < SYMBOLS {
             let run = match nibbles.next()? {
@@ -74,10 +74,10 @@ impl Lengths {
                     1
                 }
             };
-            lengths.0.get_mut(at..at + run)?.fill(last);
+            self.0.get_mut(at..at + run)?.fill(last);
             at += run;
         }
-        lengths.is_valid().then_some(lengths)
+        self.is_valid().then_some(())
     }
 
     /// Both codes are complete, and end-of-block is eight or more ones.
@@ -115,5 +115,19 @@ impl Lengths {
             }
         }
         header
+    }
+}
+
+/// A page's latest table, if it has had one. It is decoded in place, which spares the stack copies of it.
+pub(crate) struct Table {
+    pub lengths: Lengths,
+    pub is_set: bool,
+}
+
+impl Table {
+    pub const NONE: Self = Self { lengths: Lengths([0; SYMBOLS]), is_set: false };
+
+    pub fn get(&self) -> Option<&Lengths> {
+        self.is_set.then_some(&self.lengths)
     }
 }

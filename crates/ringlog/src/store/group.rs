@@ -158,8 +158,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         }
         match change {
             Change::Append(records) => {
-                self.encoder.review(self.pages.shape.config.page_size, group.room());
                 let shape = self.pages.shape;
+                let (_, mut arena) = divide(self.memory.as_mut(), &shape.config);
+                self.encoder.review(&mut arena, shape.config.page_size, group.room());
                 let mut reserve: u32 =
                     records.iter().map(|record| shape.entry_len(Kind::Raw, record.len())).sum();
                 for record in records {
@@ -184,6 +185,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
 
     /// Adds `record` in its smallest form. `reserve` is what the group's later
     /// records take raw: a table must not crowd them out of a new page.
+    #[inline(never)]
     async fn write_record(
         &mut self,
         group: &mut Group,

@@ -154,6 +154,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         Ok(log)
     }
 
+    #[inline(always)]
     fn new(pages: Pages<F>, mut memory: M) -> Result<Self, Error<F::Error>> {
         let needed = pages.shape.config.memory();
         if memory.as_mut().len() < needed {
@@ -163,7 +164,8 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         let nowhere =
             Page { number: PageNo(0), back: 0, first_seq: Seq(0), marks, needs_seal: false };
         let state = State::at(nowhere, pages.first_entry(&nowhere));
-        Ok(Self { pages, memory, encoder: Encoder::new(), state, stale: true })
+        let encoder = Encoder::new(&mut divide(memory.as_mut(), &pages.shape.config).1);
+        Ok(Self { pages, memory, encoder, state, stale: true })
     }
 
     /// Kept apart, so that the inflater is on the stack only while it is needed.

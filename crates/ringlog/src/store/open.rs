@@ -135,7 +135,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                     break;
                 }
                 if self.fill_page(&page, change).await? {
-                    return Ok(());
+                    return self.find_oldest().await;
                 }
             }
         }
@@ -143,6 +143,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     }
 
     /// Writes and commits an erased page, and tells whether all of that stuck.
+    #[inline(never)]
     async fn fill_page(
         &mut self,
         page: &Page,
@@ -178,11 +179,11 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         }
         self.state =
             State { context_len: self.state.context_len, ..State::at(*page, group.position) };
-        self.find_oldest().await?;
         Ok(true)
     }
 
     /// Erases everything, and opens the first page from an anchor.
+    #[inline(never)]
     pub(super) async fn create(&mut self, first_seq: Seq) -> Result<(), Error<F::Error>> {
         let shape = self.pages.shape;
         let (mut good, mut survivor) = (0, false);

@@ -2,7 +2,7 @@
 
 use super::walk::{Found, Walk};
 use super::{Flash, RingLog, Tail, flavor};
-use crate::codec::{Inflater, Output, Ring};
+use crate::codec::{Inflater, Output, Ring, Table};
 use crate::cursor::Place;
 use crate::layout::{Kind, Page, PageNo};
 use crate::{Cursor, Error, Gap, Health, Item, Loss, Seq};
@@ -91,7 +91,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             {
                 Some(place) => place,
                 None => {
-                    cursor.table = None;
+                    cursor.table.is_set = false;
                     self.seek(want).await?
                 }
             };
@@ -138,7 +138,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         &mut self,
         want: Seq,
         place: &mut Place,
-        table: &mut Option<crate::codec::Lengths>,
+        table: &mut Table,
         window: &mut [u8],
         record: &mut [u8],
     ) -> Result<Step, Error<F::Error>> {
@@ -150,7 +150,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             }
             match place.successor {
                 Some(next) if state.age(next.first_seq) >= state.age(want) => {
-                    (*place, *table) = (self.start_of(next), None)
+                    (*place, table.is_set) = (self.start_of(next), false)
                 }
                 _ => break,
             }
@@ -174,9 +174,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                 },
             };
             if entry.kind == Kind::Table {
-                *table = walk.table(&entry).await?;
+                walk.table(&entry, table).await?;
             } else if entry.kind.is_record() {
-                if !walk.inflate(&entry, &mut inflater, table.as_ref(), &mut output).await? {
+                if !walk.inflate(&entry, &mut inflater, table, &mut output).await? {
                     break entry.offset;
                 }
                 let seq = place.seq;

@@ -2,7 +2,7 @@
 
 use super::walk::{Found, Walk};
 use super::{Flash, RingLog, State, Tail, divide, flavor};
-use crate::codec::{Inflater, Output, Ring};
+use crate::codec::{Inflater, Output, Ring, Table};
 use crate::layout::{Copy, Flag, Kind, Link, Page, PageNo, decode_count};
 use crate::{Context, Error, Seq};
 
@@ -127,7 +127,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         let mut walk = Walk::new(&mut self.pages, page.number, state.position, arena.spare);
         let mut output =
             Output { window: Ring { bytes: arena.window, end: 0 }, record: &mut [], len: 0 };
-        let (mut table, mut has_context) = (None, false);
+        let (mut table, mut has_context) = (Table::NONE, false);
         let damage = loop {
             let entry = match walk.next().await? {
                 Found::Entry(entry) => entry,
@@ -142,10 +142,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                 }
             };
             let well_formed = match entry.kind {
-                Kind::Table => {
-                    table = walk.table(&entry).await?;
-                    table.is_some()
-                }
+                Kind::Table => walk.table(&entry, &mut table).await?,
                 Kind::Context => {
                     let body = walk
                         .body(&entry, context)
@@ -167,9 +164,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                     true
                 }
                 _ => match inflater.as_deref_mut() {
-                    Some(inflater) => {
-                        walk.inflate(&entry, inflater, table.as_ref(), &mut output).await?
-                    }
+                    Some(inflater) => walk.inflate(&entry, inflater, &table, &mut output).await?,
                     None => true,
                 },
             };
@@ -193,8 +188,8 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         let inflated = output.window.end;
         self.encoder.forget();
         self.encoder.resume(&mut arena, inflated);
-        if let Some(table) = table {
-            self.encoder.adopt(table);
+        if let Some(lengths) = table.get() {
+            self.encoder.adopt(&mut arena, lengths);
         }
         Ok(has_context)
     }

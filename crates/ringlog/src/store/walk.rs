@@ -6,7 +6,7 @@ use nor_hal::ERASED;
 
 use super::{Flash, Pages, flavor};
 use crate::Error;
-use crate::codec::{Inflater, Lengths, MAX_TABLE, Malformed, Output};
+use crate::codec::{Inflater, MAX_TABLE, Malformed, Output, Table};
 use crate::layout::{Kind, Lead, MARKER_LEN, PageNo, Position};
 
 /// An entry whose checksum holds.
@@ -204,9 +204,19 @@ impl<'a, F: Flash> Walk<'a, F> {
         Ok(Some(body))
     }
 
-    /// The codes in a table entry, or `None` if it is malformed.
-    pub async fn table(&mut self, entry: &Entry) -> Result<Option<Lengths>, Error<F::Error>> {
-        Ok(self.body(entry, &mut [0; MAX_TABLE]).await?.and_then(Lengths::decode))
+    /// Decodes a table entry into `table`, and tells whether it was well formed.
+    pub async fn table(
+        &mut self,
+        entry: &Entry,
+        table: &mut Table,
+    ) -> Result<bool, Error<F::Error>> {
+        table.is_set = false;
+        table.is_set = self
+            .body(entry, &mut [0; MAX_TABLE])
+            .await?
+            .and_then(|body| table.lengths.decode(body))
+            .is_some();
+        Ok(table.is_set)
     }
 
     /// Decodes a record entry, and tells whether it was well formed.
@@ -214,10 +224,10 @@ impl<'a, F: Flash> Walk<'a, F> {
         &mut self,
         entry: &Entry,
         inflater: &mut Inflater,
-        table: Option<&Lengths>,
+        table: &Table,
         output: &mut Output<'_>,
     ) -> Result<bool, Error<F::Error>> {
-        let mut result: Result<(), Malformed> = inflater.begin(entry.kind, table, output);
+        let mut result: Result<(), Malformed> = inflater.begin(entry.kind, table.get(), output);
         let mut at = entry.body.start;
         while result.is_ok() && at < entry.body.end {
             let piece = self.piece(at..entry.body.end, at).await?;

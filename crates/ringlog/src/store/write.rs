@@ -169,6 +169,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     }
 
     /// Whether the head took `change`.
+    #[inline(never)]
     async fn commit_in_head(&mut self, change: Change<'_>) -> Result<bool, Error<F::Error>> {
         for _ in 0..TRIES {
             if self.state.tail == Tail::Damaged {
