@@ -2,6 +2,8 @@
 
 use nor_sim::Rng;
 
+use super::board::{COUNTERS_LEN, Place};
+
 const PRODUCTS: [(&str, u32); 6] = [
     ("espresso", 120),
     ("cappuccino", 180),
@@ -11,25 +13,67 @@ const PRODUCTS: [(&str, u32); 6] = [
     ("soup", 210),
 ];
 
+/// Something to store.
+pub enum Entry {
+    Journal(String),
+    Value(Place, Vec<u8>),
+}
+
 pub struct Machine {
     rng: Rng,
     seconds: usize,
     credit: u32,
+    sold: [u32; PRODUCTS.len()],
 }
 
 impl Machine {
     pub fn new(seed: u64) -> Self {
-        Self { rng: Rng::new(seed), seconds: 0, credit: 0 }
+        Self { rng: Rng::new(seed), seconds: 0, credit: 0, sold: [0; PRODUCTS.len()] }
     }
 
-    /// The next journal line.
-    pub fn event(&mut self) -> String {
+    pub fn next_entry(&mut self) -> Entry {
+        match self.rng.below(100) {
+            0 => self.file(),
+            1 => {
+                let (boiler, volume) = (88 + self.rng.below(8), self.rng.below(10));
+                Entry::Value(Place::Settings, format!("boiler={boiler} volume={volume}\n").into())
+            }
+            2 => Entry::Value(Place::Record(1 + self.rng.below(4) as u16), self.rng.bytes(16)),
+            3 => self.counters(),
+            _ => Entry::Journal(self.event()),
+        }
+    }
+
+    fn file(&mut self) -> Entry {
+        let (name, figures) = match self.rng.one_in(2) {
+            true => {
+                ("prices.csv", PRODUCTS.map(|(_, price)| price + 10 * self.rng.below(3) as u32))
+            }
+            false => ("reports/sales.csv", self.sold),
+        };
+        let line = |((product, _), figure)| format!("{product},{figure}\n");
+        let text: String = PRODUCTS.into_iter().zip(figures).map(line).collect();
+        Entry::Value(Place::File(name), text.into())
+    }
+
+    /// The sales of each product, and on another page the takings, which must agree with them.
+    fn counters(&self) -> Entry {
+        let takings: u32 = PRODUCTS.iter().zip(self.sold).map(|((_, price), n)| price * n).sum();
+        let mut bytes: Vec<u8> = self.sold.iter().flat_map(|count| count.to_le_bytes()).collect();
+        bytes.resize(COUNTERS_LEN - 4, 0);
+        bytes.extend(takings.to_le_bytes());
+        Entry::Value(Place::Counters, bytes)
+    }
+
+    fn event(&mut self) -> String {
         self.seconds += self.rng.below(40);
-        let (product, price) = PRODUCTS[self.rng.below(PRODUCTS.len())];
+        let choice = self.rng.below(PRODUCTS.len());
+        let (product, price) = PRODUCTS[choice];
         let what = if self.rng.one_in(12) {
             format!("sensor boiler temperature={} state=ready", 88 + self.rng.below(8))
         } else if self.credit >= price {
             let change = std::mem::take(&mut self.credit) - price;
+            self.sold[choice] += 1;
             format!("sale product=\"{product}\" price={price} change={change} result=dispensed")
         } else {
             let coin = [10, 20, 50, 100][self.rng.below(4)];

@@ -1,0 +1,155 @@
+//! The machine's board: two chip models, the real drivers, and all five stores.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use anyhow::Context;
+use nor_hal::blocking::{Eeprom24, Partition, SharedFlash, SpiNor};
+use nor_hal::eeprom24::Part;
+use nor_hal::{EepromGeometry, spi_nor};
+use nor_sim::{Eeprom24Chip, FlashConfig, SimDelay, SimEeprom, SimFlash, SpiModel, SpiNorChip};
+use norfat::blocking::NorFat;
+use norfds::blocking::Fds;
+use norfds::{FileId, Key};
+use ringlog::blocking::RingLog;
+use shadow::blocking::Shadow;
+use txeeprom::blocking::TxEeprom;
+
+use super::machine::Entry;
+
+/// Both chips carry it, which tells a demo's image from anyone else's.
+pub const DEVICE_ID: &[u8] = b"norkit-demo";
+/// Two pages of the EEPROM.
+pub const COUNTERS_LEN: usize = 64;
+pub const LOG: ringlog::Config = ringlog::Config::new();
+
+const JOURNAL: Range<u32> = 0..0x8_0000;
+const FILES: Range<u32> = 0x10_0000..0x20_0000;
+const SETTINGS: Range<u32> = 0x30_0000..0x30_2000;
+const RECORDS: Range<u32> = 0x3F_D000..0x40_0000;
+
+const FAT: norfat::Config = norfat::Config::new();
+const FAT_MEMORY: usize = FAT.memory(FILES.end - FILES.start, 4096, 8);
+const SLOTS: shadow::Config = shadow::Config::new().with_slots(100);
+const FDS: norfds::Config = norfds::Config::new();
+const BONDS: FileId = FileId(1);
+const EEPROM: Part = Part::C64;
+const EEPROM_MEMORY: usize = txeeprom::memory(EEPROM.geometry().page_size);
+const BUS_ADDRESS: u8 = 0x50;
+
+type Driver = SpiNor<SpiNorChip, SimDelay>;
+
+/// Where one value is kept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Place {
+    File(&'static str),
+    Settings,
+    Record(u16),
+    Counters,
+}
+
+pub struct Board {
+    pub flash: SimFlash,
+    pub spi: SpiNorChip,
+    pub eeprom: SimEeprom,
+    pub i2c: Eeprom24Chip,
+}
+
+/// What the firmware holds from one boot to the next cut.
+pub struct Stores<'a> {
+    pub journal: RingLog<Partition<'a, Driver>, Vec<u8>>,
+    files: NorFat<Partition<'a, Driver>, [u8; FAT_MEMORY]>,
+    settings: Shadow<Partition<'a, Driver>>,
+    records: Fds<Partition<'a, Driver>, [norfds::Slot; 0]>,
+    counters: TxEeprom<Eeprom24<Eeprom24Chip, SimDelay>, [u8; EEPROM_MEMORY]>,
+}
+
+impl Board {
+    /// A board as it leaves the factory, with every store formatted.
+    pub fn new() -> anyhow::Result<Self> {
+        let model = SpiModel::At25df321a;
+        let EepromGeometry { page_size, capacity } = EEPROM.geometry();
+        let flash = SimFlash::new(FlashConfig::new(model.capacity()).writes_per_word(None))?;
+        let eeprom = SimEeprom::new(capacity, page_size).context("no such EEPROM")?;
+        let spi = SpiNorChip::new(model, flash.clone()).context("no such flash")?;
+        let i2c = Eeprom24Chip::new(EEPROM, BUS_ADDRESS, eeprom.clone()).context("no such part")?;
+        let board = Self { flash, spi, eeprom, i2c };
+
+        let chip = board.start_flash()?;
+        RingLog::format(chip.partition(JOURNAL)?, .., LOG, vec![0; LOG.memory()])?
+            .set_context(b"device", DEVICE_ID)?;
+        NorFat::format(chip.partition(FILES)?, .., FAT, [0; FAT_MEMORY])?;
+        Shadow::format(chip.partition(SETTINGS)?, .., SLOTS)?;
+        Fds::format(chip.partition(RECORDS)?, .., FDS, [])?;
+        let config = txeeprom::Config::new();
+        let mut counters = TxEeprom::format(board.start_eeprom()?, .., config, [0; EEPROM_MEMORY])?;
+        let mut transaction = counters.begin()?;
+        transaction.write_at(COUNTERS_LEN as u32, DEVICE_ID)?;
+        transaction.commit()?;
+        Ok(board)
+    }
+
+    pub fn start_flash(&self) -> anyhow::Result<SharedFlash<Driver>> {
+        let driver = SpiNor::new(self.spi.clone(), self.spi.delay(), spi_nor::Config::new())?;
+        Ok(SharedFlash::new(driver))
+    }
+
+    fn start_eeprom(&self) -> anyhow::Result<Eeprom24<Eeprom24Chip, SimDelay>> {
+        Ok(Eeprom24::new(self.i2c.clone(), self.i2c.delay(), EEPROM, BUS_ADDRESS)?)
+    }
+
+    pub fn mount<'a>(&self, chip: &'a SharedFlash<Driver>) -> anyhow::Result<Stores<'a>> {
+        let mut counters = TxEeprom::mount(self.start_eeprom()?, .., [0; EEPROM_MEMORY])?;
+        counters.cleanup()?;
+        Ok(Stores {
+            journal: RingLog::mount(chip.partition(JOURNAL)?, .., vec![0; LOG.memory()])?,
+            files: NorFat::mount(chip.partition(FILES)?, .., [0; FAT_MEMORY])?,
+            settings: Shadow::mount(chip.partition(SETTINGS)?, .., SLOTS)?,
+            records: Fds::mount(chip.partition(RECORDS)?, .., FDS, [])?,
+            counters,
+        })
+    }
+
+    /// The modelled time spent on both buses.
+    pub fn elapsed(&self) -> Duration {
+        self.spi.elapsed() + self.i2c.elapsed()
+    }
+}
+
+impl Stores<'_> {
+    pub fn write(&mut self, entry: &Entry) -> anyhow::Result<()> {
+        match entry {
+            Entry::Journal(line) => self.journal.append(line.as_bytes()).map(drop)?,
+            Entry::Value(Place::File(name), bytes) => self.files.write(name, bytes)?,
+            Entry::Value(Place::Settings, bytes) => self.settings.store(bytes)?,
+            Entry::Value(Place::Record(key), bytes) => {
+                self.records.set(BONDS, Key(*key), bytes)?;
+            }
+            Entry::Value(Place::Counters, bytes) => {
+                let mut transaction = self.counters.begin()?;
+                transaction.write(0, bytes)?;
+                transaction.commit()?;
+            }
+        }
+        Ok(())
+    }
+
+    /// `None` if nothing was ever stored there.
+    pub fn read(&mut self, place: Place) -> anyhow::Result<Option<Vec<u8>>> {
+        let mut buffer = [0; 256];
+        let found = match place {
+            Place::File(name) if !self.files.exists(name)? => None,
+            Place::File(name) => Some(self.files.read(name, &mut buffer)?.to_vec()),
+            Place::Settings => self.settings.load(&mut buffer)?.map(<[u8]>::to_vec),
+            Place::Record(key) => {
+                self.records.get(BONDS, Key(key), &mut buffer)?.map(<[u8]>::to_vec)
+            }
+            Place::Counters => {
+                let bytes = &mut buffer[..COUNTERS_LEN];
+                self.counters.read_at(0, bytes)?;
+                (!nor_hal::is_erased(bytes)).then(|| bytes.to_vec())
+            }
+        };
+        Ok(found)
+    }
+}
