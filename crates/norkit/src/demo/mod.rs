@@ -122,6 +122,7 @@ impl Run<'_> {
 /// `path` as a target, unless a file that no demo made is there.
 fn claim(path: PathBuf) -> anyhow::Result<Target> {
     let target = Target { path, offset: None, size: None };
+    target.check_name()?;
     let is_ours = |old: Image| old.bytes().windows(DEVICE_ID.len()).any(|id| id == DEVICE_ID);
     ensure!(
         !target.path.exists()

@@ -2,21 +2,36 @@
 
 mod volume;
 
-use std::fmt::Write as _;
-use std::io::{Read, Write};
-use std::path::{Path, PathBuf};
+use std::io::{self, Write};
+use std::ops::Range;
 
-use anyhow::{Context, bail, ensure};
+use anyhow::{bail, ensure};
 use norfds::blocking::Fds;
-use norfds::{Config, ConfigError, CrcMode, Cursor, FileId, Filter, Health, Key, Probe, Record};
+use norfds::{Config, ConfigError, CrcMode, Cursor, FileId, Filter, Key, Probe, Record, Slot};
 use serde_json::json;
 
-use crate::image::{Access, ChipOptions, Image, MAX_IMAGE, Target};
+use crate::image::{
+    Access, ChipOptions, Found, Image, ImageFlash, Located, MAX_IMAGE, Scan, Target,
+};
+use crate::input::Input;
+use crate::kind::{Finding, Json, Kind, Report};
 use crate::number::{parse_number, parse_size, show_size};
-use crate::output::{self, Damaged};
-use volume::{PAGE, Store};
+use crate::output::{self, count};
+use volume::{PAGE, find_volumes, volume};
 
-pub use volume::{Volume, find_volumes};
+pub const KIND: Kind = Kind {
+    name: "norfds",
+    noun: "FDS volume",
+    letter: 'R',
+    colour: "#cc79a7",
+    find: |image, window| Scan { stores: find_volumes(image, window, None), unsupported: None },
+    examine,
+};
+
+/// More than the largest page.
+const MAX_DATA: usize = 1 << 20;
+
+type Store = Fds<ImageFlash, Vec<Slot>>;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -42,17 +57,26 @@ pub enum Command {
         #[arg(long)]
         json: bool,
     },
-    /// Write the newest record of a key to standard output.
+    /// Print the newest record of a key, as raw bytes.
     Get(Named),
-    /// Make the content of FILE the only record of a key.
+    /// Make the content of FILE the only record of a key, padded with zeros to whole words.
     Set {
         #[command(flatten)]
         named: Named,
-        /// The data, or - for standard input. It is padded with zeros to whole words.
-        file: PathBuf,
+        #[command(flatten)]
+        input: Input,
     },
     /// Delete every record of a key.
     Rm(Named),
+    /// Show the layout and fill.
+    Info {
+        #[command(flatten)]
+        place: Place,
+        #[command(flatten)]
+        json: Json,
+    },
+    /// Verify every record.
+    Check(Place),
     /// Collect every page that holds deleted records.
     Gc {
         #[command(flatten)]
@@ -94,96 +118,160 @@ pub struct Named {
     key: u16,
 }
 
+impl From<Crc> for CrcMode {
+    fn from(crc: Crc) -> Self {
+        match crc {
+            Crc::On => Self::On,
+            Crc::Off => Self::Off,
+            Crc::Mixed => Self::Mixed,
+        }
+    }
+}
+
+fn mount_with(located: &Located, crc: CrcMode) -> Result<Store, norfds::Error<io::Error>> {
+    let config = Config::new().with_page_size(located.found.geometry.erase_size).with_crc(crc);
+    Fds::mount(located.flash.clone(), .., config, Vec::new())
+}
+
+/// The CRC mode that the records show, if there are any.
+fn crc_in_use(located: &Located) -> Option<CrcMode> {
+    let live = |crc| Some(mount_with(located, crc).ok()?.stats().ok()?.records);
+    let either = live(CrcMode::Mixed).filter(|&records| records > 0)?;
+    let pure = [CrcMode::On, CrcMode::Off].into_iter().find(|&crc| live(crc) == Some(either));
+    Some(pure.unwrap_or(CrcMode::Mixed))
+}
+
+/// The store, and its CRC mode if that is given or can be told. Where nothing tells,
+/// the CRC is on: firmware without CRCs ignores the field.
+fn mount(located: &Located, given: Option<Crc>) -> anyhow::Result<(Store, Option<CrcMode>)> {
+    let crc = given.map(CrcMode::from).or_else(|| crc_in_use(located));
+    match mount_with(located, crc.unwrap_or(CrcMode::On)) {
+        Ok(fds) => Ok((fds, crc)),
+        Err(error @ norfds::Error::Corrupt) => Err(located.unmountable(error)),
+        // The options, or our guesses at them, may be what is wrong.
+        Err(error) => Err(located.explain(error)),
+    }
+}
+
+fn examine(located: &Located) -> anyhow::Result<Report> {
+    let (mut fds, crc) = mount(located, None)?;
+    report(located, &mut fds, crc)
+}
+
+fn report(located: &Located, fds: &mut Store, crc: Option<CrcMode>) -> anyhow::Result<Report> {
+    let (health, stats) = (fds.check()?, fds.stats()?);
+    let page = located.found.geometry.erase_size;
+    let crc = match crc {
+        Some(CrcMode::On) => "on",
+        Some(CrcMode::Off) => "off",
+        Some(_) => "mixed",
+        None => "unknown",
+    };
+    let more = match health.damaged {
+        0 | 1 => String::new(),
+        all => format!(", and {} more after it", all - 1),
+    };
+    let what = format!("a wrong CRC, length or tag{more}");
+    let torn =
+        |at| format!("{}, first at {:#x}", count(health.torn, "torn header"), located.address(at));
+    let repair = "an operation was interrupted, and this is what recovery keeps";
+    Ok(Report {
+        used: stats.bytes_used.into(),
+        capacity: stats.capacity.into(),
+        summary: format!(
+            "{} pages of {}, CRC {crc}, {}",
+            stats.pages,
+            show_size(page),
+            count(stats.records, "record")
+        ),
+        details: json!({
+            "page_size": page,
+            "pages": stats.pages,
+            "crc": crc,
+            "records": stats.records,
+            "capacity": stats.capacity,
+            "bytes_used": stats.bytes_used,
+            "bytes_dirty": stats.bytes_dirty,
+            "max_record": stats.max_record,
+            "needs_repair": stats.needs_repair,
+        }),
+        damage: Vec::from_iter(
+            health.first_damage.map(|at| Finding { address: located.address(at), what }),
+        ),
+        notes: stats
+            .needs_repair
+            .then(|| repair.into())
+            .into_iter()
+            .chain(health.first_torn.map(torn))
+            .collect(),
+        ..Report::default()
+    })
+}
+
 struct Opened {
-    image: Image,
-    volume: Volume,
+    located: Located,
     fds: Store,
-    /// What is wrong with the volume, in words.
-    damage: Option<String>,
-    health: Health,
+    /// Made before any change.
+    report: Report,
 }
 
 impl Place {
-    fn choose(&self, image: &Image, access: Access) -> anyhow::Result<Volume> {
-        let Target { path, offset, size } = &self.target;
+    fn choose(&self, image: &Image, access: Access) -> anyhow::Result<Found> {
+        let target = &self.target;
         ensure!(self.page.is_none_or(|page| page >= 64), ConfigError::PageSize);
-        let (name, len) = (path.display(), image.bytes().len() as u32);
-        let mut volumes = find_volumes(image, self.page);
-        if let &Some(size) = size {
-            let base = offset.unwrap_or(0);
-            ensure!(base <= len && size <= len - base, "the partition passes the end of {name}");
-            let found = volumes.iter().find(|volume| (base..base + size).contains(&volume.base));
-            let page = self.page.or(found.map(|volume| volume.page_size));
-            return Ok(Volume::at(image, base, size, page.unwrap_or(PAGE as u32)));
+        let window = target.window(image)?;
+        let all = find_volumes(image, 0..image.end(), self.page);
+        if let Some(size) = target.size {
+            let found = all.iter().find(|volume| window.contains(&volume.base.into()));
+            let page = self.page.or(found.map(|volume| volume.geometry.erase_size));
+            return Ok(volume(window.start as u32, size, page.unwrap_or(PAGE as u32)));
         }
-        volumes.retain(|volume| offset.is_none_or(|offset| offset == volume.base));
-        let volume = match volumes[..] {
-            [] => {
-                bail!("no FDS volume found in {name}: it is blank, truncated or in another format")
-            }
-            [volume] => volume,
-            _ => {
-                let starts: Vec<_> = volumes.iter().map(|it| format!("{:#x}", it.base)).collect();
-                bail!(
-                    "{name} holds FDS volumes at {}; choose one with --offset",
-                    starts.join(", ")
-                );
-            }
-        };
-        if access == Access::Write {
-            let Volume { base, size, page_size, .. } = volume;
-            ensure!(base + size <= len, "{name} is truncated; nothing was written");
+        let mut volumes = all.clone();
+        volumes.retain(|volume| target.offset.is_none_or(|offset| offset == volume.base));
+        let found = target.choose(&KIND, &volumes, || all)?;
+        let Range { start, end } = found.range();
+        if access == Access::Write && end <= image.end() {
             // A write would erase an untagged page, and merge two volumes that touch.
-            let tags: Vec<_> = (base..base + size)
-                .step_by(page_size as usize)
-                .map(|at| norfds::probe(&image.bytes()[at as usize..]))
+            let tags: Vec<_> = (start..end)
+                .step_by(found.geometry.erase_size as usize)
+                .map(|at| norfds::probe(&image.copy(at..at + norfds::PROBE_LEN as u64)))
                 .collect();
             let swaps = tags.iter().filter(|&&tag| tag == Some(Probe::Swap)).count();
             ensure!(
-                swaps < 2 && (size == len || !tags.contains(&None)),
+                swaps < 2 && (found.range() == image.extent() || !tags.contains(&None)),
                 "the volume's bounds are unclear; confirm them, probably as \
-                 --offset {base:#x} --size {size:#x}"
+                 --offset {start:#x} --size {:#x}",
+                end - start
             );
         }
-        Ok(volume)
+        Ok(found)
     }
 
     fn open(&self, access: Access) -> anyhow::Result<Opened> {
         let image = self.target.open(access)?;
-        let mut volume = self.choose(&image, access)?;
-        volume.crc = match self.crc {
-            Some(Crc::On) => Some(CrcMode::On),
-            Some(Crc::Off) => Some(CrcMode::Off),
-            Some(Crc::Mixed) => Some(CrcMode::Mixed),
-            None => volume.crc,
-        };
-        let mut fds = volume.mount(&image)?;
-        let health = fds.check()?;
-        let is_truncated = (volume.base + volume.size) as usize > image.bytes().len();
-        let damage = match health.first_damage {
-            _ if is_truncated => Some("the image is truncated inside the volume".into()),
-            Some(at) => Some(format!(
-                "the volume is damaged in {} place(s), first at {:#x}: a wrong CRC, length or tag",
-                health.damaged,
-                volume.base + at
-            )),
-            None => None,
-        };
-        Ok(Opened { image, volume, fds, damage, health })
+        let located = self.target.admit(&image, &KIND, self.choose(&image, access)?, access)?;
+        let (mut fds, crc) = mount(&located, self.crc)?;
+        let report = report(&located, &mut fds, crc)?;
+        Ok(Opened { located, fds, report })
     }
 
     /// Makes one change, and waits until it is on the disk.
     fn change(&self, body: impl FnOnce(&mut Opened) -> anyhow::Result<()>) -> anyhow::Result<()> {
         let mut opened = self.open(Access::Write)?;
         body(&mut opened)?;
-        opened.damage.iter().for_each(output::note);
-        Ok(opened.image.sync()?)
+        opened.report.complaint(&KIND).iter().for_each(output::note);
+        opened.located.sync()
     }
 }
 
 impl Opened {
-    fn verdict(self) -> anyhow::Result<()> {
-        self.damage.map_or(Ok(()), |cause| Err(Damaged(cause).into()))
+    fn verdict(&self) -> anyhow::Result<()> {
+        self.located.verdict(self.report.complaint(&KIND))
+    }
+
+    /// Room for any record.
+    fn buffer(&self) -> Vec<u8> {
+        vec![0; self.located.found.geometry.erase_size as usize]
     }
 }
 
@@ -197,19 +285,24 @@ pub fn run(command: Command) -> anyhow::Result<()> {
     match command {
         Command::Format { target, pages, page, force } => format(&target, pages, page, force),
         Command::Ls { place, json } => list(&place, json),
+        Command::Info { place, json } => {
+            place.open(Access::Read).and_then(|it| it.report.info(&it.located, json))
+        }
+        Command::Check(place) => {
+            place.open(Access::Read).and_then(|it| it.report.check(&it.located))
+        }
         Command::Get(named) => {
             let mut opened = named.place.open(Access::Read)?;
-            let mut buffer = vec![0; opened.volume.page_size as usize];
+            let mut buffer = opened.buffer();
             match opened.fds.get(FileId(named.file_id), Key(named.key), &mut buffer)? {
                 Some(data) => output::print(|out| Ok(out.write_all(data)?))?,
-                None if opened.damage.is_none() => bail!(named.missing()),
+                None if opened.verdict().is_ok() => bail!(named.missing()),
                 None => {}
             }
             opened.verdict()
         }
-        Command::Set { named, file } => {
-            let data =
-                read_data(&file).with_context(|| format!("cannot read {}", file.display()))?;
+        Command::Set { named, input } => {
+            let data = input.read(MAX_DATA)?;
             named
                 .place
                 .change(|it| Ok(it.fds.set(FileId(named.file_id), Key(named.key), &data)?))?;
@@ -224,29 +317,18 @@ pub fn run(command: Command) -> anyhow::Result<()> {
         Command::Rm(named) => named.place.change(|it| {
             let (file, key) = (FileId(named.file_id), Key(named.key));
             // Looked up first, so that a mistyped key does not set off a repair.
-            let mut buffer = vec![0; it.volume.page_size as usize];
+            let mut buffer = it.buffer();
             ensure!(it.fds.get(file, key, &mut buffer)?.is_some(), named.missing());
             Ok(it.fds.remove(file, key).map(drop)?)
         }),
         Command::Gc { place, force } => place.change(|it| {
-            if let (Some(cause), false) = (it.damage.take(), force) {
+            if let (Some(cause), false) = (it.report.complaint(&KIND), force) {
                 bail!("{cause}; nothing was erased; pass --force to drop what is damaged");
             }
+            it.report.damage.clear();
             Ok(it.fds.gc()?)
         }),
     }
-}
-
-/// At most a little more than the largest page, so that an endless file ends in an error.
-fn read_data(path: &Path) -> std::io::Result<Vec<u8>> {
-    let source: Box<dyn Read> = if path == Path::new("-") {
-        Box::new(std::io::stdin())
-    } else {
-        Box::new(std::fs::File::open(path)?)
-    };
-    let mut data = Vec::new();
-    source.take(1 << 20).read_to_end(&mut data)?;
-    Ok(data)
 }
 
 fn format(target: &Target, pages: Option<u32>, page: u32, force: bool) -> anyhow::Result<()> {
@@ -260,53 +342,20 @@ fn format(target: &Target, pages: Option<u32>, page: u32, force: bool) -> anyhow
     ensure!(size > 0, "a volume has at least 2 pages");
     let chip = ChipOptions { erase_size: 4, word_size: 4 }.blank(size as u32);
     let (flash, _) = Fds::format(chip, .., Config::new().with_page_size(page), [])?.release();
-    // A file that is one whole volume is replaced, so that none of its old pages stay behind.
-    let was_one_volume = target.offset.is_none()
-        && target.open(Access::Read).is_ok_and(|old| {
-            let len = old.bytes().len() as u64;
-            matches!(find_volumes(&old, None)[..], [it] if u64::from(it.size) == len && len > size)
-        });
-    target.install(&flash.image, force)?;
-    if was_one_volume {
-        std::fs::File::options().write(true).open(&target.path)?.set_len(size)?;
-    }
-    Ok(())
+    target.install(&flash.image, force)
 }
 
 fn list(place: &Place, as_json: bool) -> anyhow::Result<()> {
     let mut opened = place.open(Access::Read)?;
-    let Opened { fds, volume, health, .. } = &mut opened;
-    let (mut cursor, mut records) = (Cursor::new(Filter::ALL), Vec::<(Record, String)>::new());
-    let mut buffer = vec![0; volume.page_size as usize];
-    while let Some(record) = fds.find(&mut cursor)? {
-        let mut hex = String::new();
-        fds.read(&record, &mut buffer)?.iter().try_for_each(|byte| write!(hex, "{byte:02x}"))?;
-        records.push((record, hex));
+    let (mut cursor, mut buffer, mut records) =
+        (Cursor::new(Filter::ALL), opened.buffer(), Vec::new());
+    while let Some(record) = opened.fds.find(&mut cursor)? {
+        records.push((record, hex::encode(opened.fds.read(&record, &mut buffer)?)));
     }
     records.sort_by_key(|(record, _)| record.id());
-    let stats = fds.stats()?;
-    let crc = match volume.crc {
-        Some(CrcMode::On) => "CRC on",
-        Some(CrcMode::Off) => "CRC off",
-        Some(_) => "CRC on some records only",
-        None => "CRC use unknown",
-    };
-    let mut summary = format!(
-        "FDS at {:#x}: {} pages of {}, {crc}, {} record(s), {} of {} bytes used, {} dirty",
-        volume.base,
-        stats.pages,
-        show_size(volume.page_size),
-        stats.records,
-        stats.bytes_used,
-        stats.capacity,
-        stats.bytes_dirty
-    );
-    if stats.needs_repair {
-        summary.push_str("; an operation was interrupted, and this is what recovery keeps");
-    }
-    if let Some(at) = health.first_torn {
-        write!(summary, "; {} torn header(s), first at {:#x}", health.torn, volume.base + at)?;
-    }
+    let Opened { located, report, .. } = &opened;
+    let mut summary = format!("FDS at {:#x}: {}", located.found.base, report.summary);
+    summary.extend(report.notes.iter().map(|note| format!("; {note}")));
     output::print(|out| {
         if as_json {
             output::note(summary);

@@ -1,98 +1,54 @@
 //! Finds FDS volumes in a dump. The format records neither its size nor its settings.
 
-use nor_hal::Geometry;
-use nor_hal::blocking::MultiwriteFlash;
-use norfds::blocking::Fds;
-use norfds::{Config, CrcMode, Probe, Slot};
+use std::ops::Range;
 
-use crate::image::{Image, ImageFlash};
+use nor_hal::Geometry;
+use norfds::Probe;
+
+use crate::image::{Found, Image};
 
 /// The default virtual page.
-pub const PAGE: usize = 4096;
+pub const PAGE: u64 = 4096;
 
 /// The page sizes that are tried: from an nRF51's physical page to 8 of an nRF52's.
-const PAGE_SIZES: [usize; 8] = [PAGE, 8192, 2048, 1024, 12288, 16384, 24576, 32768];
+const PAGE_SIZES: [u64; 8] = [PAGE, 8192, 2048, 1024, 12288, 16384, 24576, 32768];
 
-impl MultiwriteFlash for ImageFlash {}
-
-pub type Store = Fds<ImageFlash, Vec<Slot>>;
-
-/// A volume in an image.
-#[derive(Clone, Copy)]
-pub struct Volume {
-    /// Where it starts.
-    pub base: u32,
-    /// Its size, which passes the end of a truncated image.
-    pub size: u32,
-    pub page_size: u32,
-    /// `None` if no record tells.
-    pub crc: Option<CrcMode>,
-}
-
-impl Volume {
-    /// Opens it, which changes nothing. Where nothing tells, the CRC is on: firmware
-    /// without CRCs ignores the field.
-    pub fn mount(&self, image: &Image) -> Result<Store, norfds::Error<std::io::Error>> {
-        let geometry = Geometry {
-            read_size: 1,
-            word_size: 4,
-            erase_size: self.page_size,
-            capacity: self.size,
-        };
-        let config =
-            Config::new().with_page_size(self.page_size).with_crc(self.crc.unwrap_or(CrcMode::On));
-        Fds::mount(ImageFlash::new(image.clone(), self.base, geometry), .., config, Vec::new())
-    }
-
-    /// The volume at `base`, with the CRC mode that its records show.
-    pub fn at(image: &Image, base: u32, size: u32, page_size: u32) -> Self {
-        let with = |crc| Self { base, size, page_size, crc };
-        let live = |crc| {
-            let stats = with(Some(crc)).mount(image).and_then(|mut fds| fds.stats());
-            stats.map(|stats| stats.records).ok()
-        };
-        let (on, off, either) = (live(CrcMode::On), live(CrcMode::Off), live(CrcMode::Mixed));
-        with(match either {
-            None | Some(0) => None,
-            _ if on == either => Some(CrcMode::On),
-            _ if off == either => Some(CrcMode::Off),
-            _ => Some(CrcMode::Mixed),
-        })
-    }
+/// A volume's place. Its erase size is the page size.
+pub fn volume(base: u32, size: u32, page: u32) -> Found {
+    let geometry = Geometry { read_size: 1, word_size: 4, erase_size: page, capacity: size };
+    Found { base, geometry, version: None, gap: 0 }
 }
 
 /// Every FDS volume in a whole-chip dump, in order.
 ///
 /// Tagged pages that follow each other make a volume. A page without a tag belongs to it
 /// if it lies between two of them, or if it is the neighbour that a cut collection was erasing.
-pub fn find_volumes(image: &Image, page_size: Option<u32>) -> Vec<Volume> {
-    let runs = {
-        let bytes = image.bytes();
-        let step = page_size.map_or(1024, |size| 1 << size.trailing_zeros().clamp(2, 10));
-        let tags: Vec<Tag> = (0..bytes.len())
-            .step_by(step)
-            .filter_map(|at| Some((at, norfds::probe(&bytes[at..])?)))
-            .collect();
-        runs(&tags, &bytes, page_size.map(|size| size as usize))
+pub fn find_volumes(image: &Image, window: Range<u64>, page_size: Option<u32>) -> Vec<Found> {
+    let step = page_size.map_or(1024, |size| 1 << size.trailing_zeros().clamp(2, 10));
+    let mut tags: Vec<Tag> = Vec::new();
+    image.for_each_run(window.clone(), |start, run| {
+        let first = window.start.wrapping_sub(start) % step;
+        let steps = (first as usize..run.len()).step_by(step as usize);
+        tags.extend(steps.filter_map(|at| Some((start + at as u64, norfds::probe(&run[at..])?))));
+    });
+    let found = |(base, size, page): (u64, u64, u64)| {
+        Some(volume(base.try_into().ok()?, size.try_into().ok()?, page as u32))
     };
-    let volume = |(base, size, page): (usize, usize, usize)| {
-        Volume::at(image, base as u32, size as u32, page as u32)
-    };
-    runs.into_iter().map(volume).collect()
+    runs(&tags, image, window, page_size.map(u64::from)).into_iter().filter_map(found).collect()
 }
 
 /// A page tag, and its address.
-type Tag = (usize, Probe);
+type Tag = (u64, Probe);
 
-fn swaps(run: &[Tag]) -> impl Iterator<Item = usize> {
+fn swaps(run: &[Tag]) -> impl Iterator<Item = u64> {
     run.iter().filter(|&&(_, kind)| kind == Probe::Swap).map(|&(at, _)| at)
 }
 
 /// The leading `tags` that pages of this size account for, with one page missing at most.
-fn run_of(tags: &[Tag], page: usize) -> &[Tag] {
-    let reach = |missing: usize| {
+fn run_of(tags: &[Tag], page: u64) -> &[Tag] {
+    let reach = |missing: u64| {
         let fits = |&(n, &(at, _)): &(usize, &Tag)| {
-            (0..=missing).any(|gap| at == tags[0].0 + (n + gap) * page)
+            (0..=missing).any(|gap| at == tags[0].0 + (n as u64 + gap) * page)
         };
         &tags[..tags.iter().enumerate().take_while(fits).count()]
     };
@@ -100,40 +56,47 @@ fn run_of(tags: &[Tag], page: usize) -> &[Tag] {
     if swaps(reach(1)).count() > 1 { reach(0) } else { reach(1) }
 }
 
-fn has_gap(run: &[Tag], page: usize) -> bool {
+fn has_gap(run: &[Tag], page: u64) -> bool {
     run.windows(2).any(|pair| pair[1].0 - pair[0].0 != page)
 }
 
 /// How well a page size explains the leading `tags`, most telling first.
-fn merit(tags: &[Tag], bytes: &[u8], page: usize) -> impl Ord + use<> {
+fn merit(tags: &[Tag], image: &Image, page: u64) -> impl Ord + use<> {
     let run = run_of(tags, page);
     let end = run[run.len() - 1].0 + page;
     let covers_no_tag = tags.get(run.len()).is_none_or(|&(at, _)| at >= end);
-    let swap_is_whole = swaps(run).all(|at| {
-        let body = bytes.get(at + 8..at + page);
-        body.is_some_and(|body| first_copy(run, bytes).is_some() || nor_hal::is_erased(body))
-    });
+    // A dump that stops inside a default page is more likely truncated than made of small pages.
+    let is_cut = page == PAGE && run.len() > 1 && !image.end().is_multiple_of(PAGE);
+    let swap_is_whole =
+        swaps(run).all(|at| first_copy(run, image).is_some() || image.is_erased(at + 8..at + page));
     let gap_is_explained =
-        !has_gap(run, page) || swaps(run).next().is_none() || lacks_source(run, bytes, page);
-    (covers_no_tag, run.len(), end <= bytes.len(), swap_is_whole, gap_is_explained)
+        !has_gap(run, page) || swaps(run).next().is_none() || lacks_source(run, image, page);
+    (covers_no_tag, run.len(), end <= image.end() || is_cut, swap_is_whole, gap_is_explained)
 }
 
 /// The start, size and page size of each run of tags.
-fn runs(mut tags: &[Tag], bytes: &[u8], given: Option<usize>) -> Vec<(usize, usize, usize)> {
+fn runs(
+    mut tags: &[Tag],
+    image: &Image,
+    window: Range<u64>,
+    given: Option<u64>,
+) -> Vec<(u64, u64, u64)> {
     let mut runs = Vec::new();
     while let Some(&(mut start, _)) = tags.first() {
-        let best = || PAGE_SIZES.into_iter().rev().max_by_key(|&page| merit(tags, bytes, page));
+        let best = || PAGE_SIZES.into_iter().rev().max_by_key(|&page| merit(tags, image, page));
         let page = given.or_else(best).unwrap_or(PAGE).max(4);
         let run = run_of(tags, page);
         tags = &tags[run.len()..];
         let mut end = run[run.len() - 1].0 + page;
         let is_whole = !has_gap(run, page) && run.iter().all(|tag| tag.1 != Probe::HalfTagged);
         let lacks_a_page =
-            swaps(run).next().is_none() || run.len() == 1 || lacks_source(run, bytes, page);
+            swaps(run).next().is_none() || run.len() == 1 || lacks_source(run, image, page);
         if is_whole && lacks_a_page {
             // The likelier neighbour is a retired page, or else the one that is nearer to blank.
-            let likeness = |at: usize| {
-                let found = bytes.get(at..at + page)?;
+            let likeness = |at: u64| {
+                let found = image
+                    .get(at..at + page)
+                    .filter(|_| window.start <= at && at + page <= window.end)?;
                 let is_retired = found.starts_with(&[0, 0, 0, 0, 0xFE, 0x01, 0x1E, 0xF1]);
                 Some((is_retired, found.iter().map(|byte| byte.count_ones()).sum::<u32>()))
             };
@@ -152,17 +115,17 @@ fn runs(mut tags: &[Tag], bytes: &[u8], given: Option<usize>) -> Vec<(usize, usi
 }
 
 /// The first header of the run's swap page, if it has one.
-fn first_copy<'a>(run: &[Tag], bytes: &'a [u8]) -> Option<&'a [u8]> {
+fn first_copy(run: &[Tag], image: &Image) -> Option<Vec<u8>> {
     let swap = swaps(run).next()?;
-    bytes.get(swap + 8..swap + 20).filter(|header| !nor_hal::is_erased(header))
+    image.get(swap + 8..swap + 20).filter(|header| !nor_hal::is_erased(header))
 }
 
 /// Whether the swap page starts with a finished record that no data page of the run has.
-fn lacks_source(run: &[Tag], bytes: &[u8], page: usize) -> bool {
-    let is_finished = |header: &&[u8]| header[4..6] != [0xFF; 2] && header[8..] != [0xFF; 4];
-    first_copy(run, bytes).filter(is_finished).is_some_and(|header| {
+fn lacks_source(run: &[Tag], image: &Image, page: u64) -> bool {
+    let is_finished = |header: &Vec<u8>| header[4..6] != [0xFF; 2] && header[8..] != [0xFF; 4];
+    first_copy(run, image).filter(is_finished).is_some_and(|header| {
         let holds = |&(at, kind): &Tag| {
-            let content = &bytes[at..bytes.len().min(at + page)];
+            let content = image.copy(at..at + page);
             kind == Probe::Data
                 && content
                     .windows(12)

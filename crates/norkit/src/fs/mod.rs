@@ -3,9 +3,7 @@
 mod pack;
 mod unpack;
 
-use std::fs::File;
-use std::io::{self, Read, Write};
-use std::path::PathBuf;
+use std::io::{self, Write};
 use std::time::SystemTime;
 
 use anyhow::Context;
@@ -13,12 +11,23 @@ use norfat::blocking::NorFat;
 use norfat::{Config, Entry, Error, Probe, Timestamp};
 use serde_json::json;
 
-use crate::image::{Access, ChipOptions, Extent, ImageFlash, Located, Target};
-use crate::number::{parse_size, show_size};
-use crate::output::{self, Damaged, printable};
+use crate::image::{Access, ChipOptions, Header, ImageFlash, Located, Target, scan};
+use crate::input::Input;
+use crate::kind::{self, Finding, Json, Kind, Report};
+use crate::number::parse_size;
+use crate::output::{self, Damaged, count, printable};
 
 /// Enough for the most blocks and the most files that a volume can have.
 const MEMORY: usize = Config::new().memory(1 << 30, 1 << 16, u16::MAX);
+
+pub const KIND: Kind = Kind {
+    name: "norfat",
+    noun: "norfat volume",
+    letter: 'F',
+    colour: "#009e73",
+    find: |image, window| scan(image, window, probe),
+    examine,
+};
 
 type Volume = NorFat<ImageFlash, Vec<u8>>;
 
@@ -47,8 +56,8 @@ pub enum Command {
         target: Target,
         /// The name in the volume.
         name: String,
-        /// The content; `-` is standard input.
-        file: PathBuf,
+        #[command(flatten)]
+        input: Input,
     },
     /// Print a file.
     Get {
@@ -64,7 +73,14 @@ pub enum Command {
         /// The name in the volume.
         name: String,
     },
-    /// Verify the table and every file, and show free space and wear.
+    /// Show the layout, free space and wear.
+    Info {
+        #[command(flatten)]
+        target: Target,
+        #[command(flatten)]
+        json: Json,
+    },
+    /// Verify the table and every file.
     Check(Target),
     /// Destroy what is left of removed files, and repair a damaged table copy.
     Wipe(Target),
@@ -98,19 +114,24 @@ impl Format {
     }
 }
 
-pub fn probe(bytes: &[u8]) -> Option<Result<Extent, u8>> {
+fn probe(bytes: &[u8]) -> Option<Result<Header, u8>> {
     match norfat::probe(bytes)? {
-        Probe::Table { geometry, offset, .. } => Some(Ok(Extent { geometry, offset })),
+        Probe::Table { geometry, offset, version, .. } => {
+            Some(Ok(Header { geometry, offset, version, gap: 0 }))
+        }
         Probe::UnsupportedVersion(version) => Some(Err(version)),
         _ => None,
     }
 }
 
+fn mount(located: &Located) -> anyhow::Result<Volume> {
+    NorFat::mount(located.flash.clone(), .., vec![0; MEMORY])
+        .map_err(|error| located.unmountable(error))
+}
+
 fn open(target: &Target, access: Access) -> anyhow::Result<(Volume, Located)> {
-    let located = target.locate(access, "norfat volume", probe)?;
-    let volume = NorFat::mount(located.flash.clone(), .., vec![0; MEMORY])
-        .map_err(|error| located.explain(error))?;
-    Ok((volume, located))
+    let located = target.locate(access, &KIND)?;
+    Ok((mount(&located)?, located))
 }
 
 /// Makes one change, leaves a sealed image sealed, and waits until all is on the disk.
@@ -121,7 +142,7 @@ fn change(target: &Target, body: impl FnOnce(&Volume) -> anyhow::Result<()>) -> 
     if sealed {
         volume.seal()?;
     }
-    Ok(located.flash.image.sync()?)
+    located.sync()
 }
 
 pub fn run(command: Command) -> anyhow::Result<()> {
@@ -130,7 +151,9 @@ pub fn run(command: Command) -> anyhow::Result<()> {
         Command::Pack(options) => pack::run(&options),
         Command::Unpack(options) => unpack::run(&options),
         Command::Ls { target, prefix, json } => list(&target, &prefix, json),
-        Command::Put { target, name, file } => change(&target, |volume| put(volume, &name, &file)),
+        Command::Put { target, name, input } => {
+            change(&target, |volume| put(volume, &name, &input))
+        }
         Command::Get { target, name } => {
             let (volume, located) = open(&target, Access::Read)?;
             output::print(|out| copy_out(&volume, &located, &name, out))?;
@@ -139,23 +162,15 @@ pub fn run(command: Command) -> anyhow::Result<()> {
         Command::Rm { target, name } => change(&target, |volume| {
             volume.remove(&name).with_context(|| printable(name.as_bytes()))
         }),
-        Command::Check(target) => check(&target),
+        Command::Info { target, json } => kind::info(&target.locate(Access::Read, &KIND)?, json),
+        Command::Check(target) => kind::check(&target.locate(Access::Read, &KIND)?),
         Command::Wipe(target) => change(&target, |volume| Ok(volume.wipe()?)),
     }
 }
 
-fn put(volume: &Volume, name: &str, path: &std::path::Path) -> anyhow::Result<()> {
+fn put(volume: &Volume, name: &str, input: &Input) -> anyhow::Result<()> {
     let stats = volume.stats()?;
-    let input: Box<dyn Read> = match path.to_str() {
-        Some("-") => Box::new(io::stdin()),
-        _ => Box::new(File::open(path).with_context(|| format!("cannot open {}", path.display()))?),
-    };
-    // More than the whole volume is enough to be refused.
-    let mut data = Vec::new();
-    input
-        .take(u64::from(stats.blocks * stats.block_size))
-        .read_to_end(&mut data)
-        .with_context(|| format!("cannot read {}", path.display()))?;
+    let data = input.read((stats.blocks * stats.block_size) as usize)?;
     volume.set_time(Timestamp(SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs())));
     match volume.write(name, &data) {
         Err(Error::Full) => anyhow::bail!("the volume is full: {} bytes are free", stats.free),
@@ -180,7 +195,7 @@ fn copy_out(
             Err(Error::Damaged { offset }) => {
                 return Err(located.explain(Damaged(format!(
                     "{shown} is damaged at {:#x}",
-                    located.base + offset
+                    located.address(offset)
                 ))));
             }
             Err(error) => return Err(error.into()),
@@ -205,11 +220,8 @@ fn list(target: &Target, prefix: &str, as_json: bool) -> anyhow::Result<()> {
                 let file = entry.metadata();
                 json!({ "name": entry.name(), "size": file.len, "crc32c": file.crc, "timestamp": file.timestamp.0 })
             };
-            return Ok(writeln!(
-                out,
-                "{:#}",
-                entries.iter().map(describe).collect::<serde_json::Value>()
-            )?);
+            let files: serde_json::Value = entries.iter().map(describe).collect();
+            return Ok(writeln!(out, "{}", output::json(format_args!("{files:#}")))?);
         }
         for entry in &entries {
             writeln!(out, "{:>10}  {}", entry.metadata().len, printable(entry.name().as_bytes()))?;
@@ -219,40 +231,41 @@ fn list(target: &Target, prefix: &str, as_json: bool) -> anyhow::Result<()> {
     located.verdict(None)
 }
 
-fn check(target: &Target) -> anyhow::Result<()> {
-    let (volume, located) = open(target, Access::Read)?;
-    let health = volume.check(|damage| {
+fn examine(located: &Located) -> anyhow::Result<Report> {
+    let (volume, mut damage) = (mount(located)?, Vec::new());
+    let health = volume.check(|found| {
         let what =
-            damage.file.map_or("one copy of the table".into(), |name| printable(name.as_bytes()));
-        output::note(format_args!("{what} is damaged at {:#x}", located.base + damage.offset));
+            found.file.map_or("one copy of the table".into(), |name| printable(name.as_bytes()));
+        damage.push(Finding {
+            address: located.address(found.offset),
+            what: what + " cannot be read",
+        });
     });
-    let health = health.map_err(|error| located.explain(error))?;
-    let stats = volume.stats()?;
-    output::print(|out| {
-        writeln!(
-            out,
-            "{} of {} files verified, {} bytes in all",
-            health.files, stats.files, stats.file_bytes
-        )?;
-        writeln!(
-            out,
-            "{} bytes free; {} blocks of {}, {} retired",
-            stats.free,
-            stats.blocks,
-            show_size(stats.block_size),
-            stats.blocks_retired
-        )?;
-        writeln!(
-            out,
-            "about {} erases a data block and {} a table slot; {} swaps, {} collections",
-            stats.data_wear, stats.table_wear, stats.swaps, stats.collections
-        )?;
-        Ok(())
-    })?;
-    located.verdict(match health.damaged_files {
-        0 => health
-            .table_degraded
-            .then(|| "nothing is lost, and the next write repairs the table".into()),
-        count => Some(format!("{count} file(s) are damaged")),
+    let health = health.map_err(|error| located.unmountable(error))?;
+    let (stats, geometry) = (volume.stats()?, located.found.geometry);
+    Ok(Report {
+        used: stats.file_bytes.into(),
+        capacity: u64::from(stats.file_bytes) + u64::from(stats.free),
+        summary: format!("{} of {} verified", health.files, count(stats.files, "file")),
+        details: json!({
+            "erase_size": geometry.erase_size,
+            "word_size": geometry.word_size,
+            "block_size": stats.block_size,
+            "blocks": stats.blocks,
+            "blocks_free": stats.blocks_free,
+            "blocks_retired": stats.blocks_retired,
+            "files": stats.files,
+            "file_bytes": stats.file_bytes,
+            "free": stats.free,
+            "data_wear": stats.data_wear,
+            "table_wear": stats.table_wear,
+            "swaps": stats.swaps,
+            "collections": stats.collections,
+            "sealed": stats.sealed,
+        }),
+        damage,
+        advice: (health.damaged_files == 0)
+            .then_some("nothing is lost, and the next write repairs it"),
+        ..Report::default()
     })
 }

@@ -78,5 +78,7 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
     if refused > 0 {
         bail!("{} of {} files were not unpacked", refused + damaged, entries.len());
     }
-    located.verdict((damaged > 0).then(|| format!("{damaged} file(s) are damaged")))
+    located.verdict(
+        (damaged > 0).then(|| format!("damage spoils {}", output::count(damaged as u64, "file"))),
+    )
 }

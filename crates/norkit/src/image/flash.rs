@@ -1,9 +1,9 @@
-//! An image as a flash device.
+//! An image as a flash device or an EEPROM.
 
 use std::io;
 
-use nor_hal::blocking::Flash;
-use nor_hal::{ERASED, Geometry};
+use nor_hal::blocking::{Eeprom, Flash, MultiwriteFlash};
+use nor_hal::{ERASED, EepromGeometry, Geometry};
 
 use super::Image;
 
@@ -29,11 +29,7 @@ impl Flash for ImageFlash {
     }
 
     fn read_aligned(&mut self, address: u32, bytes: &mut [u8]) -> io::Result<()> {
-        let image = self.image.bytes();
-        let present = image.get(self.base + address as usize..).unwrap_or_default();
-        let (found, missing) = bytes.split_at_mut(present.len().min(bytes.len()));
-        found.copy_from_slice(&present[..found.len()]);
-        missing.fill(ERASED);
+        self.image.read(self.base as u64 + u64::from(address), bytes);
         Ok(())
     }
 
@@ -60,5 +56,28 @@ impl Flash for ImageFlash {
         self.image.sync()?;
         self.image.write(range.start, &vec![ERASED; range.len()])?;
         self.image.sync()
+    }
+}
+
+impl MultiwriteFlash for ImageFlash {}
+
+/// Part of an image as an EEPROM, whose page is the flash's erase size.
+pub struct ImageEeprom(pub ImageFlash);
+
+impl Eeprom for ImageEeprom {
+    type Error = io::Error;
+
+    fn geometry(&self) -> EepromGeometry {
+        EepromGeometry { page_size: self.0.geometry.erase_size, capacity: self.0.geometry.capacity }
+    }
+
+    fn read_bytes(&mut self, address: u32, bytes: &mut [u8]) -> io::Result<()> {
+        self.0.read_aligned(address, bytes)
+    }
+
+    fn write_page(&mut self, address: u32, bytes: &[u8]) -> io::Result<()> {
+        self.0.image.write(self.0.base + address as usize, bytes)?;
+        // The disk may reorder writes, and each one makes the next safe.
+        self.0.image.sync()
     }
 }

@@ -1,24 +1,30 @@
 //! Images, in files or on MTD devices: opening, locking, creating, and finding a store in one.
 
+mod content;
 mod device;
 mod flash;
+pub mod hex;
 mod locate;
 mod options;
+mod scan;
 
 use std::cell::RefCell;
 use std::fs::{File, TryLockError};
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 use std::rc::Rc;
 
 use anyhow::{Context, bail, ensure};
 use nor_hal::Geometry;
 
 use crate::number::show_size;
+use crate::output;
 use device::Device;
+use hex::Hex;
 
-pub use flash::ImageFlash;
-pub use locate::{Extent, Located};
+pub use flash::{ImageEeprom, ImageFlash};
+pub use locate::{Located, NOT_FOUND};
 pub use options::{ChipOptions, Target};
+pub use scan::{Found, Header, Scan, scan};
 
 /// No larger input is read, and no larger image is made.
 pub const MAX_IMAGE: u32 = 512 << 20;
@@ -31,6 +37,8 @@ pub enum Access {
 
 struct Content {
     bytes: Vec<u8>,
+    /// In place of `bytes`, if the file is Intel HEX. That is never written.
+    hex: Option<Hex>,
     /// Every change is written through to this. `None` if the image is only in memory.
     file: Option<File>,
     /// Or to this.
@@ -49,6 +57,7 @@ impl Image {
     pub fn in_memory(bytes: Vec<u8>) -> Self {
         Self(Rc::new(RefCell::new(Content {
             bytes,
+            hex: None,
             file: None,
             device: None,
             unsynced: false,
@@ -102,7 +111,7 @@ impl Image {
 }
 
 impl Target {
-    fn name(&self) -> std::path::Display<'_> {
+    pub fn name(&self) -> std::path::Display<'_> {
         self.path.display()
     }
 
@@ -138,19 +147,43 @@ impl Target {
             }
         }
         ensure!(metadata.len() <= MAX_IMAGE.into(), too_large());
-        let mut bytes = Vec::new();
-        (&file)
-            .take(u64::from(MAX_IMAGE) + 1)
-            .read_to_end(&mut bytes)
-            .with_context(|| format!("cannot read {}", self.name()))?;
-        ensure!(bytes.len() <= MAX_IMAGE as usize, too_large());
+        let failed = || format!("cannot read {}", self.name());
+        let (mut input, mut bytes) = ((&file).take(u64::from(MAX_IMAGE) + 1), Vec::new());
+        input.by_ref().take(4096).read_to_end(&mut bytes).with_context(failed)?;
+        let mut hex = None;
+        if hex::is_hex(&self.path, &bytes) {
+            ensure!(access == Access::Read, self.hex_is_not_written());
+            let head = io::Cursor::new(std::mem::take(&mut bytes));
+            let text = output::progress(metadata.len()).wrap_read(head.chain(&mut input));
+            hex = Some(hex::read(BufReader::new(text)).with_context(failed)?);
+        } else {
+            bytes.reserve_exact((metadata.len() as usize).saturating_sub(bytes.len()));
+            input.read_to_end(&mut bytes).with_context(failed)?;
+        }
+        ensure!(input.limit() > 0, too_large());
         let image = Image::in_memory(bytes);
+        image.0.borrow_mut().hex = hex;
         image.0.borrow_mut().file = (access == Access::Write).then_some(file);
         Ok(image)
     }
 
+    fn hex_is_not_written(&self) -> String {
+        format!(
+            "{} is taken as Intel HEX, which is only read; work on a raw image, and convert \
+             either way with `norkit export`",
+            self.name()
+        )
+    }
+
+    /// Refuses a name that promises Intel HEX for a new raw image.
+    pub fn check_name(&self) -> anyhow::Result<()> {
+        ensure!(!hex::is_hex_name(&self.path), self.hex_is_not_written());
+        Ok(())
+    }
+
     /// The size of the store to create: `--size`, or else the rest of an existing image.
     pub fn new_size(&self) -> anyhow::Result<u32> {
+        self.check_name()?;
         let offset = u64::from(self.offset.unwrap_or(0));
         let len = match Device::open(&self.path, Access::Read)? {
             Some(device) => {
@@ -180,6 +213,7 @@ impl Target {
     /// one whole store, and is replaced without `--offset`, shrinks to the new size.
     /// On a device the partition is erased first.
     pub fn install(&self, store: &Image, force: bool) -> anyhow::Result<()> {
+        self.check_name()?;
         let image = self.open_with(
             File::options().read(true).write(true).create(true).truncate(false),
             Access::Write,
@@ -197,7 +231,7 @@ impl Target {
         );
         let shrink = self.offset.is_none()
             && image.bytes().len() > store.len()
-            && locate::is_one_store(&image.bytes());
+            && locate::is_one_store(&image);
         image.write(start, &store).with_context(|| format!("cannot write {}", self.name()))?;
         if let (true, Some(file)) = (shrink, &image.0.borrow().file) {
             file.set_len(store.len() as u64)?;

@@ -11,10 +11,10 @@ use crate::number::parse_size;
 
 #[derive(Args)]
 struct TargetFlags {
-    /// The image: a byte-for-byte dump, or a device such as /dev/mtd0.
+    /// The image: a byte-for-byte dump, a device such as /dev/mtd0, or for reading Intel HEX.
     #[arg(value_name = "IMG")]
     path: PathBuf,
-    /// Where the partition starts in the image.
+    /// Where the partition starts in the image. In Intel HEX, its address.
     #[arg(long, value_parser = parse_size)]
     offset: Option<u32>,
     /// The size of the partition, such as 4MiB.

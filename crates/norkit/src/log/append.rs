@@ -1,21 +1,20 @@
 //! `norkit log append`.
 
-use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
-use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
 
-use super::{Log, open};
+use super::{KIND, Log, mount};
 use crate::image::{Access, Image, Target};
+use crate::input::Input;
 use crate::output;
 
 #[derive(clap::Args)]
 pub struct Options {
     #[command(flatten)]
     target: Target,
-    /// The lines to append [default: standard input]
-    file: Option<PathBuf>,
+    #[command(flatten)]
+    input: Input,
     /// Each line is a record in hex, as `cat --hex` prints it.
     #[arg(long)]
     hex: bool,
@@ -36,17 +35,10 @@ impl<R: Read> Read for SyncBeforeRead<R> {
 }
 
 pub fn run(options: &Options) -> anyhow::Result<()> {
-    let (mut log, located) = open(&options.target, Access::Write)?;
-    let mut bar = indicatif::ProgressBar::hidden();
-    let input: Box<dyn Read> = match options.file.as_ref().filter(|path| path.as_os_str() != "-") {
-        Some(path) => {
-            let file =
-                File::open(path).with_context(|| format!("cannot open {}", path.display()))?;
-            bar = output::progress(file.metadata()?.len());
-            Box::new(bar.wrap_read(file))
-        }
-        None => Box::new(io::stdin()),
-    };
+    let located = options.target.locate(Access::Write, &KIND)?;
+    let mut log = mount(&located)?;
+    let bar = options.input.size().map_or(indicatif::ProgressBar::hidden(), output::progress);
+    let input = bar.wrap_read(options.input.open()?);
     if log.stats()?.head_damaged {
         output::note("the newest page is damaged; going on in a new one");
     }

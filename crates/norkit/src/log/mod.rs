@@ -10,12 +10,23 @@ use anyhow::Context;
 use ringlog::blocking::RingLog;
 use ringlog::{Config, Probe, Seq, WhenFull};
 
-use crate::image::{Access, ChipOptions, Extent, ImageFlash, Located, Target};
+use crate::image::{Access, ChipOptions, Header, ImageFlash, Located, Target, scan};
+use crate::kind::{self, Json, Kind};
 use crate::number::{parse_number, parse_size};
 use crate::output::{self, printable};
+use show::examine;
 
 /// Enough for any log, with room to compress the longest record.
 const MEMORY: usize = 256 * 1024;
+
+pub const KIND: Kind = Kind {
+    name: "ringlog",
+    noun: "ring log",
+    letter: 'L',
+    colour: "#0072b2",
+    find: |image, window| scan(image, window, probe),
+    examine,
+};
 
 type Log = RingLog<ImageFlash, Vec<u8>>;
 
@@ -31,9 +42,8 @@ pub enum Command {
     Info {
         #[command(flatten)]
         target: Target,
-        /// Print one JSON object.
-        #[arg(long)]
-        json: bool,
+        #[command(flatten)]
+        json: Json,
     },
     /// Verify every record.
     Check(Target),
@@ -85,19 +95,19 @@ pub struct Format {
     force: bool,
 }
 
-pub fn probe(bytes: &[u8]) -> Option<Result<Extent, u8>> {
+fn probe(bytes: &[u8]) -> Option<Result<Header, u8>> {
     match ringlog::probe(bytes)? {
-        Probe::Page { geometry, offset, .. } => Some(Ok(Extent { geometry, offset })),
+        Probe::Page { geometry, offset, version, .. } => {
+            Some(Ok(Header { geometry, offset, version, gap: 0 }))
+        }
         Probe::UnsupportedVersion(version) => Some(Err(version)),
         _ => None,
     }
 }
 
-fn open(target: &Target, access: Access) -> anyhow::Result<(Log, Located)> {
-    let located = target.locate(access, "ring log", probe)?;
-    let log = RingLog::mount(located.flash.clone(), .., vec![0; MEMORY])
-        .map_err(|error| located.explain(error))?;
-    Ok((log, located))
+fn mount(located: &Located) -> anyhow::Result<Log> {
+    RingLog::mount(located.flash.clone(), .., vec![0; MEMORY])
+        .map_err(|error| located.unmountable(error))
 }
 
 /// Makes one change, and waits until it is on the disk.
@@ -105,9 +115,9 @@ fn change(
     target: &Target,
     body: impl FnOnce(&mut Log) -> Result<(), ringlog::Error<std::io::Error>>,
 ) -> anyhow::Result<()> {
-    let (mut log, located) = open(target, Access::Write)?;
-    body(&mut log)?;
-    Ok(located.flash.image.sync()?)
+    let located = target.locate(Access::Write, &KIND)?;
+    body(&mut mount(&located)?)?;
+    located.sync()
 }
 
 pub fn run(command: Command) -> anyhow::Result<()> {
@@ -115,8 +125,8 @@ pub fn run(command: Command) -> anyhow::Result<()> {
         Command::Format(options) => format(&options),
         Command::Append(options) => append::run(&options),
         Command::Cat(options) => show::cat(&options),
-        Command::Info { target, json } => show::info(&target, json),
-        Command::Check(target) => show::check(&target),
+        Command::Info { target, json } => kind::info(&target.locate(Access::Read, &KIND)?, json),
+        Command::Check(target) => kind::check(&target.locate(Access::Read, &KIND)?),
         Command::Context { target, key: Some(key), value: Some(value), .. } => {
             change(&target, |log| log.set_context(key.as_encoded_bytes(), value.as_encoded_bytes()))
         }
@@ -156,7 +166,8 @@ fn format(options: &Format) -> anyhow::Result<()> {
 }
 
 fn show_context(target: &Target, key: Option<OsString>) -> anyhow::Result<()> {
-    let (mut log, located) = open(target, Access::Read)?;
+    let located = target.locate(Access::Read, &KIND)?;
+    let mut log = mount(&located)?;
     let stale = log
         .stats()?
         .head_damaged

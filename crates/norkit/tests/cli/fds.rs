@@ -40,8 +40,8 @@ fn records_are_set_listed_removed_and_collected() {
     let wanted = json!([{"file_id": 16, "key": 7, "record_id": 3, "data": "7778797a"}]);
     assert_eq!(bench.run("fds ls a --json").json(), wanted);
     assert_eq!(bench.run("fds get a 16 7").ok(), b"wxyz");
-    let text = bench.run("fds ls a").text();
-    assert!(text.contains("CRC on") && text.contains("0 dirty"), "{text}");
+    assert!(bench.run("fds ls a").text().contains("CRC on"));
+    assert_eq!(bench.run("fds info a --json").json()["bytes_dirty"], 0);
 }
 
 #[test]
@@ -149,4 +149,14 @@ fn the_page_size_is_told_from_a_lost_page_and_from_a_second_volume() {
     assert!(bench.run("fds ls a").text().contains("3 pages of 4 KiB"));
     bench.write("a", &chip(&[data.clone(), swap.clone(), vec![0xFF; 4096], data, swap]));
     bench.run("fds gc a").fails(1, "0x8000, 0xb000");
+}
+
+#[test]
+fn a_dump_that_stops_inside_a_page_is_truncated() {
+    for (second, len) in [(DATA, 6144), (SWAP, 6144), (SWAP, 5120), (SWAP, 5000)] {
+        let bench = Bench::new();
+        bench.write("a", &[page(4096, &[&DATA, &RECORD]), page(len - 4096, &[&second])].concat());
+        let listed = bench.run("fds ls a --json").fails(3, "truncated");
+        assert_eq!(serde_json::from_slice::<serde_json::Value>(&listed).unwrap(), one_record());
+    }
 }

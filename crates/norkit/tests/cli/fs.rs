@@ -44,7 +44,7 @@ fn files_are_put_listed_printed_and_removed() {
     bench.run("fs rm a.img b\x1b[1m").ok();
     bench.run("fs wipe a.img").ok();
     assert!(!bench.read("a.img").windows(6).any(|bytes| bytes == b"secret"));
-    assert!(bench.run("fs check a.img").text().starts_with("1 of 1 files"));
+    assert!(bench.run("fs check a.img").text().starts_with("healthy: 1 of 1 file"));
 }
 
 #[test]
@@ -110,7 +110,7 @@ fn damage_is_located_and_costs_one_file() {
     let big = bench.read("in/big.bin");
     let at = bench.read("a.img").windows(16).position(|bytes| *bytes == big[508..524]).unwrap();
     bench.edit("a.img", |image| image[at] ^= 1);
-    bench.run("fs check a.img").fails(3, &format!("big.bin is damaged at {at:#x}"));
+    bench.run("fs check a.img").fails(3, &format!("damaged at {at:#x}: big.bin"));
     assert!(bench.run("fs get a.img big.bin").fails(3, "damaged") == big[..508]);
     bench.run("fs unpack a.img out").fails(3, "skipped big.bin");
     assert!(

@@ -4,6 +4,8 @@ mod demo;
 mod eeprom;
 mod fds;
 mod fs;
+mod inspect;
+mod intel_hex;
 mod log;
 mod shadow;
 

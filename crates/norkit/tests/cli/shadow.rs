@@ -15,7 +15,7 @@ fn a_file_comes_back_byte_for_byte_in_every_kind_of_image() {
             assert_eq!(bench.run("shadow read s.img").ok(), bytes);
         }
         assert_eq!(bench.run("shadow info s.img --json").json()["len"], 300);
-        assert!(bench.run("shadow check s.img").text().contains("intact versions"));
+        assert!(bench.run("shadow check s.img").text().contains("verified"));
         assert_eq!(bench.read("s.img").len(), 8192);
     }
 }
@@ -30,7 +30,7 @@ fn bad_input_changes_nothing() {
     bench.feed("shadow write s.img -", b"kept").ok();
     let before = bench.read("s.img");
     bench.feed("shadow write s.img -", b"large").fails(1, "at most 4 bytes");
-    bench.run("shadow write s.img missing").fails(1, "cannot read missing");
+    bench.run("shadow write s.img missing").fails(1, "cannot open missing");
     bench.run("shadow format s.img --size 8KiB").fails(1, "--force");
     assert_eq!(bench.read("s.img"), before);
     bench.run("log format log.img --size 64KiB").ok();
@@ -47,7 +47,7 @@ fn damage_gives_the_older_version_and_exit_code_3() {
     assert_eq!(bench.run("shadow read short.img").fails(3, "truncated"), b"older");
     bench.edit("s.img", |image| image[4096 + 31] ^= 1);
     assert_eq!(bench.run("shadow read s.img").fails(3, "newest version is damaged"), b"older");
-    bench.run("shadow check s.img").fails(3, "damage at 0x101e");
+    bench.run("shadow check s.img").fails(3, "damaged at 0x101e");
     bench.edit("s.img", |image| image[31] ^= 1);
     assert_eq!(bench.run("shadow read s.img").fails(3, "no version is intact"), b"");
 }
