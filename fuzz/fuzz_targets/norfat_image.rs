@@ -23,7 +23,7 @@ static BASES: LazyLock<Vec<(FlashConfig, Vec<u8>)>> = LazyLock::new(|| {
 
 libfuzzer_sys::fuzz_target!(|input: Input| {
     let Ok(fs) = NorFat::mount(input.flash(&BASES), .., vec![0; 400]) else { return };
-    let _ = fs.check(|_| ());
+    let _ = fs.check();
     let mut listing = fs.list("");
     while let Ok(Some(entry)) = listing.next_entry() {
         let _ = fs.read(entry.name(), &mut [0; 2000]);

@@ -8,7 +8,7 @@ use norkit_fuzz::{CALL_LIMIT, Input};
 use txeeprom::Config;
 use txeeprom::blocking::TxEeprom;
 
-const MEMORY: usize = txeeprom::memory(256);
+const MEMORY: usize = txeeprom::Config::new().memory(256);
 
 /// Page sizes, each with an image.
 static BASES: LazyLock<Vec<(u32, Vec<u8>)>> = LazyLock::new(|| {

@@ -44,7 +44,9 @@ pub enum GeometryError {
     #[error("the range is empty or leaves the device")]
     OutOfBounds,
     /// The range starts or ends inside a sector.
-    #[error("the range must start and end on a multiple of the erase size")]
+    #[error(
+        "the range must start and end on a multiple of the erase size, or of an EEPROM's page size"
+    )]
     Unaligned,
 }
 

@@ -75,7 +75,7 @@ pub enum Error<E> {
     /// The transaction holds as many changes as its type allows.
     #[error("the transaction is full")]
     TransactionFull,
-    /// A writer has that name open, `wipe` met open files, a `check` callback
+    /// A writer has that name open, `wipe` met open files, a `check_with` callback
     /// used the volume, or a writer was offered to another volume's transaction.
     #[error("the file or the volume is in use")]
     Busy,

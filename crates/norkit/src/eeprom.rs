@@ -14,7 +14,7 @@ use crate::number::{parse_number, parse_size};
 use crate::output::{self, Damaged, count};
 
 /// Enough for the largest page.
-const MEMORY: usize = txeeprom::memory(256);
+const MEMORY: usize = Config::new().memory(256);
 
 pub const KIND: Kind = Kind {
     name: "txeeprom",

@@ -55,7 +55,7 @@ fn header_crc(header: &Header) -> [u8; 4] {
 /// Where everything lies. Every address that it gives is inside one of the blocks.
 #[derive(Clone, Copy)]
 pub(crate) struct Shape {
-    start: u32,
+    pub start: u32,
     span: u32,
     pub block_size: u32,
     pub erase_size: u32,

@@ -11,8 +11,8 @@ pub struct Stats {
     pub mode: Mode,
     /// The size of each block.
     pub block_size: u32,
-    /// The device address of the block that holds the current version.
-    pub block_address: u32,
+    /// Where the block with the current version lies, from the start of the range.
+    pub block_offset: u32,
     /// The current payload's length, or `None` if there is none.
     pub len: Option<usize>,
     /// The longest payload.
@@ -23,8 +23,8 @@ pub struct Stats {
     pub slots_free: u32,
 }
 
-/// The result of reading both blocks. Addresses are the device's, and give the
-/// start of the first header or version that is not as it was written.
+/// The result of reading both blocks. Offsets count from the start of the range, and give
+/// the start of the first header or version that is not as it was written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]

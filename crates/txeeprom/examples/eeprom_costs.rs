@@ -12,7 +12,8 @@ const PAGE_SIZES: [u32; 6] = [8, 16, 32, 64, 128, 256];
 
 fn format(size: u32, page_size: u32, config: Config) -> Result<(SimEeprom, Store)> {
     let eeprom = SimEeprom::new(size, page_size).ok_or("no such device")?;
-    let store = Store::format(eeprom.clone(), .., config, vec![0; txeeprom::memory(page_size)])?;
+    let store =
+        Store::format(eeprom.clone(), .., config, vec![0; Config::new().memory(page_size)])?;
     Ok((eeprom, store))
 }
 

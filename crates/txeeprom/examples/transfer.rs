@@ -3,7 +3,7 @@
 use nor_sim::{Device, Fault, Injection, SimEeprom, SimError};
 use txeeprom::{Config, Error, blocking::TxEeprom};
 
-const MEMORY: usize = txeeprom::memory(32);
+const MEMORY: usize = Config::new().memory(32);
 
 type Store = TxEeprom<SimEeprom, [u8; MEMORY]>;
 

@@ -1,10 +1,5 @@
 //! What is chosen at format.
 
-/// The working memory that a store needs on a device with this page size, in bytes.
-pub const fn memory(page_size: u32) -> usize {
-    (page_size as usize).saturating_mul(2)
-}
-
 /// Why a [`Config`] cannot be used on a range.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -36,6 +31,10 @@ pub struct Config {
 }
 
 impl Config {
+    /// The bytes of working memory that `format` and `mount` need on a device with this page size.
+    pub const fn memory(&self, page_size: u32) -> usize {
+        (page_size as usize).saturating_mul(2)
+    }
     /// The default.
     pub const fn new() -> Self {
         Self { buffers: None, transaction_pages: None }

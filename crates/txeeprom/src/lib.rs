@@ -4,7 +4,7 @@
 //! use txeeprom::{Config, blocking::TxEeprom};
 //! # let eeprom = nor_sim::SimEeprom::new(16 * 1024, 32).unwrap();
 //!
-//! let mut store = TxEeprom::format(eeprom, .., Config::new(), [0; txeeprom::memory(32)])?;
+//! let mut store = TxEeprom::format(eeprom, .., Config::new(), [0; Config::new().memory(32)])?;
 //! let mut page = [0; 32];
 //!
 //! let mut transaction = store.begin()?;
@@ -46,7 +46,7 @@ mod report;
 pub mod asynch;
 pub mod blocking;
 
-pub use config::{Config, ConfigError, memory};
+pub use config::{Config, ConfigError};
 pub use error::Error;
 pub use layout::{PROBE_LEN, Probe, probe};
 pub use report::{Condition, Damage, Health, Integrity, Stats};

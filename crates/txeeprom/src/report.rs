@@ -67,7 +67,7 @@ pub struct Damage {
     /// What is wrong.
     pub condition: Condition,
     /// The device page where it lies, in bytes from the start of the store.
-    pub address: u32,
+    pub offset: u32,
     /// The page of the main array that it affects, if any.
     pub page: Option<u32>,
 }

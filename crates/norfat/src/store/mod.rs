@@ -278,13 +278,23 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
         volume.swap(0, true).await
     }
 
-    /// Verifies both copies of the table and every file, and calls `report` for
-    /// each damaged one. It never writes.
+    /// Verifies both copies of the table and every file. It never writes.
     ///
     /// # Errors
     /// Only those common to all methods. Damage is part of the result.
-    pub async fn check(&self, report: impl FnMut(Damage<'_>)) -> Result<Health, Error<F::Error>> {
-        self.lock().await?.check(report).await
+    pub async fn check(&self) -> Result<Health, Error<F::Error>> {
+        self.check_with(|_| ()).await
+    }
+
+    /// As [`check`](Self::check), and calls `each` for each damaged file or table copy.
+    ///
+    /// # Errors
+    /// As [`check`](Self::check).
+    pub async fn check_with(
+        &self,
+        each: impl FnMut(Damage<'_>),
+    ) -> Result<Health, Error<F::Error>> {
+        self.lock().await?.check(each).await
     }
 
     /// Free space, wear and counters. It reads each file's record.

@@ -39,7 +39,7 @@ fn exercise(image: &[u8], word: u32, sealed: bool) {
         [&content(777), &b"more"[..]].concat()
     );
     assert_eq!(mount().read("new", &mut buffer).unwrap(), content(600));
-    assert!(mount().check(|_| ()).unwrap().is_healthy() && flash.violation().is_none());
+    assert!(mount().check().unwrap().is_healthy() && flash.violation().is_none());
 }
 
 /// It has a table of several blocks with commits in it, erased blocks and a retired one.

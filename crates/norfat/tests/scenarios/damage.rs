@@ -19,7 +19,7 @@ fn any_flipped_bit_costs_at_most_the_file_that_holds_it() {
         flash.restore(&intact);
         flash.flip(address, 1 << (address % 8));
         let (fs, mut reported) = (reboot(&flash), Vec::new());
-        fs.check(|damage| {
+        fs.check_with(|damage| {
             reported.extend(damage.file.map(|name| (name.to_owned(), damage.offset)))
         })
         .unwrap();
@@ -55,12 +55,12 @@ fn one_table_copy_can_be_ruined_in_any_way_and_is_repaired() {
         flash.load(table + copy + from, &vec![fill; (BLOCK - from) as usize]);
         let fs = reboot(&flash);
         assert!(
-            files(&fs) == expected && fs.check(|_| ()).unwrap().table_degraded,
+            files(&fs) == expected && fs.check().unwrap().table_degraded,
             "{copy} {from} {fill}"
         );
         assert_eq!(fs.maintain(), Ok(true));
         let fs = reboot(&flash);
-        assert!(files(&fs) == expected && fs.check(|_| ()).unwrap().is_healthy());
+        assert!(files(&fs) == expected && fs.check().unwrap().is_healthy());
     }
 }
 
@@ -106,7 +106,7 @@ fn worn_blocks_are_retired_for_good_and_a_worn_slot_is_skipped() {
     assert_eq!(fs.stats().unwrap().blocks_retired, 3);
     churn(&fs);
     assert!(worn.iter().all(|&block| flash.wear()[block as usize] == before[block as usize]));
-    assert!(reboot(&flash).check(|_| ()).unwrap().is_healthy());
+    assert!(reboot(&flash).check().unwrap().is_healthy());
 }
 
 #[test]

@@ -139,6 +139,6 @@ proptest! {
                 _ => fs = reboot(&flash),
             }
         }
-        prop_assert!(files(&fs) == model && fs.check(|_| ()).unwrap().is_healthy());
+        prop_assert!(files(&fs) == model && fs.check().unwrap().is_healthy());
     }
 }

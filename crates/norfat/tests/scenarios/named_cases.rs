@@ -243,7 +243,7 @@ fn mounting_and_checking_1000_times_changes_nothing() {
     let flash = chip(16);
     fragmented(&flash);
     let before = flash.mutations();
-    assert!((0..1000).all(|_| reboot(&flash).check(|_| ()).unwrap().is_healthy()));
+    assert!((0..1000).all(|_| reboot(&flash).check().unwrap().is_healthy()));
     assert_eq!(flash.mutations(), before);
 }
 

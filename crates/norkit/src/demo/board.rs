@@ -34,7 +34,7 @@ const SLOTS: shadow::Config = shadow::Config::new().with_slots(100);
 const FDS: norfds::Config = norfds::Config::new();
 const BONDS: FileId = FileId(1);
 const EEPROM: Part = Part::C64;
-const EEPROM_MEMORY: usize = txeeprom::memory(EEPROM.geometry().page_size);
+const EEPROM_MEMORY: usize = txeeprom::Config::new().memory(EEPROM.geometry().page_size);
 const BUS_ADDRESS: u8 = 0x50;
 
 type Driver = SpiNor<SpiNorChip, SimDelay>;

@@ -340,7 +340,13 @@ fn format(target: &Target, pages: Option<u32>, page: u32, force: bool) -> anyhow
     let end = size + u64::from(target.offset.unwrap_or(0));
     ensure!(end <= MAX_IMAGE.into(), "an image holds at most {}", show_size(MAX_IMAGE));
     ensure!(size > 0, "a volume has at least 2 pages");
-    let chip = ChipOptions { erase_size: 4, word_size: 4 }.blank(size as u32);
+    // On an MTD device a page must be whole sectors. A file takes any.
+    let erase_size = if page > 0 && page.is_multiple_of(4) && size.is_multiple_of(page.into()) {
+        page
+    } else {
+        4
+    };
+    let chip = ChipOptions { erase_size, word_size: 4 }.blank(size as u32);
     let (flash, _) = Fds::format(chip, .., Config::new().with_page_size(page), [])?.release();
     target.install(&flash.image, force)
 }

@@ -60,7 +60,7 @@ fn an_image_takes_writes_after_every_word_of_it_was_programmed() {
         log.close().unwrap();
         volume.write("empty", &[7; 700]).unwrap();
     }
-    assert!(flash.violation().is_none() && volume.check(|_| ()).unwrap().is_healthy());
+    assert!(flash.violation().is_none() && volume.check().unwrap().is_healthy());
 }
 
 #[test]

@@ -20,7 +20,7 @@ impl<D: Medium> Shadow<D> {
         Ok(Stats {
             mode: self.shape.mode(),
             block_size: self.shape.block_size,
-            block_address: self.shape.block(self.state.turn()),
+            block_offset: self.shape.block(self.state.turn()) - self.shape.start,
             len: (version.length as usize).checked_sub(1),
             max_payload: self.max_payload(),
             slots: self.shape.slots,
@@ -57,7 +57,9 @@ impl<D: Medium> Shadow<D> {
         }
         // The lost block may be erased already.
         let lost = health.fell_back.then(|| self.shape.block(current.next()));
-        health.damage = health.damage.or(lost);
+        let in_range = |address| address - self.shape.start;
+        health.damage = health.damage.or(lost).map(in_range);
+        health.spare_damage = health.spare_damage.map(in_range);
         Ok(health)
     }
 

@@ -151,7 +151,7 @@ fn a_save_cut_with_weak_bits_reads_the_same_at_every_boot() {
 /// What it wrote last may be weak.
 fn cut_swap(config: Config, step: u32) -> SimFlash {
     let (flash, mut store) = fresh(chip(), config);
-    while store.stats().unwrap().block_address != 0 {
+    while store.stats().unwrap().block_offset != 0 {
         store.store(b"old").unwrap();
     }
     while store.stats().unwrap().slots_free > 0 {

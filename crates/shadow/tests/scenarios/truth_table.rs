@@ -21,7 +21,7 @@ fn the_state_repeats_after_four_writes() {
         store.store(&[n as u8]).unwrap();
         assert_eq!(magics(&flash), expected);
         let mut mounted = reboot(&flash, CLASSIC, 0);
-        assert_eq!(mounted.stats().unwrap().block_address, block * BLOCK);
+        assert_eq!(mounted.stats().unwrap().block_offset, block * BLOCK);
         assert_eq!(payload(&mut mounted), Some(vec![n as u8]));
     }
 }

@@ -20,7 +20,7 @@ pub use transaction::Transaction;
 /// A mounted store.
 ///
 /// `M` is its working memory: an array, a `&mut [u8]` or a `Vec` of at least
-/// [`memory`](crate::memory) bytes. Pass `&mut eeprom` and `&mut memory` to keep
+/// [`Config::memory`](crate::Config::memory) bytes. Pass `&mut eeprom` and `&mut memory` to keep
 /// them when `mount` fails.
 pub struct TxEeprom<D, M> {
     journal: Journal<D>,

@@ -26,7 +26,7 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
         let range = Geometry { read_size: 1, word_size: 1, erase_size: page_size, capacity }
             .sectors(range)?;
         let shape = Shape::bare(page_size, range.end - range.start)?;
-        let needed = crate::memory(page_size);
+        let needed = Config::new().memory(page_size);
         if memory.as_mut().len() < needed {
             return Err(Error::MemoryTooSmall { needed });
         }

@@ -85,7 +85,7 @@ impl<D: Eeprom> Journal<D> {
     ) -> Result<Health, IoError<D::Error>> {
         let (shape, mut health) = (self.pages.shape, Health::default());
         let mut note = |condition, address, page| {
-            let damage = Damage { condition, address, page };
+            let damage = Damage { condition, offset: address, page };
             health.note(damage);
             each(damage);
         };

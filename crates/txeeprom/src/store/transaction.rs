@@ -128,7 +128,7 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
         let mut health = self.journal.check(&mut self.scratch, drop).await?;
         if self.record.span.count > 0 {
             let address = self.journal.pages.shape.data(self.record.span.first);
-            health.note(Damage { condition: Condition::PendingWrite, address, page: None });
+            health.note(Damage { condition: Condition::PendingWrite, offset: address, page: None });
         }
         Ok(health)
     }

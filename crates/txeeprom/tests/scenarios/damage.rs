@@ -28,7 +28,7 @@ fn any_flipped_bit_of_a_page_or_its_check_page_is_corrected_reported_and_scrubbe
                 assert_eq!(found, data);
                 let health = store.check().unwrap();
                 let worst = health.worst.unwrap();
-                assert_eq!((worst.condition, worst.address), (Condition::Correctable, address));
+                assert_eq!((worst.condition, worst.offset), (Condition::Correctable, address));
                 assert_eq!(store.scrub(), Ok(health.pages_corrected));
                 assert_eq!(part.bytes(address), sound);
             }

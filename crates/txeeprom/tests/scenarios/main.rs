@@ -78,7 +78,7 @@ impl Part {
 }
 
 fn memory() -> Vec<u8> {
-    vec![0xA5; txeeprom::memory(256)]
+    vec![0xA5; Config::new().memory(256)]
 }
 
 /// Fills each of `pages` with `value`, in one transaction.

@@ -8,7 +8,7 @@ use footprint::{Data, Eeprom, apart, ok, same};
 use txeeprom::{Config, blocking::TxEeprom};
 
 fn work(data: &mut Data) -> usize {
-    let mut memory = [0; txeeprom::memory(32)];
+    let mut memory = [0; Config::new().memory(32)];
     apart(|| _ = ok(TxEeprom::format(Eeprom, .., Config::new(), &mut memory)));
     let mut mounted = apart(|| TxEeprom::mount(Eeprom, .., &mut memory));
     let store = ok(mounted.as_mut());

@@ -88,7 +88,7 @@ fn stop(error: Error<SimError>) -> Stop {
 
 impl Part {
     fn memory(&self) -> Vec<u8> {
-        vec![0xA5; txeeprom::memory(self.page as u32)]
+        vec![0xA5; Config::new().memory(self.page as u32)]
     }
 
     /// Writes that fit one transaction. Many hit the same pages with the same
