@@ -10,7 +10,7 @@ use txeeprom::{Condition, Config, Error, Integrity, Probe};
 use crate::image::{Access, Header, Image, ImageEeprom, ImageFlash, Located, Target, scan};
 use crate::input::Input;
 use crate::kind::{self, Finding, Json, Kind, Report};
-use crate::number::{parse_number, parse_size};
+use crate::number::{parse_count, parse_number, parse_size};
 use crate::output::{self, Damaged, count};
 
 /// Enough for the largest page.
@@ -50,7 +50,7 @@ pub enum Command {
         #[arg(value_parser = parse_number::<u32>)]
         page: u32,
         /// How many pages to print.
-        #[arg(long, default_value_t = 1, value_parser = parse_number::<u32>)]
+        #[arg(long, default_value_t = 1, value_parser = parse_count)]
         count: u32,
     },
     /// Show the layout and fill.

@@ -11,6 +11,11 @@ pub fn parse_number<T: TryFrom<u64>>(text: &str) -> Result<T, String> {
     T::try_from(number).map_err(|_| format!("{number} is too large"))
 }
 
+/// A number that is at least 1.
+pub fn parse_count(text: &str) -> Result<u32, String> {
+    Some(parse_number(text)?).filter(|&count| count > 0).ok_or("expected 1 or more".into())
+}
+
 /// A number of bytes. As on datasheets, `K`, `M` and `G` are powers of 1,024,
 /// with or without `B` or `iB`.
 pub fn parse_size(text: &str) -> Result<u32, String> {

@@ -32,6 +32,7 @@ fn a_refused_command_changes_nothing() {
     bench.feed("eeprom write img 0 -", b"").fails(1, "empty");
     bench.run("eeprom write img 459 data").fails(1, "461 pages");
     bench.run("eeprom write img 0 absent").fails(1, "cannot open absent");
+    bench.run("eeprom read img 0 --count 0").fails(2, "1 or more");
     bench.run("eeprom read img 461").fails(1, "461 pages");
     bench.run("eeprom format img --size 16KiB --page 32").fails(1, "--force");
     bench.run("eeprom format img --size 16KiB --page 0 --force").fails(1, "page size");
