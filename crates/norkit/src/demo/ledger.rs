@@ -30,6 +30,12 @@ impl Ledger {
         self.values.get(&place).is_some_and(|allowed| !allowed.contains(&None))
     }
 
+    /// Whether `entry` may be stored already, so that a cut in its write could not be judged.
+    pub fn may_hold(&self, entry: &Entry) -> bool {
+        let Entry::Value(place, bytes) = entry else { return false };
+        self.values.get(place).is_some_and(|allowed| allowed.iter().flatten().any(|it| it == bytes))
+    }
+
     /// Finds out whether the write that a cut struck was kept. Either is right.
     pub fn settle(&mut self, stores: &mut Stores, in_flight: Entry) -> anyhow::Result<bool> {
         let kept = match &in_flight {

@@ -98,6 +98,9 @@ impl Run<'_> {
     fn until_cut(&mut self, stores: &mut Stores) -> anyhow::Result<Entry> {
         loop {
             let entry = self.machine.next_entry();
+            if self.ledger.may_hold(&entry) {
+                continue;
+            }
             self.arm(&entry);
             let result = stores.write(&entry);
             let struck = self.board.spi.disarm() | self.board.i2c.disarm();
