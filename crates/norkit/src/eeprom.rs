@@ -197,7 +197,7 @@ fn examine(located: &Located) -> anyhow::Result<Report> {
     let health = store.check_with(|found| {
         let page = found.page.map(|page| format!(", page {page}")).unwrap_or_default();
         let what = format!("{}{page}", found.condition);
-        damage.push(Finding { address: located.address(found.address), what });
+        damage.push(Finding { address: located.address(found.offset), what });
         interrupted &=
             matches!(found.condition, Condition::InterruptedWrite | Condition::InterruptedCommit);
     })?;

@@ -21,8 +21,6 @@ pub const KIND: Kind = Kind {
     examine,
 };
 
-/// The only format version that `shadow::probe` accepts.
-const VERSION: u8 = 1;
 const FELL_BACK: &str = "the newest version is damaged, so an older one is current";
 
 #[derive(clap::Subcommand)]
@@ -68,9 +66,9 @@ pub struct Format {
 
 fn probe(bytes: &[u8]) -> Option<Result<Header, u8>> {
     match shadow::probe(bytes)? {
-        Probe::Block { geometry, offset, config, .. } => {
+        Probe::Block { version, geometry, offset, config, .. } => {
             let gap = config.block_size().map_or(0, |block| geometry.capacity - 2 * block);
-            Some(Ok(Header { geometry, offset, version: VERSION, gap }))
+            Some(Ok(Header { geometry, offset, version, gap }))
         }
         Probe::UnsupportedVersion(version) => Some(Err(version)),
         _ => None,

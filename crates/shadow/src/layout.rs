@@ -214,6 +214,8 @@ pub enum Probe {
     /// The header of a block.
     #[non_exhaustive]
     Block {
+        /// The format version.
+        version: u8,
         /// The device at format, with the store's range as its capacity. On
         /// EEPROM the word size and the erase size are both the page size.
         geometry: Geometry,
@@ -242,7 +244,7 @@ pub fn probe(bytes: &[u8]) -> Option<Probe> {
     let config = config((mode >> 16) as u16).with_block_size(block_size);
     let shape = resolve::<()>(geometry, eeprom, .., config).ok()?;
     let offset = shape.block(Turn::new(flags & SECOND_BLOCK != 0, false));
-    Some(Probe::Block { geometry, eeprom, config, offset })
+    Some(Probe::Block { version: VERSION, geometry, eeprom, config, offset })
 }
 
 /// Checks a device, a range and a configuration against each other.

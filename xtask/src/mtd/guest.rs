@@ -31,6 +31,7 @@ const CHECKS: &[(&str, &str, Check)] = &[
     ("the library and norkit read each other's log", RAM_4K, library_and_tool),
     ("every log command works, and the ring wraps", RAM_4K, log_commands),
     ("the same with 64 KiB sectors", RAM_64K, log_commands),
+    ("the other stores' commands work", RAM_4K, other_stores),
     ("the geometry is the kernel's", RAM_64K, geometry),
     ("format erases its partition and nothing else", RAM_4K, partition),
     ("format programs no blank words", RAM_4K, blank_words),
@@ -85,6 +86,19 @@ fn library() -> anyhow::Result<()> {
     ensure!(Mtd::open_read_only(DEVICE)?.erase_sectors(0, 4096).is_err());
     ensure!(matches!(Mtd::open("/dev/null"), Err(OpenError::NotMtd)));
     Ok(())
+}
+
+fn other_stores() -> anyhow::Result<()> {
+    let script = "
+    norkit fs format /dev/mtd0 --offset 0 --size 256k
+    norkit shadow format /dev/mtd0 --offset 256k --size 8k --slot 100
+    norkit fds format /dev/mtd0 --offset 512k --pages 3
+    echo one | norkit fs put /dev/mtd0 --offset 0 name -
+    echo two | norkit shadow write /dev/mtd0 --offset 256k -
+    echo six | norkit fds set /dev/mtd0 --offset 512k 1 2 -
+    norkit fs get /dev/mtd0 name; norkit shadow read /dev/mtd0; norkit fds get /dev/mtd0 1 2";
+    prints(script, "one\ntwo\nsix\n")?;
+    prints("norkit inspect /dev/mtd0", "norfds")
 }
 
 fn library_and_tool() -> anyhow::Result<()> {

@@ -233,7 +233,7 @@ fn list(target: &Target, prefix: &str, as_json: bool) -> anyhow::Result<()> {
 
 fn examine(located: &Located) -> anyhow::Result<Report> {
     let (volume, mut damage) = (mount(located)?, Vec::new());
-    let health = volume.check(|found| {
+    let health = volume.check_with(|found| {
         let what =
             found.file.map_or("one copy of the table".into(), |name| printable(name.as_bytes()));
         damage.push(Finding {
