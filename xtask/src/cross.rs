@@ -12,6 +12,9 @@ use crate::process::{cargo, output, target_dir, workspace};
 /// The target of everything under `firmware/`.
 pub const CORTEX_M4: &str = "thumbv7em-none-eabi";
 
+const TARGETS: [&str; 3] = ["thumbv6m-none-eabi", CORTEX_M4, "riscv32imc-unknown-none-elf"];
+const LIBRARIES: [&str; 6] = ["nor-hal", "norfat", "norfds", "ringlog", "shadow", "txeeprom"];
+
 /// Set to `debian`, it skips rustup.
 const CHOICE: &str = "NORKIT_CROSS";
 
@@ -123,6 +126,24 @@ fn add_c_compiler(cargo: &mut Command) -> anyhow::Result<()> {
     cargo.env("C_INCLUDE_PATH", headers).env("CLANG_PATH", clang);
     cargo.env("LIBCLANG_PATH", &tree.libraries()[0]);
     prepend(cargo, "LD_LIBRARY_PATH", &tree.libraries())
+}
+
+/// Builds the libraries for every target, with and without their default features.
+pub fn build_libraries() -> anyhow::Result<()> {
+    let toolchain = Toolchain::with_targets(&TARGETS)?;
+    for features in [None, Some("--no-default-features")] {
+        let mut build = toolchain.cargo("build", workspace())?;
+        build.args(LIBRARIES.map(|name| format!("--package={name}"))).args(features);
+        build.args(TARGETS.map(|target| format!("--target={target}")));
+        // The workspace's profile optimizes, which would only take time here.
+        build.args([
+            "--config=profile.dev.opt-level=0",
+            "--config=profile.dev.package.'*'.opt-level=0",
+        ]);
+        finish(&mut build)?;
+    }
+    println!("the libraries build for {}", TARGETS.join(", "));
+    Ok(())
 }
 
 /// `cargo xtask clippy-firmware`.

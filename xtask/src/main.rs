@@ -22,6 +22,8 @@ enum Command {
     Mtd(mtd::Options),
     /// Measure each store's code and RAM on a Cortex-M4, beside its peers.
     Size(size::Options),
+    /// Run the example firmware under QEMU, and build the libraries for three microcontrollers.
+    Qemu,
     /// Run clippy on everything under firmware/.
     ClippyFirmware,
 }
@@ -31,6 +33,7 @@ fn main() -> ExitCode {
         Command::Fuzz(options) => fuzz::run(&options),
         Command::Mtd(options) => mtd::run(&options),
         Command::Size(options) => size::run(&options),
+        Command::Qemu => qemu::run(),
         Command::ClippyFirmware => cross::clippy_firmware(),
     };
     if let Err(error) = result {

@@ -13,6 +13,11 @@ pub use delay::Delay;
 pub use i2c::I2c;
 pub use spi::Spi;
 
+/// The SPI port cannot fail.
+pub type SpiError = core::convert::Infallible;
+/// A missing acknowledge.
+pub type I2cError = embedded_hal::i2c::ErrorKind;
+
 /// The buses that the chips are on.
 pub struct Board {
     /// The SPI NOR flash.

@@ -1,0 +1,14 @@
+//! The machine on the async API.
+
+mod api {
+    pub use nor_hal::asynch::{Eeprom24, Partition, SharedFlash, SpiNor, flavor};
+    pub use norfat::asynch::NorFat;
+    pub use norfds::asynch::Fds;
+    pub use ringlog::asynch::RingLog;
+    pub use shadow::asynch::Shadow;
+    pub use txeeprom::asynch::TxEeprom;
+}
+
+#[path = "machine/mod.rs"]
+mod machine;
+pub use machine::run;

@@ -1,0 +1,14 @@
+//! The machine on the blocking API.
+
+mod api {
+    pub use nor_hal::blocking::{Eeprom24, Partition, SharedFlash, SpiNor, flavor};
+    pub use norfat::blocking::NorFat;
+    pub use norfds::blocking::Fds;
+    pub use ringlog::blocking::RingLog;
+    pub use shadow::blocking::Shadow;
+    pub use txeeprom::blocking::TxEeprom;
+}
+
+#[path = "machine/mod.rs"]
+mod machine;
+pub use machine::run;
