@@ -37,4 +37,4 @@ pub const TAKINGS: u32 = 64;
 pub const FILES_MEMORY: usize = FILES_CONFIG.memory(FILES.end - FILES.start, 4 * KIB, 16);
 pub const JOURNAL_MEMORY: usize = JOURNAL_CONFIG.memory();
 pub const RECORD_SLOTS: usize = 8;
-pub const COUNTERS_MEMORY: usize = txeeprom::memory(EEPROM.geometry().page_size);
+pub const COUNTERS_MEMORY: usize = txeeprom::Config::new().memory(EEPROM.geometry().page_size);

@@ -58,7 +58,7 @@ impl Machine<'_, '_> {
     pub(super) async fn check(&mut self) -> Result<(), Error> {
         let mut window = [0; JOURNAL_CONFIG.window_size()];
         require(self.journal.check(&mut window).await?.is_healthy(), "journal")?;
-        require(self.files.check(|_| {}).await?.is_healthy(), "files")?;
+        require(self.files.check().await?.is_healthy(), "files")?;
         require(self.settings.check().await?.is_healthy(), "settings")?;
         require(self.records.check().await?.is_healthy(), "records")?;
         require(self.counters.check().await?.is_healthy(), "counters")
