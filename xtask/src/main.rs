@@ -1,5 +1,6 @@
 //! `cargo xtask`: norkit's development commands.
 
+mod bench;
 mod cross;
 mod debian;
 mod fuzz;
@@ -18,6 +19,8 @@ use clap::Parser;
 enum Command {
     /// Cut power across every store, on all cores.
     Fuzz(fuzz::Options),
+    /// Run every workload on our stores and on their peers.
+    Bench(bench::Options),
     /// Test the MTD back end and `norkit` against Debian's kernel, under QEMU.
     Mtd(mtd::Options),
     /// Measure each store's code and RAM on a Cortex-M4, beside its peers.
@@ -31,6 +34,7 @@ enum Command {
 fn main() -> ExitCode {
     let result = match Command::parse() {
         Command::Fuzz(options) => fuzz::run(&options),
+        Command::Bench(options) => bench::run(&options),
         Command::Mtd(options) => mtd::run(&options),
         Command::Size(options) => size::run(&options),
         Command::Qemu => qemu::run(),

@@ -1,0 +1,98 @@
+//! littlefs, the C library, through `littlefs2`.
+
+use littlefs2::consts::{U16, U256};
+use littlefs2::driver::Storage;
+use littlefs2::fs::Filesystem;
+use littlefs2::io::{Error, Result};
+use littlefs2::path::PathBuf;
+use nor_hal::blocking::Flash;
+use nor_sim::SimFlash;
+
+use super::{Append, Contender, Get, JOURNAL_LIMIT, Put, Reboot, file_name, w25q};
+
+/// Byte reads and programs, a cache that inlines files of up to 256 B, and a lookahead of 1,024 blocks.
+pub struct Device<const BLOCK: usize, const BLOCKS: usize>(pub SimFlash);
+
+impl<const BLOCK: usize, const BLOCKS: usize> Storage for Device<BLOCK, BLOCKS> {
+    const READ_SIZE: usize = 1;
+    const WRITE_SIZE: usize = 1;
+    const BLOCK_SIZE: usize = BLOCK;
+    const BLOCK_COUNT: usize = BLOCKS;
+    const BLOCK_CYCLES: isize = 500;
+    type CACHE_SIZE = U256;
+    type LOOKAHEAD_SIZE = U16;
+
+    fn read(&mut self, offset: usize, bytes: &mut [u8]) -> Result<usize> {
+        self.0.read_aligned(offset as u32, bytes).map(|()| bytes.len()).map_err(|_| Error::IO)
+    }
+
+    fn write(&mut self, offset: usize, bytes: &[u8]) -> Result<usize> {
+        self.0.program(offset as u32, bytes).map(|()| bytes.len()).map_err(|_| Error::IO)
+    }
+
+    fn erase(&mut self, offset: usize, len: usize) -> Result<usize> {
+        self.0
+            .erase_sectors(offset as u32, (offset + len) as u32)
+            .map(|()| len)
+            .map_err(|_| Error::IO)
+    }
+}
+
+/// A mounted file system borrows its state for good, so each mount leaks about a kilobyte.
+pub fn mount<S: Storage>(device: S) -> Result<Filesystem<'static, S>> {
+    Filesystem::mount(Box::leak(Box::new(Filesystem::allocate())), Box::leak(Box::new(device)))
+}
+
+pub fn path(key: usize) -> PathBuf {
+    PathBuf::try_from(file_name(key).as_str()).unwrap()
+}
+
+pub struct Littlefs<const BLOCKS: usize> {
+    flash: SimFlash,
+    fs: Filesystem<'static, Device<4096, BLOCKS>>,
+}
+
+impl<const BLOCKS: usize> Littlefs<BLOCKS> {
+    pub fn new() -> Self {
+        let flash = w25q(BLOCKS as u32 * 4096);
+        Filesystem::format(&mut Device::<4096, BLOCKS>(flash.clone())).unwrap();
+        Self { fs: mount(Device(flash.clone())).unwrap(), flash }
+    }
+}
+
+impl<const BLOCKS: usize> Contender for Littlefs<BLOCKS> {
+    fn flash(&self) -> &SimFlash {
+        &self.flash
+    }
+}
+
+impl<const BLOCKS: usize> Reboot for Littlefs<BLOCKS> {
+    fn reboot(&mut self) {
+        self.fs = mount(Device(self.flash.clone())).unwrap();
+    }
+}
+
+impl<const BLOCKS: usize> Put for Littlefs<BLOCKS> {
+    fn put(&mut self, key: usize, value: &[u8]) {
+        self.fs.write(&path(key), value).unwrap();
+    }
+}
+
+impl<const BLOCKS: usize> Get for Littlefs<BLOCKS> {
+    fn get(&mut self, key: usize, buffer: &mut [u8]) {
+        self.fs.open_file_and_then(&path(key), |file| file.read(buffer)).unwrap();
+    }
+}
+
+impl<const BLOCKS: usize> Append for Littlefs<BLOCKS> {
+    fn append(&mut self, record: &[u8]) {
+        let len = self.fs.open_file_with_options_and_then(
+            |options| options.write(true).create(true).append(true),
+            &path(0),
+            |file| file.write(record).and_then(|_| file.len()),
+        );
+        if len.unwrap() >= JOURNAL_LIMIT {
+            self.fs.remove(&path(0)).unwrap();
+        }
+    }
+}
