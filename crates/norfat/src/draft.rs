@@ -54,8 +54,8 @@ impl Draft {
     }
 
     /// Goes on from `content`, whose last whole block is `last`.
-    pub fn extend(&mut self, content: Content, last: Block, shape: &Shape) {
-        (self.content, self.last, self.committed) = (content, last, Some(content.len));
+    pub fn extend(&mut self, content: &Content, last: Block, shape: &Shape) {
+        (self.content, self.last, self.committed) = (*content, last, Some(content.len));
         (self.placed, self.buffered) = (content.placed(shape), content.partial_len(shape));
         self.buffer[..self.buffered].copy_from_slice(&content.partial[..self.buffered]);
         self.has_grown = content.len > 0;

@@ -50,38 +50,51 @@ impl<F: Flash> Region<F> {
         }
     }
 
+    /// As many of the `len` bytes at `offset` as one call to the driver brings into `bounce`.
+    async fn peek<'b>(
+        &mut self,
+        offset: u32,
+        len: usize,
+        bounce: &'b mut Aligned<BOUNCE>,
+    ) -> Result<&'b [u8], IoError<F::Error>> {
+        let address = self.locate(offset, len, 1)?;
+        let unit = self.flash.geometry().read_size as usize;
+        let lead = address as usize % unit;
+        let end = BOUNCE.min(lead + len);
+        let units = &mut bounce[..end.next_multiple_of(unit)];
+        self.flash.read_aligned(address - lead as u32, units).await.map_err(IoError::Device)?;
+        Ok(&bounce[lead..end])
+    }
+
     /// Fills `bytes` from `offset`, in at most three calls to the driver.
     ///
     /// # Errors
     /// [`IoError::Device`] or [`IoError::OutOfRange`].
     pub async fn read(&mut self, offset: u32, bytes: &mut [u8]) -> Result<(), IoError<F::Error>> {
-        let mut address = self.locate(offset, bytes.len(), 1)?;
+        self.locate(offset, bytes.len(), 1)?;
         let unit = self.flash.geometry().read_size as usize;
-        let mut bounce = Aligned::<BOUNCE>::erased();
-        let mut rest = bytes;
+        let mut bounce = Aligned::erased();
+        let (mut offset, mut rest) = (offset, bytes);
         while !rest.is_empty() {
-            let lead = address as usize % unit;
-            let skew = rest.as_ptr().addr().wrapping_neg() % BUFFER_ALIGN;
-            // Long reads go straight to the aligned part of the caller's buffer.
-            let direct = lead == 0 && rest.len() > BOUNCE;
-            let (source, skip, len) = if direct {
+            let len = if (offset as usize).is_multiple_of(unit) && rest.len() > BOUNCE {
+                // Long reads go straight to the aligned part of the caller's buffer.
+                let skew = rest.as_ptr().addr().wrapping_neg() % BUFFER_ALIGN;
                 let len = (rest.len() - skew) / unit * unit;
-                (&mut rest[skew..skew + len], 0, len)
+                let units = &mut rest[skew..skew + len];
+                self.flash
+                    .read_aligned(self.start + offset, units)
+                    .await
+                    .map_err(IoError::Device)?;
+                if skew != 0 {
+                    rest.copy_within(skew..skew + len, 0);
+                }
+                len
             } else {
-                let len = rest.len().min(BOUNCE - lead);
-                (&mut bounce[..(lead + len).next_multiple_of(unit)], lead, len)
+                let piece = self.peek(offset, rest.len(), &mut bounce).await?;
+                rest[..piece.len()].copy_from_slice(piece);
+                piece.len()
             };
-            self.flash
-                .read_aligned(address - skip as u32, source)
-                .await
-                .map_err(IoError::Device)?;
-            if !direct {
-                rest[..len].copy_from_slice(&bounce[lead..lead + len]);
-            } else if skew != 0 {
-                rest.copy_within(skew..skew + len, 0);
-            }
-            address += len as u32;
-            rest = &mut rest[len..];
+            (offset, rest) = (offset + len as u32, &mut rest[len..]);
         }
         Ok(())
     }
@@ -91,14 +104,12 @@ impl<F: Flash> Region<F> {
     /// # Errors
     /// As [`read`](Self::read).
     pub async fn holds(&mut self, offset: u32, expected: &[u8]) -> Result<bool, IoError<F::Error>> {
-        let mut found = Aligned::<BOUNCE>::erased();
-        let mut offset = offset;
-        for piece in expected.chunks(BOUNCE) {
-            self.read(offset, &mut found[..piece.len()]).await?;
-            if found[..piece.len()] != *piece {
-                return Ok(false);
-            }
-            offset += piece.len() as u32;
+        let mut bounce = Aligned::erased();
+        let (mut offset, mut rest) = (offset, expected);
+        while !rest.is_empty() {
+            let piece = self.peek(offset, rest.len(), &mut bounce).await?;
+            let Some(tail) = rest.strip_prefix(piece) else { return Ok(false) };
+            (offset, rest) = (offset + piece.len() as u32, tail);
         }
         Ok(true)
     }
@@ -112,12 +123,11 @@ impl<F: Flash> Region<F> {
         &mut self,
         range: Range<u32>,
     ) -> Result<Option<u32>, IoError<F::Error>> {
-        let mut found = Aligned::<BOUNCE>::erased();
+        let mut bounce = Aligned::erased();
         let mut end = range.end;
         while end > range.start {
             let start = range.start.max((end - 1) / BOUNCE as u32 * BOUNCE as u32);
-            let piece = &mut found[..(end - start) as usize];
-            self.read(start, piece).await?;
+            let piece = self.peek(start, (end - start) as usize, &mut bounce).await?;
             if let Some(last) = piece.iter().rposition(|&byte| byte != ERASED) {
                 return Ok(Some(start + last as u32 + 1));
             }

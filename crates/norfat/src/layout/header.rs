@@ -67,7 +67,7 @@ impl Header {
 
     pub fn encode(&self) -> [u8; HEADER_LEN] {
         let Self { shape, table, copy } = self;
-        let mut out = Encoded::raw();
+        let mut out = Encoded::new();
         out.bytes(&MAGIC);
         out.bytes(&[
             VERSION,

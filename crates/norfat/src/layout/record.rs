@@ -2,7 +2,7 @@
 
 use nor_hal::Crc32c;
 
-use super::{Block, Content, Shape, Space, Spot};
+use super::{Block, Content, Shape, Spot};
 use crate::Timestamp;
 
 /// The longest name, in bytes of UTF-8.
@@ -43,22 +43,26 @@ pub(crate) fn chain_len(blocks: u32) -> u32 {
     if records == 0 { 0 } else { (blocks + records) * RUN_LEN as u32 + records * FRAMING }
 }
 
+/// What a data record says beside the file's [`Content`].
 #[derive(Clone, Copy)]
 pub(crate) struct Data {
     pub id: FileId,
-    pub content: Content,
     pub moves_frontier: bool,
     pub moves_cursor: bool,
 }
 
+/// The large bodies are decoded apart, straight to where they are wanted, to spare the stack.
 pub(crate) enum Record<'a> {
     Name(FileId, &'a str),
-    Data(Data),
+    Data(DataBody<'a>),
     Remove(FileId),
     Chain(Runs<'a>),
-    Space(Space),
+    Space(Fields<'a>),
     Retire(&'a [[u8; 2]]),
 }
+
+/// A data record's tag and body.
+pub(crate) struct DataBody<'a>(u8, Fields<'a>);
 
 /// The body of a chain record.
 pub(crate) struct Runs<'a>(&'a [[u8; RUN_LEN]]);
@@ -97,7 +101,7 @@ impl<'a> Record<'a> {
     }
 
     /// `bytes` is one intact record. `None` if it holds impossible values.
-    pub fn decode(bytes: &'a [u8], shape: &Shape) -> Option<Self> {
+    pub fn decode(bytes: &'a [u8]) -> Option<Self> {
         let (tag, mut fields) = (bytes[0], Fields(&bytes[2..bytes.len() - 4]));
         Some(match tag & KIND {
             NAME => Self::Name(
@@ -106,10 +110,10 @@ impl<'a> Record<'a> {
                     .ok()
                     .filter(|name| (1..=MAX_NAME).contains(&name.len()))?,
             ),
-            DATA | DATA_AT_START => Self::Data(Data::decode(tag, &mut fields, shape)?),
+            DATA | DATA_AT_START => Self::Data(DataBody(tag, fields)),
             REMOVE => Self::Remove(fields.id()?),
             CHAIN => Self::Chain(Runs(fields.0.as_chunks().0)),
-            SPACE => Self::Space(Space::decode(&mut fields, shape)?),
+            SPACE => Self::Space(fields),
             RETIRE => Self::Retire(fields.0.as_chunks().0),
             _ => return None,
         })
@@ -120,11 +124,10 @@ impl Data {
     /// The longest data record, less its partial word.
     pub const MAX_LEN: u32 = FRAMING + 2 + 5 + 2 + 4 + 4 + 10;
 
-    pub fn encode(&self, shape: &Shape) -> Encoded {
-        let content = &self.content;
+    pub fn encode(&self, content: &Content, shape: &Shape, out: &mut Encoded) {
         let flag = |set: bool, bit: u8| if set { bit } else { 0 };
         let at_start = content.tail.is_some_and(|tail| tail.offset == 0);
-        let mut out = Encoded::record(
+        out.begin(
             if at_start { DATA_AT_START } else { DATA }
                 | flag(content.owns_rest, OWNS_REST)
                 | flag(self.moves_frontier, MOVES_FRONTIER)
@@ -143,13 +146,16 @@ impl Data {
         out.u32(content.crc.value());
         out.varint(content.timestamp.0);
         out.bytes(&content.partial[..content.partial_len(shape)]);
-        out
     }
+}
 
-    fn decode(tag: u8, fields: &mut Fields<'_>, shape: &Shape) -> Option<Self> {
+impl DataBody<'_> {
+    /// `None`, with `content` spoilt, if it holds impossible values.
+    pub fn decode(self, shape: &Shape, content: &mut Content) -> Option<Data> {
+        let Self(tag, mut fields) = self;
         let id = fields.id()?;
         let len = u32::try_from(fields.varint()?).ok().filter(|&len| len <= shape.size)?;
-        let mut content = Content { len, owns_rest: tag & OWNS_REST != 0, ..Content::EMPTY };
+        *content = Content { len, owns_rest: tag & OWNS_REST != 0, ..Content::EMPTY };
         if content.whole_blocks(shape) > 0 {
             content.first = fields.block(shape)?.some()?;
         }
@@ -169,9 +175,8 @@ impl Data {
         content.timestamp = Timestamp(fields.varint()?);
         let partial = content.partial_len(shape);
         content.partial[..partial].copy_from_slice(fields.0.get(..partial)?);
-        Some(Self {
+        Some(Data {
             id,
-            content,
             moves_frontier: tag & MOVES_FRONTIER != 0,
             moves_cursor: tag & MOVES_CURSOR != 0,
         })
@@ -185,41 +190,41 @@ pub(crate) struct Encoded {
 }
 
 impl Encoded {
-    pub(super) fn raw() -> Self {
+    pub const fn new() -> Self {
         Self { bytes: [0; MAX_RECORD], len: 0 }
     }
 
-    pub(super) fn record(tag: u8) -> Self {
-        let mut out = Self::raw();
-        out.bytes(&[tag, 0]);
-        out
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// Drops the last record, and starts another.
+    pub(super) fn begin(&mut self, tag: u8) {
+        self.len = 0;
+        self.bytes(&[tag, 0]);
     }
 
     /// `name` has at most [`MAX_NAME`] bytes.
-    pub fn name(id: FileId, name: &str) -> Self {
-        let mut out = Self::record(NAME);
-        out.varint(id.0.into());
-        out.bytes(name.as_bytes());
-        out
+    pub fn name(&mut self, id: FileId, name: &str) {
+        self.begin(NAME);
+        self.varint(id.0.into());
+        self.bytes(name.as_bytes());
     }
 
-    pub fn remove(id: FileId) -> Self {
-        let mut out = Self::record(REMOVE);
-        out.varint(id.0.into());
-        out
+    pub fn remove(&mut self, id: FileId) {
+        self.begin(REMOVE);
+        self.varint(id.0.into());
     }
 
-    pub fn retire(block: Block) -> Self {
-        let mut out = Self::record(RETIRE);
-        out.u16(block.0);
-        out
+    pub fn retire(&mut self, block: Block) {
+        self.begin(RETIRE);
+        self.u16(block.0);
     }
 
     /// A chain record that starts at `block`.
-    pub fn chain(block: Block) -> Self {
-        let mut out = Self::record(CHAIN);
-        out.run(block);
-        out
+    pub fn chain(&mut self, block: Block) {
+        self.begin(CHAIN);
+        self.run(block);
     }
 
     fn run(&mut self, block: Block) {
@@ -282,7 +287,7 @@ impl Encoded {
 }
 
 /// The unread part of a body.
-pub(super) struct Fields<'a>(pub &'a [u8]);
+pub(crate) struct Fields<'a>(pub(super) &'a [u8]);
 
 impl Fields<'_> {
     /// A number of up to 4 bytes.

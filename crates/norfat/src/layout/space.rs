@@ -1,7 +1,7 @@
 //! The allocator's durable state.
 
 use super::record::{Encoded, Fields, SPACE};
-use super::{Block, Data, FRAMING, Shape, Spot};
+use super::{Block, Content, Data, FRAMING, Shape, Spot};
 
 /// The length of a space record.
 pub(crate) const SPACE_LEN: u32 = FRAMING + 34;
@@ -54,19 +54,19 @@ impl Space {
     }
 
     /// Applies what a data record implies.
-    pub fn follow(&mut self, data: &Data, shape: &Shape) {
-        let Some(tail) = data.content.tail else { return };
+    pub fn follow(&mut self, data: Data, content: &Content, shape: &Shape) {
+        let Some(tail) = content.tail else { return };
         self.withdraw(tail.block);
         if data.moves_cursor {
             self.advance_to(tail.block);
         }
         if data.moves_frontier {
-            self.frontier = data.content.after_tail(shape);
+            self.frontier = content.after_tail(shape);
         }
     }
 
-    pub fn encode(&self, shape: &Shape) -> Encoded {
-        let mut out = Encoded::record(SPACE);
+    pub fn encode(&self, shape: &Shape, out: &mut Encoded) {
+        out.begin(SPACE);
         for field in [self.laps, self.levelled_lap, self.collections] {
             out.u32(field);
         }
@@ -85,10 +85,9 @@ impl Space {
         ] {
             out.u16(field);
         }
-        out
     }
 
-    pub(super) fn decode(fields: &mut Fields<'_>, shape: &Shape) -> Option<Self> {
+    pub fn decode(mut fields: Fields<'_>, shape: &Shape) -> Option<Self> {
         let space = Self {
             laps: fields.number(4)?,
             levelled_lap: fields.number(4)?,

@@ -3,7 +3,7 @@
 use super::fetch::Source;
 use super::table::Cache;
 use super::{Flash, Outcome, Volume, flavor};
-use crate::layout::{CHUNK_DATA, Copy, RECORDS_START, Record};
+use crate::layout::{CHUNK_DATA, Content, Copy, RECORDS_START, Record};
 use crate::map::Usage;
 use crate::{Damage, Error, Health, Stats};
 
@@ -44,11 +44,9 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         self.sweep().await?;
         let mut buffer = [0; CHUNK_DATA as usize];
         'files: for id in self.index().ids() {
-            let (Some(entry), Some((content, _))) =
-                (self.entry(id).await?, self.content(id).await?)
-            else {
-                continue;
-            };
+            let Some(entry) = self.entry(id).await? else { continue };
+            let mut content = Content::EMPTY;
+            self.load(id, &mut content).await?;
             let mut source = Source::new(content);
             for chunk in 0..content.len.div_ceil(CHUNK_DATA) {
                 let len = source.chunk_len(chunk);
@@ -68,9 +66,9 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
 
     pub async fn stats(&mut self) -> Outcome<Stats, F> {
         let budget = self.sweep().await?;
-        let (mut files, mut file_bytes) = (0, 0u32);
+        let (mut files, mut file_bytes, mut content) = (0, 0u32, Content::EMPTY);
         for id in self.index().ids() {
-            if let Some((content, _)) = self.content(id).await? {
+            if self.load(id, &mut content).await?.is_some() {
                 (files, file_bytes) = (files + 1, file_bytes.saturating_add(content.len));
             }
         }

@@ -9,7 +9,7 @@ use super::volume::Budget;
 use super::{Flash, Outcome, Volume, flavor};
 use crate::Error;
 use crate::draft::PIECE;
-use crate::layout::{Block, Content, Encoded, FileId, SPACE_LEN, Spot, chain_len};
+use crate::layout::{Block, Content, FileId, SPACE_LEN, Spot, chain_len};
 use crate::map::Usage;
 
 /// The laps of the allocator from one levelling pass to the next.
@@ -63,18 +63,21 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         Ok(true)
     }
 
-    /// The content of `id`, and its record's length, if its tail is in `block`.
-    async fn tenant(&mut self, id: FileId, block: Block) -> Outcome<Option<(Content, u32)>, F> {
-        Ok(self
-            .content(id)
-            .await?
-            .filter(|(content, _)| content.tail.is_some_and(|tail| tail.block == block)))
+    /// As `load`, but `None` unless the file's tail is in `block`.
+    async fn tenant(
+        &mut self,
+        id: FileId,
+        block: Block,
+        content: &mut Content,
+    ) -> Outcome<Option<u32>, F> {
+        let len = self.load(id, content).await?;
+        Ok(len.filter(|_| content.tail.is_some_and(|tail| tail.block == block)))
     }
 
     async fn evacuate(&mut self, block: Block, levelling: bool) -> Outcome<(), F> {
-        let mut len = 0;
+        let (mut len, mut content) = (0, Content::EMPTY);
         for id in self.index().ids() {
-            len += self.tenant(id, block).await?.map_or(0, |(_, len)| len);
+            len += self.tenant(id, block, &mut content).await?.unwrap_or(0);
         }
         self.commit(&Change::Evacuate { block, levelling }, len).await
     }
@@ -107,9 +110,9 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         // The frontier is given up until all has stuck.
         let mut frontier = self.space.frontier.take().filter(|spot| spot.block != block);
         let mut overflow: Option<Spot> = None;
+        let mut content = Content::EMPTY;
         for id in self.index().ids() {
-            let Some((content @ Content { tail: Some(from), .. }, _)) =
-                self.tenant(id, block).await?
+            let Some((_, from)) = self.tenant(id, block, &mut content).await?.zip(content.tail)
             else {
                 continue;
             };
@@ -125,9 +128,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             let to = Some(*next).filter(fits).ok_or(Error::Corrupt)?;
             *next = to.plus(shape.footprint(len));
             self.copy(from, to, len).await?;
-            frame
-                .add_data(self, id, &Content { tail: Some(to), owns_rest: false, ..content })
-                .await?;
+            (content.tail, content.owns_rest) = (Some(to), false);
+            frame.add_data(self, id, &content).await?;
         }
         self.space.frontier = frontier.filter(|spot| spot.offset < shape.block_size);
         self.offer_frontier(overflow, true);
@@ -152,18 +154,20 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         id: FileId,
         index: u32,
     ) -> Outcome<(), F> {
-        let (mut content, _) = self.content(id).await?.ok_or(Error::Corrupt)?;
+        let mut content = Content::EMPTY;
+        self.load(id, &mut content).await?.ok_or(Error::Corrupt)?;
         let from = self.map().walk(content.first, index).ok_or(Error::Corrupt)?;
         let to = self.destination(true).await?;
         self.copy(Spot::start(from), Spot::start(to), self.shape.block_size).await?;
         // The map changes only when the commit is replayed.
         let before = index.checked_sub(1).and_then(|steps| self.map().walk(content.first, steps));
         let after = self.map().next(from).filter(|_| index + 1 < content.whole_blocks(&self.shape));
-        let mut chain = Encoded::chain(before.unwrap_or(to));
+        let record = frame.next(self).await?;
+        record.chain(before.unwrap_or(to));
         for block in [before.map(|_| to), after].into_iter().flatten() {
-            chain.link(block);
+            record.link(block);
         }
-        frame.add(self, chain).await?;
+
         content.first = if index == 0 { to } else { content.first };
         self.space.collections = self.durable.collections.wrapping_add(1);
         frame.add_data(self, id, &content).await
@@ -212,9 +216,11 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     }
 
     /// The closed file that has `block` in its chain, the block's index there, and the file's record's length.
+    #[inline(never)]
     async fn owner(&mut self, block: Block) -> Outcome<Option<(FileId, u32, u32)>, F> {
+        let mut content = Content::EMPTY;
         for id in self.index().ids() {
-            let Some((content, len)) = self.content(id).await? else { continue };
+            let Some(len) = self.load(id, &mut content).await? else { continue };
             let (count, map) = (content.whole_blocks(&self.shape), self.map());
             let chain = core::iter::successors(Some(content.first), |&block| map.next(block));
             if let Some(at) = chain.take(count as usize).position(|found| found == block) {

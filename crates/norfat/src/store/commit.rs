@@ -2,11 +2,11 @@
 
 use super::frame::Frame;
 use super::space::Need;
-use super::table::Cache;
+
 use super::{Flash, Outcome, Volume, flavor};
 use crate::Error;
 use crate::index::{NameHash, Pins};
-use crate::layout::{Block, Content, Data, Encoded, FRAMING, FileId, SPACE_LEN, Shape, chain_len};
+use crate::layout::{Block, Content, Data, FRAMING, FileId, SPACE_LEN, Shape, chain_len};
 
 /// How often a commit that does not stick is tried, each time in a new table.
 const TRIES: u32 = 3;
@@ -111,10 +111,10 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     pub async fn edit(&mut self, edits: &mut [Edit<'_>], own: Pins) -> Outcome<(), F> {
         let (mut len, mut grows) = (0, false);
         for at in 0..edits.len() {
-            let (earlier, Edit { name, action, .. }) = (&edits[..at], edits[at]);
+            let (earlier, name) = (&edits[..at], edits[at].name);
             let before = self.find_after(earlier, name, own).await?;
-            let (after, bytes) = match action {
-                Action::Put { content, chained, continues } => {
+            let (after, bytes) = match edits[at].action {
+                Action::Put { ref content, chained, continues } => {
                     // Two files must never have the same blocks.
                     if continues && earlier.iter().any(|edit| edit.moves(name)) {
                         return Err(Error::Busy);
@@ -166,10 +166,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             self.stale = true;
             let start = self.end;
             match self.write_frame(change).await {
-                Ok(end) => {
-                    self.last_commit = start;
-                    self.apply(&mut Cache::single(), start, end, &mut 0).await?;
-                }
+                Ok(end) => self.apply_commit(end).await?,
                 // Whether it counts is then decided as a mount would decide it.
                 Err(Error::WornOut) => {
                     (self.degraded, self.budget) = (true, None);
@@ -211,11 +208,11 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     #[inline(never)]
     async fn write_edit(&mut self, frame: &mut Frame, edit: &Edit<'_>) -> Outcome<(), F> {
         if let Some(displaced) = edit.before.filter(|_| edit.before != edit.after) {
-            frame.add(self, Encoded::remove(displaced)).await?;
+            frame.next(self).await?.remove(displaced);
         }
         let Some(id) = edit.after else { return Ok(()) };
         if edit.before != edit.after {
-            frame.add(self, Encoded::name(id, edit.name)).await?;
+            frame.next(self).await?.name(id, edit.name);
         }
         if let Action::Put { content, chained, .. } = &edit.action {
             let skip = chained.saturating_sub(1);

@@ -17,7 +17,7 @@ pub(super) struct Frame {
     pub end: u32,
     programmer: Programmer<TABLE_PIECE>,
     /// Held back until it is known whether it is the last.
-    pending: Option<Encoded>,
+    pending: Encoded,
     /// What a mount would make of the allocator, given the records so far.
     pub implied: Space,
 }
@@ -25,7 +25,14 @@ pub(super) struct Frame {
 #[flavor]
 impl Frame {
     pub fn new(table: Table, start: u32, implied: Space) -> Self {
-        Self { table, start, end: start, programmer: Programmer::new(0), pending: None, implied }
+        Self {
+            table,
+            start,
+            end: start,
+            programmer: Programmer::new(0),
+            pending: Encoded::new(),
+            implied,
+        }
     }
 
     async fn push_pending<F: Flash, M: AsMut<[u8]>>(
@@ -33,8 +40,10 @@ impl Frame {
         volume: &mut Volume<F, M>,
         last: bool,
     ) -> Outcome<(), F> {
-        let Some(record) = &mut self.pending else { return Ok(()) };
-        let mut bytes = record.finish(self.end, last);
+        if self.pending.is_empty() {
+            return Ok(());
+        }
+        let mut bytes = self.pending.finish(self.end, last);
         while !bytes.is_empty() {
             let spot = volume.table_spot(&self.table, Copy::A, self.end)?;
             if self.end == self.start || spot.offset == 0 {
@@ -48,14 +57,13 @@ impl Frame {
         Ok(())
     }
 
-    pub async fn add<F: Flash, M: AsMut<[u8]>>(
+    /// Where to encode the next record.
+    pub async fn next<F: Flash, M: AsMut<[u8]>>(
         &mut self,
         volume: &mut Volume<F, M>,
-        record: Encoded,
-    ) -> Outcome<(), F> {
+    ) -> Outcome<&mut Encoded, F> {
         self.push_pending(volume, false).await?;
-        self.pending = Some(record);
-        Ok(())
+        Ok(&mut self.pending)
     }
 
     /// Adds a data record, with the flags that may save a space record.
@@ -68,12 +76,14 @@ impl Frame {
         let (shape, space) = (&volume.shape, &volume.space);
         let data = Data {
             id,
-            content: *content,
+
             moves_frontier: content.after_tail(shape) == space.frontier,
             moves_cursor: content.tail.is_some_and(|tail| tail.block == space.cursor),
         };
-        self.implied.follow(&data, shape);
-        self.add(volume, data.encode(&volume.shape)).await
+        self.implied.follow(data, content, shape);
+        let out = self.next(volume).await?;
+        data.encode(content, &volume.shape, out);
+        Ok(())
     }
 
     /// Adds the links of `count` blocks from `first` on, as the map has them.
@@ -86,9 +96,9 @@ impl Frame {
         let mut block = first;
         for step in 1..count {
             let next = volume.map().next(block).ok_or(Error::Corrupt)?;
-            if step == 1 || !self.pending.as_mut().is_some_and(|record| record.link(next)) {
-                self.add(volume, Encoded::chain(block)).await?;
-                self.pending.as_mut().map(|record| record.link(next));
+            if step == 1 || !self.pending.link(next) {
+                self.next(volume).await?.chain(block);
+                self.pending.link(next);
             }
             block = next;
         }
@@ -101,8 +111,9 @@ impl Frame {
         volume: &mut Volume<F, M>,
         always: bool,
     ) -> Outcome<(), F> {
-        if always || self.pending.is_none() || self.implied != volume.space {
-            self.add(volume, volume.space.encode(&volume.shape)).await?;
+        if always || self.pending.is_empty() || self.implied != volume.space {
+            let out = self.next(volume).await?;
+            volume.space.encode(&volume.shape, out);
         }
         self.push_pending(volume, true).await?;
         self.programmer.flush(&mut volume.region).await?;

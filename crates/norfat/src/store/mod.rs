@@ -163,7 +163,7 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
         buffer: &'b mut [u8],
     ) -> Result<&'b [u8], Error<F::Error>> {
         let mut volume = self.lock().await?;
-        let mut source = Source::new(volume.find_content(name).await?.ok_or(Error::NotFound)?);
+        let mut source = Source::new(volume.content_of(name).await?);
         let needed = source.content.len as usize;
         let data = buffer.get_mut(..needed).ok_or(Error::BufferTooSmall { needed })?;
         for (chunk, bytes) in (0..).zip(data.chunks_mut(CHUNK_DATA as usize)) {
@@ -234,7 +234,7 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
     /// # Errors
     /// [`Error::NotFound`].
     pub async fn metadata(&self, name: &str) -> Result<Metadata, Error<F::Error>> {
-        Ok(self.lock().await?.find_content(name).await?.ok_or(Error::NotFound)?.metadata())
+        Ok(self.lock().await?.content_of(name).await?.metadata())
     }
 
     /// Lists the files whose names start with `prefix`; `""` lists all.

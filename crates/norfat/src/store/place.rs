@@ -5,7 +5,7 @@ use super::space::Need;
 use super::{Flash, Outcome, Volume, flavor};
 use crate::draft::{Draft, PIECE, Rest};
 use crate::index::Pins;
-use crate::layout::{Block, Spot, stored_len};
+use crate::layout::{Block, Content, Spot, stored_len};
 use crate::{Error, Timestamp};
 
 /// How many places are tried for one piece. The frontier and each erased block may hold junk.
@@ -28,21 +28,15 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         append: bool,
         own: Pins,
     ) -> Outcome<(), F> {
-        let existing = self.find_content(name).await?;
+        let mut content = Content::EMPTY;
+        let exists = self.load_named(name, &mut content).await?;
         self.check_not_open(name, own)?;
-        match existing {
-            Some(content) if append => {
-                let steps = content.whole_blocks(&self.shape).saturating_sub(1);
-                draft.extend(
-                    content,
-                    self.map().walk(content.first, steps).ok_or(Error::Corrupt)?,
-                    &self.shape,
-                );
-            }
-            Some(_) => {}
-            None => {
-                self.unused_id(&[])?;
-            }
+        if !exists {
+            self.unused_id(&[])?;
+        } else if append {
+            let steps = content.whole_blocks(&self.shape).saturating_sub(1);
+            let last = self.map().walk(content.first, steps).ok_or(Error::Corrupt)?;
+            draft.extend(&content, last, &self.shape);
         }
         self.repin(draft);
         Ok(())

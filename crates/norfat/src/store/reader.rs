@@ -25,7 +25,7 @@ pub struct Reader<'a, F, M> {
 impl<'a, F: Flash, M: AsMut<[u8]>> Reader<'a, F, M> {
     pub(super) async fn open(fs: &'a NorFat<F, M>, name: &str) -> Outcome<Self, F> {
         let mut volume = fs.lock().await?;
-        let content = volume.find_content(name).await?.ok_or(Error::NotFound)?;
+        let content = volume.content_of(name).await?;
         let pin = fs.pin(&mut volume)?;
         let (blocks, tail) = (
             content.whole_blocks(&volume.shape),

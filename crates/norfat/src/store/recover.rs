@@ -5,8 +5,8 @@ use super::{Flash, Outcome, Region, Volume, flavor};
 use crate::Error;
 use crate::index::Row;
 use crate::layout::{
-    Block, CONFIRM, Copy, FileId, HEADER_LEN, Header, RECORDS_START, Record, SUPERSEDED, Shape,
-    Space, Table, Unreadable,
+    Block, CONFIRM, Content, Copy, FileId, HEADER_LEN, Header, RECORDS_START, Record, SUPERSEDED,
+    Shape, Space, Table, Unreadable,
 };
 
 /// The heads of any volume end within this.
@@ -181,8 +181,15 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         Ok(Some(end))
     }
 
+    /// Applies the commit that was just written, up to `end`.
+    #[inline(never)] // Keeps the cache off the stack while tables are written.
+    pub async fn apply_commit(&mut self, end: u32) -> Outcome<(), F> {
+        self.last_commit = self.end;
+        self.apply(&mut Cache::single(), self.end, end, &mut 0).await
+    }
+
     /// Applies the records in `start..end`. If it is interrupted, doing it again is harmless.
-    pub async fn apply(
+    async fn apply(
         &mut self,
         cache: &mut Cache,
         start: u32,
@@ -197,8 +204,10 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                     row.set_name(name, at);
                     Some((id, row))
                 }
-                Record::Data(data) => {
-                    space.follow(&data, &shape);
+                Record::Data(body) => {
+                    let mut content = Content::EMPTY;
+                    let data = body.decode(&shape, &mut content).ok_or(Error::Corrupt)?;
+                    space.follow(data, &content, &shape);
                     self.index().get(data.id).map(|mut row| {
                         row.data_at = at;
                         (data.id, row)
@@ -237,9 +246,9 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                     map.retire(pooled(Block(u16::from_le_bytes(block)))?);
                 }
             }
-            Record::Space(new) => {
-                *space = new;
-                new.last_retired.some().inspect(|&block| map.retire(block));
+            Record::Space(fields) => {
+                *space = Space::decode(fields, &shape)?;
+                space.last_retired.some().inspect(|&block| map.retire(block));
             }
             _ => {}
         }

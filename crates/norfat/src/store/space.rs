@@ -3,7 +3,7 @@
 use super::commit::put_len;
 use super::volume::Budget;
 use super::{Flash, Outcome, Volume, flavor};
-use crate::layout::{Block, Copy, FRAMING, Spot, chain_len, data_len};
+use crate::layout::{Block, Content, Copy, FRAMING, Spot, chain_len, data_len};
 use crate::map::Usage;
 use crate::{Error, MAX_NAME};
 
@@ -48,8 +48,9 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             self.map().hold_chain(table.head(copy), table.blocks).ok_or(Error::Corrupt)?;
         }
         let (mut records, mut chained) = (self.map().count(Usage::Retired) * (FRAMING + 2), 0);
+        let mut content = Content::EMPTY;
         for id in self.index().ids() {
-            let (Some(row), Some((content, len))) = (self.index().get(id), self.content(id).await?)
+            let (Some(row), Some(len)) = (self.index().get(id), self.load(id, &mut content).await?)
             else {
                 continue;
             };

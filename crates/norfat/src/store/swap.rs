@@ -9,7 +9,7 @@ use super::volume::Budget;
 use super::{Flash, Outcome, Volume, flavor};
 use crate::Error;
 use crate::layout::{
-    Block, CONFIRM, Content, Copy, Encoded, Header, RECORDS_START, SUPERSEDED, Spot, Table,
+    Block, CONFIRM, Content, Copy, Encoded, FileId, Header, RECORDS_START, SUPERSEDED, Spot, Table,
     Unreadable,
 };
 use crate::map::Usage;
@@ -99,27 +99,33 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         }
         for block in self.shape.pool() {
             if self.map().usage(block) == Usage::Retired {
-                frame.add(self, Encoded::retire(block)).await?;
+                frame.next(self).await?.retire(block);
             }
         }
+        let mut content = Content::EMPTY;
         for id in self.index().ids() {
-            let (Some(row), Some((content, _))) = (self.index().get(id), self.content(id).await?)
-            else {
-                continue;
-            };
-            let name = Encoded::name(id, self.name(&mut Cache::single(), row).await?);
-            frame.add(self, name).await?;
-            frame.add_chain(self, content.first, content.whole_blocks(&self.shape)).await?;
-            frame
-                .add_data(
-                    self,
-                    id,
-                    &Content { owns_rest: content.owns_rest && !table.sealed, ..content },
-                )
-                .await?;
+            if self.load(id, &mut content).await?.is_some() {
+                let out = frame.next(self).await?;
+                self.copy_name(id, out).await?;
+                frame.add_chain(self, content.first, content.whole_blocks(&self.shape)).await?;
+                content.owns_rest &= !table.sealed;
+                frame.add_data(self, id, &content).await?;
+            }
         }
         frame.finish(self, true).await?;
         table.snapshot_end = frame.end;
+        self.write_headers(table).await
+    }
+
+    #[inline(never)]
+    async fn copy_name(&mut self, id: FileId, out: &mut Encoded) -> Outcome<(), F> {
+        let row = self.index().get(id).ok_or(Error::Corrupt)?;
+        out.name(id, self.name(&mut Cache::single(), row).await?);
+        Ok(())
+    }
+
+    #[inline(never)]
+    async fn write_headers(&mut self, table: &Table) -> Outcome<(), F> {
         let [a, b] =
             [Copy::A, Copy::B].map(|copy| Header { shape: self.shape, table: *table, copy });
         self.region.write(a.address(), &a.encode()).await?;

@@ -151,7 +151,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         offset: u32,
     ) -> Outcome<Record<'c>, F> {
         let found = self.fetch(cache, offset).await?;
-        found.then(|| Record::decode(cache.record(), &self.shape)).flatten().ok_or(Error::Corrupt)
+        found.then(|| Record::decode(cache.record())).flatten().ok_or(Error::Corrupt)
     }
 
     pub async fn name<'c>(&mut self, cache: &'c mut Cache, row: Row) -> Outcome<&'c str, F> {
@@ -161,21 +161,33 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         }
     }
 
-    /// A file's content and the most that its data record takes, or `None` if `id` is unused.
-    pub async fn content(&mut self, id: FileId) -> Outcome<Option<(Content, u32)>, F> {
+    /// Reads a file's content into `content`, and gives the most that its data record
+    /// takes. `None` if `id` is unused.
+    pub async fn load(&mut self, id: FileId, content: &mut Content) -> Outcome<Option<u32>, F> {
         let Some(row) = self.index().get(id) else { return Ok(None) };
         let mut cache = Cache::single();
-        match self.record(&mut cache, row.data_at).await? {
-            Record::Data(data) => Ok(Some((data.content, Record::movable_len(cache.record())))),
-            _ => Err(Error::Corrupt),
-        }
+        let Record::Data(body) = self.record(&mut cache, row.data_at).await? else {
+            return Err(Error::Corrupt);
+        };
+        body.decode(&self.shape, content).ok_or(Error::Corrupt)?;
+        Ok(Some(Record::movable_len(cache.record())))
+    }
+
+    /// The same for the file called `name`, and whether there is one.
+    pub async fn load_named(&mut self, name: &str, content: &mut Content) -> Outcome<bool, F> {
+        let Some(id) = self.find(name).await? else { return Ok(false) };
+        Ok(self.load(id, content).await?.is_some())
+    }
+
+    pub async fn content_of(&mut self, name: &str) -> Outcome<Content, F> {
+        let mut content = Content::EMPTY;
+        if self.load_named(name, &mut content).await? { Ok(content) } else { Err(Error::NotFound) }
     }
 
     pub async fn entry(&mut self, id: FileId) -> Outcome<Option<Entry>, F> {
-        let (Some(row), Some((content, _))) = (self.index().get(id), self.content(id).await?)
-        else {
-            return Ok(None);
-        };
+        let Some(row) = self.index().get(id) else { return Ok(None) };
+        let mut content = Content::EMPTY;
+        self.load(id, &mut content).await?;
         Ok(Some(Entry::new(self.name(&mut Cache::single(), row).await?, content.metadata())))
     }
 
@@ -191,10 +203,5 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             }
         }
         Ok(None)
-    }
-
-    pub async fn find_content(&mut self, name: &str) -> Outcome<Option<Content>, F> {
-        let Some(id) = self.find(name).await? else { return Ok(None) };
-        Ok(self.content(id).await?.map(|(content, _)| content))
     }
 }

@@ -22,6 +22,7 @@ pub struct Writer<'a, F, M> {
 
 #[flavor]
 impl<'a, F: Flash, M: AsMut<[u8]>> Writer<'a, F, M> {
+    #[inline(never)] // Keeps its copy of the buffer off the caller's stack.
     pub(super) async fn open(
         fs: &'a NorFat<F, M>,
         name: &'a str,
