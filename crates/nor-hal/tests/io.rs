@@ -97,7 +97,9 @@ fn ones_are_never_programmed() {
 #[test]
 fn only_torn_words_become_junk_and_bus_errors_pass_through() {
     let mut flash = strict(1, 8);
-    let mut region = Region::new(Ecc::new(flash.clone(), SimError::is_ecc), ..).unwrap();
+    let mut adapter = Ecc::new(flash.clone(), SimError::is_ecc);
+    let mut region = Region::new(&mut adapter, ..).unwrap();
+    region.erase(0..1024).unwrap();
     region.write(0, b"neighbor").unwrap();
     let intact = flash.snapshot();
     let torn = (0..).find(|&seed| {

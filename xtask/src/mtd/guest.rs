@@ -104,7 +104,7 @@ fn other_stores() -> anyhow::Result<()> {
 fn library_and_tool() -> anyhow::Result<()> {
     let config = Config::new();
     let memory = || vec![0; config.memory()];
-    RingLog::format(Mtd::open(DEVICE)?, .., config, memory())?.append(b"library")?;
+    RingLog::format(&mut Mtd::open(DEVICE)?, .., config, memory())?.append(b"library")?;
     shell("echo tool | norkit log append /dev/mtd0; norkit log context /dev/mtd0 from tool")?;
     let mut log = RingLog::mount(Mtd::open(DEVICE)?, .., memory())?;
     ensure!(log.context()?.get(b"from") == Some(b"tool"), "the context is missing");

@@ -164,3 +164,26 @@ impl Flash for Mtd {
 /// This holds where the word size is 1. The kernel gives a larger one to a part
 /// whose ECC forbids a second program.
 impl MultiwriteFlash for Mtd {}
+
+/// So that a store can borrow the device, as it can any `NorFlash`.
+impl Flash for &mut Mtd {
+    type Error = io::Error;
+
+    fn geometry(&self) -> Geometry {
+        Mtd::geometry(self)
+    }
+
+    fn read_aligned(&mut self, address: u32, bytes: &mut [u8]) -> io::Result<()> {
+        Mtd::read_aligned(self, address, bytes)
+    }
+
+    fn program(&mut self, address: u32, bytes: &[u8]) -> io::Result<()> {
+        Mtd::program(self, address, bytes)
+    }
+
+    fn erase_sectors(&mut self, from: u32, to: u32) -> io::Result<()> {
+        Mtd::erase_sectors(self, from, to)
+    }
+}
+
+impl MultiwriteFlash for &mut Mtd {}

@@ -159,10 +159,10 @@ impl<'a, S: Subject> Sweep<'a, S> {
                     tally: Tally::default(),
                 })
             };
-            let session = &steps[boot..=index];
+            let since_boot = &steps[boot..=index];
             if index >= first {
                 for &fault in faults {
-                    self.strike(&checkpoint, session, fault).map_err(
+                    self.strike(&checkpoint, since_boot, fault).map_err(
                         |(injection, aftermath, reason)| {
                             failure(Some(injection), aftermath, reason)
                         },
@@ -171,7 +171,7 @@ impl<'a, S: Subject> Sweep<'a, S> {
             }
             if matches!(steps.get(index + 1), None | Some(Step::Boot)) {
                 let model = guarded(|| {
-                    let mut run = self.replay(&checkpoint, session)?;
+                    let mut run = self.replay(&checkpoint, since_boot)?;
                     run.step(&Step::Read, None, &mut Rng::new(0))?;
                     Ok(run.model().clone())
                 });
@@ -191,14 +191,14 @@ impl<'a, S: Subject> Sweep<'a, S> {
         Ok(run)
     }
 
-    /// Lets `fault` strike each opportunity in the last step of `session`.
+    /// Lets `fault` strike each opportunity in the last step of `since_boot`.
     fn strike(
         &mut self,
         checkpoint: &Checkpoint<S>,
-        session: &[Step<S::Op>],
+        since_boot: &[Step<S::Op>],
         fault: Fault,
     ) -> Result<(), (Injection, Vec<String>, String)> {
-        let Some((step, before)) = session.split_last() else { return Ok(()) };
+        let Some((step, before)) = since_boot.split_last() else { return Ok(()) };
         let (subject, faults) = (self.subject, self.subject.faults());
         let tears =
             if fault.cuts_power() || fault == Fault::BitRot { self.harness.tears } else { 1 };

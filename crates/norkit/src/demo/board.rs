@@ -90,7 +90,8 @@ impl Board {
     }
 
     pub fn start_flash(&self) -> anyhow::Result<SharedFlash<Driver>> {
-        let driver = SpiNor::new(self.spi.clone(), self.spi.delay(), spi_nor::Config::new())?;
+        let config = spi_nor::Config::new().with_failure_flags(false);
+        let driver = SpiNor::new(self.spi.clone(), self.spi.delay(), config)?;
         Ok(SharedFlash::new(driver))
     }
 

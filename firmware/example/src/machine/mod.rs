@@ -33,7 +33,9 @@ struct Machine<'a, 'b> {
 /// Runs the machine from power-up to closing time.
 #[flavor]
 pub async fn run(board: Board) -> Result<(), Error> {
-    let flash = SpiNor::new(board.spi, Delay, spi_nor::Config::new()).await?;
+    // The stores find a worn sector by reading back. A driver's error they would only retry.
+    let config = spi_nor::Config::new().with_failure_flags(false);
+    let flash = SpiNor::new(board.spi, Delay, config).await?;
     let base = flash.part().capacity() - layout::DATA_SIZE;
     let flash = SharedFlash::new(flash);
     let mut eeprom = Eeprom24::new(board.i2c, Delay, layout::EEPROM, Board::EEPROM_ADDRESS).await?;
