@@ -90,8 +90,14 @@ pub enum Note {
 }
 
 impl Note {
+    const ALL: [Self; 3] = [Self::Delete, Self::Replace, Self::Erase];
+
+    /// The bits of a mark that disarming leaves. With none left, one flipped
+    /// bit in its key would make the note a whole record without a CRC.
+    pub const DISARMED: u16 = 0x00FF;
+
     pub fn from_field(field: u16) -> Option<Self> {
-        [Self::Delete, Self::Replace, Self::Erase].into_iter().find(|&note| note as u16 == field)
+        Self::ALL.into_iter().find(|&note| note as u16 == field)
     }
 }
 
@@ -144,6 +150,12 @@ impl Header {
 
     pub fn note(&self) -> Option<Note> {
         Note::from_field(self.crc).filter(|_| self.first_word() == 0)
+    }
+
+    /// Whether it is a note, armed or not.
+    pub fn is_any_note(&self) -> bool {
+        let marks = |&note: &Note| [note as u16, note as u16 & Note::DISARMED].contains(&self.crc);
+        self.first_word() == 0 && Note::ALL.iter().any(marks)
     }
 
     /// The CRC up to the start of the data.

@@ -274,7 +274,7 @@ impl<F: Flash> Pages<F> {
 
     /// Any tear that changes a bit disarms the note too, so this is never done twice.
     pub async fn disarm(&mut self, note: u32) -> Io<(), F> {
-        let place = self.entry(note).await?.header.file.0;
-        self.put(note + 4, word(place, 0)).await
+        let Header { file: place, crc: mark, .. } = self.entry(note).await?.header;
+        self.put(note + 4, word(place.0, mark & Note::DISARMED)).await
     }
 }

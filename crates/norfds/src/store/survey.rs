@@ -110,8 +110,14 @@ impl<F: MultiwriteFlash> Pages<F> {
     ) -> Result<Option<u32>, Error<F::Error>> {
         // A twin is whole in a data page too. An orphan is whole only here.
         let (mut source, mut twins, mut orphans) = (None, 0, 0);
-        let mut walk = self.walk(swap);
-        while let Some(copy) = self.next_live(&mut walk, &Filter::ALL).await? {
+        let (mut walk, mut has_junk) = (self.walk(swap), false);
+        while let Some(copy) = self.step(&mut walk).await? {
+            let verdict = self.judge(&copy).await?;
+            // Stock firmware copies whatever a rotted length makes of the data after it.
+            has_junk |= verdict == Verdict::OtherMode;
+            if verdict != Verdict::Live {
+                continue;
+            }
             let filter = Filter::exactly(&copy.header);
             let original = self.search(&mut Walk::over(0, 0), &filter).await?;
             // Stock firmware copies a header first, so its last copy may lack data.
@@ -132,7 +138,7 @@ impl<F: MultiwriteFlash> Pages<F> {
             // Without CRCs, a torn erase can make deleted records look live.
             let trusted = orphans == 0 || self.config.crc == CrcMode::On;
             let is_partial = self.fill(source).await?.records > twins && trusted;
-            return Ok((!is_partial).then_some(source));
+            return Ok((!(is_partial || has_junk && orphans == 0)).then_some(source));
         }
         if lost.is_some() || orphans == 0 {
             return Ok(lost);
@@ -223,6 +229,7 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
                 let verdict = self.pages.judge(&entry).await?;
                 is_in_step &= verdict == Verdict::Live
                     || matches!(entry.header.crc, 0 | u16::MAX)
+                    || entry.header.is_any_note()
                     || self.pages.config.crc != CrcMode::On;
                 match verdict {
                     Verdict::Live => {

@@ -253,8 +253,9 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
             if self.needs_notes() {
                 break (header, checksum);
             }
-            // An id is passed over if its CRC would read as "no CRC" or, once deleted, as a note.
-            if checksum != 0 && (words > 0 || Note::from_field(checksum).is_none()) {
+            // An id is passed over if its CRC would be within one flip of "no CRC" or,
+            // once deleted, would read as a note.
+            if checksum.count_ones() > 1 && (words > 0 || Note::from_field(checksum).is_none()) {
                 header.crc = checksum;
                 break (header, checksum);
             }

@@ -168,6 +168,52 @@ fn a_rotted_length_never_makes_a_volume_look_free_of_crcs() {
 }
 
 #[test]
+fn no_flipped_bit_keeps_a_volume_with_crcs_from_mounting() {
+    let (flash, mut fds) = format(3, CrcMode::On);
+    let mut record = fds.write(FILE, Key(1), &[0; 8]).unwrap();
+    for data in [&[1, 0, 0, 0, 2, 0, 0, 0][..], &[], &[3, 0, 0, 0]] {
+        record = fds.update(&record, FILE, Key(1), data).unwrap();
+    }
+    for bit in 0..8 * 3 * PAGE {
+        flash.flip(bit / 8, 1 << (bit % 8));
+        assert!(matches!(keys(&mut boot(&flash, CrcMode::On), Filter::ALL)[..], [] | [1] | [1, 1]));
+        flash.flip(bit / 8, 1 << (bit % 8));
+    }
+}
+
+#[test]
+fn no_record_gets_a_crc_that_one_flip_would_clear() {
+    let crc_of = |id| {
+        let bytes = record(CrcMode::On, 1, id, b"data");
+        u16::from_le_bytes([bytes[6], bytes[7]])
+    };
+    let id = (1..).find(|&id| crc_of(id).is_power_of_two()).unwrap();
+    let config = config(CrcMode::On).with_first_id(norfds::RecordId(id));
+    let mut fds = Fds::format(chip(2), .., config, []).unwrap();
+    assert_eq!(fds.write(FILE, Key(1), b"data").unwrap().id().0, id + 1);
+}
+
+#[test]
+fn junk_that_stock_firmware_copied_from_behind_a_rotted_length_is_dropped() {
+    let (kept, junk) = (record(CrcMode::On, 1, 1, b"data"), record(CrcMode::Off, 4, 4, b""));
+    // A deleted record, whose length of 4 words has fallen to 0.
+    let mut rotted = record(CrcMode::On, 0, 2, &[&junk[..], &[0xFF; 4]].concat());
+    rotted[2] = 0;
+    let flash = image(&[&[DATA, &kept, &rotted], &[SWAP, &kept, &junk]]);
+    boot(&flash, CrcMode::On).set(FILE, Key(2), b"more").unwrap();
+    assert_eq!(keys(&mut boot(&flash, CrcMode::On), Filter::ALL), [1, 2]);
+}
+
+#[test]
+fn notes_do_not_hide_that_a_volume_has_no_crcs() {
+    let (flash, mut fds) = format(2, CrcMode::Off);
+    for _ in 0..3 {
+        fds.set(FILE, Key(1), b"data").unwrap();
+    }
+    assert_eq!(Fds::mount(flash, .., config(CrcMode::On), []).err(), Some(Error::CrcMismatch));
+}
+
+#[test]
 fn repairs_after_frequent_cuts_wear_every_page() {
     let (flash, _) = format(4, CrcMode::On);
     for seed in 0..1000 {
