@@ -107,9 +107,10 @@ impl<P: Peer> Subject for Case<P> {
     /// The peers are held to none of the device's rules, only to what they read back.
     fn device(&self) -> SimFlash {
         let config = FlashConfig::new((SECTOR * SECTORS) as u32)
-            .erase_size(SECTOR as u32)
-            .writes_per_word(None);
-        SimFlash::new(config.allow_half_erased(true).tears_in_order(self.in_order)).unwrap()
+            .with_erase_size(SECTOR as u32)
+            .with_writes_per_word(None);
+        SimFlash::new(config.with_half_erased_allowed(true).with_tears_in_order(self.in_order))
+            .unwrap()
     }
 
     fn faults(&self) -> Vec<Fault> {
@@ -154,7 +155,7 @@ impl<P: Peer> Subject for Case<P> {
 fn verdict<P: Peer>(faults: &'static [Fault], in_order: bool) -> String {
     let mut injected = 0;
     for seed in 0..SEEDS {
-        match Harness::new(seed).warm_up(2 + seed as usize * 4).run(&Case::<P> {
+        match Harness::new(seed).with_warm_up(2 + seed as usize * 4).run(&Case::<P> {
             faults,
             in_order,
             peer: PhantomData,

@@ -10,7 +10,7 @@ use norkit_fuzz::{Input, base};
 
 static BASES: LazyLock<Vec<(FlashConfig, Vec<u8>)>> = LazyLock::new(|| {
     let build = |(word, blocks, rounds): (u32, u32, usize)| {
-        base(FlashConfig::new(blocks * 512).erase_size(512).word_size(word), |flash| {
+        base(FlashConfig::new(blocks * 512).with_erase_size(512).with_word_size(word), |flash| {
             let fs = NorFat::format(flash, .., Config::new(), vec![0; 400]).unwrap();
             for n in 0..rounds {
                 fs.write(["a", "b", "c"][n % 3], &vec![n as u8; n * 277 % 1200]).unwrap();

@@ -13,8 +13,8 @@ const CONFIG: Config = Config::new().with_page_size(256);
 
 static BASES: LazyLock<Vec<(FlashConfig, Vec<u8>)>> = LazyLock::new(|| {
     let build = |(pages, crc): (u32, CrcMode)| {
-        let chip = FlashConfig::new(pages * 256).erase_size(256).word_size(4);
-        base(chip.writes_per_word(Some(2)), |flash| {
+        let chip = FlashConfig::new(pages * 256).with_erase_size(256).with_word_size(4);
+        base(chip.with_writes_per_word(Some(2)), |flash| {
             let mut fds = Fds::format(flash, .., CONFIG.with_crc(crc), []).unwrap();
             for n in 0..25 {
                 fds.set(FileId(n % 2), Key(1 + n % 3), &[n as u8; 8]).unwrap();

@@ -15,7 +15,7 @@ static BASES: LazyLock<Vec<(FlashConfig, Vec<u8>)>> = LazyLock::new(|| {
         (8, 512, 30, WhenFull::Refuse),
     ];
     let build = |(word, page, records, when_full)| {
-        base(FlashConfig::new(4 * page).erase_size(256).word_size(word), |flash| {
+        base(FlashConfig::new(4 * page).with_erase_size(256).with_word_size(word), |flash| {
             let config = Config::new()
                 .with_page_size(page)
                 .with_window_size(512)

@@ -18,7 +18,7 @@ static BASES: LazyLock<Vec<(Shape, Vec<u8>)>> = LazyLock::new(|| {
     let mut bases = Vec::new();
     for config in [Config::new(), Config::new().with_slots(40)] {
         for word in [1, 8] {
-            let chip = FlashConfig::new(SIZE).erase_size(256).word_size(word);
+            let chip = FlashConfig::new(SIZE).with_erase_size(256).with_word_size(word);
             bases.push(((config, Some(chip)), base(chip, |flash| fill(flash, config)).1));
         }
         let eeprom = SimEeprom::new(SIZE, PAGE).unwrap();

@@ -41,7 +41,7 @@ pub trait Append: Contender {
 
 /// The model's part: 4 KiB sectors and 1-byte words, which take any number of writes.
 pub fn w25q(size: u32) -> SimFlash {
-    SimFlash::new(FlashConfig::new(size).writes_per_word(None)).expect("whole sectors")
+    SimFlash::new(FlashConfig::new(size).with_writes_per_word(None)).expect("whole sectors")
 }
 
 /// A file system keeps its journal in one file, and starts it again at this length.

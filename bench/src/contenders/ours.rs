@@ -109,7 +109,7 @@ pub struct Fds {
 
 impl Fds {
     pub fn new(size: u32, keys: usize, crc: CrcMode) -> Self {
-        let flash = SimFlash::new(FlashConfig::new(size).writes_per_word(Some(2))).unwrap();
+        let flash = SimFlash::new(FlashConfig::new(size).with_writes_per_word(Some(2))).unwrap();
         let index = vec![Slot::EMPTY; keys];
         Self {
             store: norfds::blocking::Fds::format(

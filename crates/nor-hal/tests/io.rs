@@ -10,10 +10,10 @@ use proptest::test_runner::RngSeed;
 fn strict(read: u32, word: u32) -> SimFlash {
     SimFlash::new(
         FlashConfig::new(4096)
-            .read_size(read)
-            .word_size(word)
-            .erase_size(1024)
-            .aligned_buffers(true),
+            .with_read_size(read)
+            .with_word_size(word)
+            .with_erase_size(1024)
+            .with_aligned_buffers(true),
     )
     .unwrap()
 }

@@ -23,7 +23,7 @@ struct Bench {
 
 impl Bench {
     fn new(model: SpiModel) -> Self {
-        let cells = SimFlash::new(FlashConfig::new(SIZE).writes_per_word(None)).unwrap();
+        let cells = SimFlash::new(FlashConfig::new(SIZE).with_writes_per_word(None)).unwrap();
         let base = (model.capacity() - SIZE).min((16 << 20) - SIZE / 2);
         Self { chip: SpiNorChip::at(model, cells.clone(), base).unwrap(), cells, base }
     }

@@ -117,7 +117,8 @@ impl Subject for Case {
     type View = [u8; KEYS];
 
     fn device(&self) -> SimFlash {
-        SimFlash::new(FlashConfig::new(2 * SECTOR).erase_size(SECTOR).word_size(4)).unwrap()
+        SimFlash::new(FlashConfig::new(2 * SECTOR).with_erase_size(SECTOR).with_word_size(4))
+            .unwrap()
     }
 
     fn faults(&self) -> Vec<Fault> {
@@ -157,7 +158,7 @@ impl Subject for Case {
     }
 }
 
-const HARNESS: Harness = Harness::new(1).steps(60).tears(8);
+const HARNESS: Harness = Harness::new(1).with_steps(60).with_tears(8);
 
 /// Checks that `fault` alone does not break the store, and that with `flaw` it does.
 fn caught(flaw: Flaw, fault: Fault, reason: &str) -> Box<Failure<(usize, u8)>> {
@@ -204,7 +205,7 @@ fn hangs_and_panics_are_caught() {
 fn a_failure_is_shrunk_and_repeats_from_its_seed() {
     let run = || {
         HARNESS
-            .warm_up(200)
+            .with_warm_up(200)
             .run(&Case(Some(Flaw::ErasesBeforeCommit), Fault::TornProgram))
             .unwrap_err()
     };

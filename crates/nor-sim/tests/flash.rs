@@ -10,7 +10,7 @@ use nor_sim::{Device, Fault, FlashConfig, Injection, SimError, SimFlash, Violati
 const SECTOR: u32 = 256;
 
 fn small() -> FlashConfig {
-    FlashConfig::new(2 * SECTOR).erase_size(SECTOR)
+    FlashConfig::new(2 * SECTOR).with_erase_size(SECTOR)
 }
 
 /// A device after `fault` struck a program of eight zero bytes.
@@ -51,7 +51,8 @@ fn time_follows_the_model() {
 fn each_broken_rule_is_recorded() {
     let violation = |call: &dyn Fn(&mut SimFlash) -> Result<(), SimError>| {
         let mut flash =
-            SimFlash::new(small().read_size(4).word_size(4).aligned_buffers(true)).unwrap();
+            SimFlash::new(small().with_read_size(4).with_word_size(4).with_aligned_buffers(true))
+                .unwrap();
         flash.program(0, &Aligned([0xFF; 4])).unwrap();
         call(&mut flash).unwrap_err();
         flash.violation().unwrap()
@@ -85,7 +86,7 @@ fn each_broken_rule_is_recorded() {
 
 #[test]
 fn two_writes_a_word_are_allowed_and_a_third_is_not() {
-    let mut flash = SimFlash::new(small().word_size(4).writes_per_word(Some(2))).unwrap();
+    let mut flash = SimFlash::new(small().with_word_size(4).with_writes_per_word(Some(2))).unwrap();
     flash.program(0, &[0xF0; 4]).unwrap();
     flash.program(0, &[0x3F; 4]).unwrap();
     assert_eq!(flash.image()[0], 0x30);
@@ -133,7 +134,8 @@ fn a_torn_erase_can_read_blank_or_keep_a_header_over_a_ruined_body() {
 fn weak_bits_change_between_boots_until_they_are_programmed_or_erased() {
     let mut flapped = 0;
     for seed in 0..20 {
-        let (mut flash, _) = struck_program(small().writes_per_word(None), Fault::WeakBits, seed);
+        let (mut flash, _) =
+            struck_program(small().with_writes_per_word(None), Fault::WeakBits, seed);
         let readings = |flash: &SimFlash| -> BTreeSet<u32> {
             (0..20).inspect(|&boot| flash.power_cycle(boot)).map(|_| zero_bits(flash)).collect()
         };

@@ -103,7 +103,7 @@ fn two_copies_survive_on_every_part() {
         {
             let register = Register { page, copies: 2, is_async };
             let subject = OnChip::new(&register, variant).unwrap();
-            let tally = Harness::new(variant).steps(8).run(&subject);
+            let tally = Harness::new(variant).with_steps(8).run(&subject);
             let tally = tally.unwrap_or_else(|failure| panic!("{subject:?}\n{failure}"));
             assert_eq!(tally.iter().count(), if is_async { 5 } else { 4 });
         }

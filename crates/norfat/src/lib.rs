@@ -48,4 +48,5 @@ pub use config::{Config, ConfigError};
 pub use embedded_io::SeekFrom;
 pub use error::Error;
 pub use layout::{MAX_NAME, PROBE_LEN, Probe, probe};
+pub use nor_hal::{Geometry, GeometryError};
 pub use report::{Damage, Entry, Health, Metadata, Stats, Timestamp};

@@ -24,7 +24,8 @@ fn boot(flash: &SimFlash) -> Result<u32, Error<SimError>> {
 }
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let flash = SimFlash::new(FlashConfig::new(3 * 4096).word_size(4).writes_per_word(Some(2)))?;
+    let flash =
+        SimFlash::new(FlashConfig::new(3 * 4096).with_word_size(4).with_writes_per_word(Some(2)))?;
     for seed in 1..=1000 {
         if seed % 5 == 0 {
             flash.arm(Injection { fault: Fault::TornProgram, skip: seed as u32 % 9, seed });

@@ -3,7 +3,7 @@
 //! ```
 //! use norfds::{Config, Cursor, FileId, Filter, Key, Slot, blocking::Fds};
 //! # use nor_sim::{FlashConfig, SimFlash};
-//! # let flash = SimFlash::new(FlashConfig::new(3 * 4096).word_size(4).writes_per_word(Some(2)))?;
+//! # let flash = SimFlash::new(FlashConfig::new(3 * 4096).with_word_size(4).with_writes_per_word(Some(2)))?;
 //!
 //! const SETTINGS: FileId = FileId(1);
 //! let mut fds = Fds::format(flash, .., Config::new(), [Slot::EMPTY; 32])?;
@@ -54,6 +54,7 @@ pub use config::{Config, ConfigError, CrcMode};
 pub use error::Error;
 pub use index::Slot;
 pub use layout::{PROBE_LEN, Probe, probe};
+pub use nor_hal::GeometryError;
 pub use record::{Cursor, FileId, Filter, Key, Record, RecordId};
 pub use report::{Health, Stats};
 pub use space::Reservation;

@@ -11,7 +11,7 @@ use crate::image::{Access, Header, Image, ImageEeprom, ImageFlash, Located, Targ
 use crate::input::Input;
 use crate::kind::{self, Finding, Json, Kind, Report};
 use crate::number::{parse_count, parse_number, parse_size};
-use crate::output::{self, Damaged, count};
+use crate::output::{self, count};
 
 /// Enough for the largest page.
 const MEMORY: usize = Config::new().memory(256);
@@ -145,7 +145,7 @@ fn format(options: &Format) -> anyhow::Result<()> {
         other => other?,
     };
     image.write(geometry.capacity as usize, &[])?;
-    options.target.install(&image, options.force)
+    options.target.install(&image, options.page, options.force)
 }
 
 fn write(target: &Target, page: u32, input: &Input) -> anyhow::Result<()> {
@@ -170,8 +170,9 @@ fn read(target: &Target, first: u32, count: u32) -> anyhow::Result<()> {
     let mut store = mount(&located)?;
     let pages = store.pages();
     ensure!(first.saturating_add(count) <= pages, Error::<io::Error>::InvalidPage { pages });
-    // What a truncated image lacks may be the very commit that changes these pages.
-    located.verdict(None)?;
+    if located.truncation.is_some() {
+        output::note("the missing part may hold a commit that changes these pages");
+    }
     let mut bytes = vec![0; store.page_size()];
     output::print(|out| {
         for page in first..first + count {
@@ -182,13 +183,13 @@ fn read(target: &Target, first: u32, count: u32) -> anyhow::Result<()> {
                 }
                 Ok(_) => output::note(format_args!("page {page}: corrected; run cleanup")),
                 Err(error @ (Error::InvalidRead { .. } | Error::ProtectionFailure { .. })) => {
-                    bail!(Damaged(error.to_string()))
+                    return located.verdict(Some(error.to_string()));
                 }
                 Err(error) => bail!(error),
             }
             out.write_all(&bytes)?;
         }
-        Ok(())
+        located.verdict(None)
     })
 }
 

@@ -1,6 +1,6 @@
 //! `norkit export`: an image, or a partition of one, as Intel HEX or as raw bytes.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, ensure};
 
 use crate::image::hex::{self, ADDRESS_SPACE};
-use crate::image::{Access, Image, MAX_IMAGE, Target};
+use crate::image::{Access, Image, MAX_IMAGE, Target, lock};
 use crate::inspect;
 use crate::number::{parse_size, show_size};
 use crate::output::{self, Damaged};
@@ -107,7 +107,7 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
     };
     let result = match path.to_str() {
         Some("-") => output::print(|out| write(out)),
-        _ => save(path, &target.path, options.force, write),
+        _ => save(path, target, options.force, write),
     };
     bar.finish_and_clear();
     result?;
@@ -125,19 +125,22 @@ fn is_mostly_gaps(image: &Image, range: &Range<u64>) -> bool {
     image.runs(range.clone()).windows(2).any(|pair| pair[1].start - pair[0].end > 128 << 20)
 }
 
-/// Creates the file at `path`, which must not be the `image` that is being read.
+/// Creates the file at `path`, which must not be the `source` that is being read.
 pub fn save(
     path: &Path,
-    image: &Path,
+    source: &Target,
     replace: bool,
     write: impl FnOnce(&mut dyn Write) -> anyhow::Result<()>,
 ) -> anyhow::Result<()> {
     let name = path.display();
-    if let Ok(existing) = fs::canonicalize(path) {
-        ensure!(fs::canonicalize(image).ok() != Some(existing), "{name} is the image itself");
-        ensure!(replace, "{name} exists; pass --force to replace it");
+    source.check_is_not(path)?;
+    ensure!(replace || !path.exists(), "{name} exists; pass --force to replace it");
+    let file = File::options().write(true).create(true).truncate(false).open(path);
+    let file = file.with_context(|| format!("cannot create {name}"))?;
+    if file.metadata()?.is_file() {
+        lock(&file, path)?;
+        file.set_len(0)?;
     }
-    let file = File::create(path).with_context(|| format!("cannot create {name}"))?;
     let mut out = BufWriter::new(file);
     write(&mut out).and_then(|()| Ok(out.flush()?)).with_context(|| format!("cannot write {name}"))
 }

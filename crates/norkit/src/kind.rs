@@ -16,6 +16,9 @@ pub const KINDS: [&Kind; 5] = [
     &crate::fds::KIND,
 ];
 
+/// The health of a store with nothing wrong.
+pub const HEALTHY: &str = "healthy";
+
 pub struct Kind {
     /// The crate.
     pub name: &'static str,
@@ -120,23 +123,26 @@ impl Report {
     pub fn health(&self, located: &Located) -> &'static str {
         match () {
             () if located.truncation.is_some() => "truncated",
-            () if self.damage.is_empty() => "healthy",
+            () if self.damage.is_empty() => HEALTHY,
             () if self.interrupted => "interrupted",
             () => "damaged",
         }
     }
 }
 
-/// One of a report's details, for people. Its strings are already [`printable`].
+/// One of a report's details, for people.
 fn lines(value: &Value) -> Vec<String> {
     match value {
         Value::Null => vec!["none".into()],
-        Value::String(text) => vec![text.clone()],
+        Value::String(text) => vec![printable(text.as_bytes())],
         Value::Number(number) if number.is_f64() => {
             vec![format!("{:.2}", number.as_f64().unwrap_or_default())]
         }
         Value::Object(map) => {
-            map.iter().map(|(key, value)| format!("{key}={}", lines(value).concat())).collect()
+            let line = |(key, value): (&String, _)| {
+                format!("{}={}", printable(key.as_bytes()), lines(value).concat())
+            };
+            map.iter().map(line).collect()
         }
         other => vec![printable(other.to_string().as_bytes())],
     }

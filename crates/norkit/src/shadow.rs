@@ -105,7 +105,8 @@ fn format(options: &Format) -> anyhow::Result<()> {
         }
         None => Shadow::format(options.chip.blank(size), .., config)?.release(),
     };
-    options.target.install(&flash.image, options.force)
+    let unit = options.eeprom_page.unwrap_or(options.chip.erase_size);
+    options.target.install(&flash.image, unit, options.force)
 }
 
 /// The configuration that the store's headers record, and whether it is on EEPROM.

@@ -6,6 +6,7 @@ use crate::codec::Arena;
 /// What an append does when the ring is full.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
 pub enum WhenFull {
     /// Drop the oldest page.
     Overwrite,

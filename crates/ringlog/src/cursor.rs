@@ -36,6 +36,7 @@ pub struct Gap {
 /// Why records are missing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
 pub enum Loss {
     /// The ring overwrote them, or `clear` dropped them.
     Dropped,

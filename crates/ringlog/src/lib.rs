@@ -55,6 +55,7 @@ pub use context::Context;
 pub use cursor::{Cursor, Gap, Item, Loss};
 pub use error::Error;
 pub use layout::{PROBE_LEN, Probe, probe};
+pub use nor_hal::{Geometry, GeometryError};
 pub use report::{Health, Stats};
 pub use seq::Seq;
 

@@ -46,10 +46,12 @@ pub mod blocking;
 pub use config::{Config, ConfigError, Mode};
 pub use error::Error;
 pub use layout::{PROBE_LEN, Probe, probe};
+pub use nor_hal::{Geometry, GeometryError};
 pub use report::{Health, Stats};
 pub use state::State;
 
-/// Puts a store on a `nor_hal` `Eeprom` with pages of 8 to 256 bytes.
+/// Puts a store on a `nor_hal` `Eeprom` with pages of 8 to 256 bytes. To keep the
+/// driver when `mount` fails, pass `OnEeprom(&mut eeprom)`.
 ///
 /// ```
 /// use shadow::{Config, OnEeprom, blocking::Shadow};

@@ -49,4 +49,5 @@ pub mod blocking;
 pub use config::{Config, ConfigError};
 pub use error::Error;
 pub use layout::{PROBE_LEN, Probe, probe};
+pub use nor_hal::{EepromGeometry, GeometryError};
 pub use report::{Condition, Damage, Health, Integrity, Stats};

@@ -2,7 +2,8 @@
 
 use super::Part;
 
-/// How to drive a chip. The defaults suit every listed part and every part with SFDP.
+/// How to drive a chip. The defaults start every listed part and every part with SFDP.
+/// Under a store, turn [the failure flags](Self::with_failure_flags) off.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[must_use]

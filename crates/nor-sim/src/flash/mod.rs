@@ -49,42 +49,42 @@ impl FlashConfig {
 
     /// Sets the unit of reading.
     #[must_use]
-    pub const fn read_size(mut self, bytes: u32) -> Self {
+    pub const fn with_read_size(mut self, bytes: u32) -> Self {
         self.geometry.read_size = bytes;
         self
     }
 
     /// Sets the unit of programming.
     #[must_use]
-    pub const fn word_size(mut self, bytes: u32) -> Self {
+    pub const fn with_word_size(mut self, bytes: u32) -> Self {
         self.geometry.word_size = bytes;
         self
     }
 
     /// Sets the unit of erasing.
     #[must_use]
-    pub const fn erase_size(mut self, bytes: u32) -> Self {
+    pub const fn with_erase_size(mut self, bytes: u32) -> Self {
         self.geometry.erase_size = bytes;
         self
     }
 
     /// Sets how often a word may be programmed between erases; `None` is no limit.
     #[must_use]
-    pub const fn writes_per_word(mut self, limit: Option<u8>) -> Self {
+    pub const fn with_writes_per_word(mut self, limit: Option<u8>) -> Self {
         self.writes_per_word = limit;
         self
     }
 
     /// Insists on 4-byte-aligned buffers, as some DMA drivers do.
     #[must_use]
-    pub const fn aligned_buffers(mut self, required: bool) -> Self {
+    pub const fn with_aligned_buffers(mut self, required: bool) -> Self {
         self.aligned_buffers = required;
         self
     }
 
     /// Makes erased bytes read as `value`, to test that a store refuses such flash.
     #[must_use]
-    pub const fn erased_value(mut self, value: u8) -> Self {
+    pub const fn with_erased_value(mut self, value: u8) -> Self {
         self.erased_value = value;
         self
     }
@@ -93,7 +93,7 @@ impl FlashConfig {
     /// sector that reads blank count as erased. Real parts are not so kind, but it is
     /// what many stores assume, and what their own tests simulate.
     #[must_use]
-    pub const fn tears_in_order(mut self, in_order: bool) -> Self {
+    pub const fn with_tears_in_order(mut self, in_order: bool) -> Self {
         self.tears_in_order = in_order;
         self
     }
@@ -101,7 +101,7 @@ impl FlashConfig {
     /// Lets a sector be programmed although its last erase did not finish, so that a
     /// store is judged only by what it reads back. On a real part such cells may fade.
     #[must_use]
-    pub const fn allow_half_erased(mut self, allowed: bool) -> Self {
+    pub const fn with_half_erased_allowed(mut self, allowed: bool) -> Self {
         self.half_erased_ok = allowed;
         self
     }

@@ -16,9 +16,9 @@ impl<const READ: usize, const WORD: usize, const ERASE: usize> TypedFlash<READ, 
     /// The default rules with this type's sizes.
     pub const fn config(capacity: u32) -> FlashConfig {
         FlashConfig::new(capacity)
-            .read_size(READ as u32)
-            .word_size(WORD as u32)
-            .erase_size(ERASE as u32)
+            .with_read_size(READ as u32)
+            .with_word_size(WORD as u32)
+            .with_erase_size(ERASE as u32)
     }
 
     /// A new, erased device of `capacity` bytes with write-once words.

@@ -45,21 +45,21 @@ impl Harness {
 
     /// Sets how many steps faults strike.
     #[must_use]
-    pub const fn steps(mut self, steps: usize) -> Self {
+    pub const fn with_steps(mut self, steps: usize) -> Self {
         self.steps = steps;
         self
     }
 
     /// Sets how many different tears each power cut gets.
     #[must_use]
-    pub const fn tears(mut self, tears: u32) -> Self {
+    pub const fn with_tears(mut self, tears: u32) -> Self {
         self.tears = tears;
         self
     }
 
     /// Runs `steps` without faults first, to reach a full or wrapped store cheaply.
     #[must_use]
-    pub const fn warm_up(mut self, steps: usize) -> Self {
+    pub const fn with_warm_up(mut self, steps: usize) -> Self {
         self.warm_up = steps;
         self
     }

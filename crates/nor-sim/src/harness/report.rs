@@ -8,6 +8,7 @@ use crate::{Fault, Injection};
 
 /// One step of a scenario.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Step<Op> {
     /// Power up and mount; format if there is no store yet.
     Boot,

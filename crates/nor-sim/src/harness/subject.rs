@@ -6,6 +6,7 @@ use crate::{Cancelled, Device, Fault, Rng};
 
 /// What an operation that returned `Ok` did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Effect {
     /// It was a write, which settles the outcome of every interrupted one.
     Written,
@@ -15,6 +16,7 @@ pub enum Effect {
 
 /// Why a call to the store did not return `Ok`.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Stop {
     /// `mount` found no store.
     Unformatted,
@@ -106,9 +108,9 @@ pub trait Subject {
         false
     }
 
-    /// Tells the model that `fault` struck during `op`, for models that account
-    /// for the space that it may cost.
-    fn note_fault(&self, _model: &mut Self::Model, _op: &Self::Op, _fault: Fault) {}
+    /// Tells the model that `fault` struck during `op`, or with `None` during a format,
+    /// mount or read. It is for models that account for what the fault may cost.
+    fn note_fault(&self, _model: &mut Self::Model, _op: Option<&Self::Op>, _fault: Fault) {}
 
     /// Judges what a mount and a read gave after one bit flipped, and returns
     /// the model to go on with, or `None` if the store cannot go on.

@@ -54,6 +54,12 @@ pub struct NorFat<F, M> {
     now: Cell<Timestamp>,
 }
 
+impl<F, M> core::fmt::Debug for NorFat<F, M> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        f.debug_struct("NorFat").finish_non_exhaustive()
+    }
+}
+
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
     /// Creates an empty volume in `range` of `flash`. It erases only the tables'

@@ -20,8 +20,10 @@ fn content(len: usize) -> Vec<u8> {
 }
 
 fn exercise(image: &[u8], word: u32, sealed: bool) {
-    let flash = SimFlash::new(FlashConfig::new(image.len() as u32).erase_size(512).word_size(word))
-        .unwrap();
+    let flash = SimFlash::new(
+        FlashConfig::new(image.len() as u32).with_erase_size(512).with_word_size(word),
+    )
+    .unwrap();
     flash.load(0, image);
     let mount = || NorFat::mount(flash.clone(), .., [0; 512]).unwrap();
     let (fs, mut buffer) = (mount(), [0; 4096]);

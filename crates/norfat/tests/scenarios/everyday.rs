@@ -92,7 +92,8 @@ fn thousands_of_small_files_fit_4_mib_in_the_stated_memory() {
 #[test]
 fn wipe_leaves_no_trace_of_removed_data_or_names() {
     let flash =
-        SimFlash::new(FlashConfig::new(40 * BLOCK).erase_size(BLOCK).word_size(16)).unwrap();
+        SimFlash::new(FlashConfig::new(40 * BLOCK).with_erase_size(BLOCK).with_word_size(16))
+            .unwrap();
     let fs = format(&flash);
     for n in 0..30 {
         fs.write(&format!("kept{n}"), &noise(n, n * 9)).unwrap();
@@ -115,7 +116,7 @@ proptest! {
 
     #[test]
     fn the_volume_agrees_with_a_map(seed in any::<u64>(), word in 0..6u32, erase in 9..14u32, blocks in 8..80u32) {
-        let flash = SimFlash::new(FlashConfig::new(blocks << erase).erase_size(1 << erase).word_size(1 << word)).unwrap();
+        let flash = SimFlash::new(FlashConfig::new(blocks << erase).with_erase_size(1 << erase).with_word_size(1 << word)).unwrap();
         let (mut fs, mut model, mut rng) = (format(&flash), Files::new(), Rng::new(seed));
         for _ in 0..600 {
             let (name, other) = (format!("f{}", rng.below(blocks as usize)), format!("f{}", rng.below(9)));

@@ -31,7 +31,8 @@ fn a_reader_keeps_its_version_through_replacing_removing_and_churn() {
 #[test]
 fn seeking_reads_the_right_bytes_from_anywhere() {
     let flash =
-        SimFlash::new(FlashConfig::new(16 * BLOCK).erase_size(BLOCK).word_size(32)).unwrap();
+        SimFlash::new(FlashConfig::new(16 * BLOCK).with_erase_size(BLOCK).with_word_size(32))
+            .unwrap();
     let (fs, data) = (format(&flash), noise(1, 3333));
     fs.write("a", &data).unwrap();
     let mut reader = fs.open("a").unwrap();

@@ -20,7 +20,10 @@ const BLOCK: u32 = 1024;
 const MEMORY: usize = 40_000;
 
 fn chip(blocks: u32) -> SimFlash {
-    SimFlash::new(FlashConfig::new(blocks * BLOCK).erase_size(BLOCK).aligned_buffers(true)).unwrap()
+    SimFlash::new(
+        FlashConfig::new(blocks * BLOCK).with_erase_size(BLOCK).with_aligned_buffers(true),
+    )
+    .unwrap()
 }
 
 fn format(flash: &SimFlash) -> Fs {

@@ -214,7 +214,8 @@ fn geometry_at_each_limit_works_and_just_past_it_is_an_error() {
         (24 * 1056, 1056, Config::new(), Some(ConfigError::BlockSize)),
     ];
     for (size, erase, config, expected) in cases {
-        let flash = SimFlash::new(FlashConfig::new(size).erase_size(erase).word_size(32)).unwrap();
+        let flash = SimFlash::new(FlashConfig::new(size).with_erase_size(erase).with_word_size(32))
+            .unwrap();
         let result =
             NorFat::format(flash.clone(), .., config, vec![0; config.memory(size, erase, 1)]).map(
                 |fs| {
@@ -231,7 +232,7 @@ fn geometry_at_each_limit_works_and_just_past_it_is_an_error() {
 
 #[test]
 fn flash_that_does_not_erase_to_ff_is_refused_at_format() {
-    let flash = SimFlash::new(FlashConfig::new(32 << 10).erased_value(0)).unwrap();
+    let flash = SimFlash::new(FlashConfig::new(32 << 10).with_erased_value(0)).unwrap();
     assert_eq!(
         NorFat::format(flash, .., Config::new(), vec![0; MEMORY]).err(),
         Some(Error::EraseFailed)
@@ -308,7 +309,7 @@ fn a_torn_append_across_a_tails_padding_is_never_written_over() {
 #[test]
 fn the_table_after_a_write_of_all_the_free_space_fits_the_reserve() {
     for blocks in 60..140 {
-        let flash = SimFlash::new(FlashConfig::new(blocks * 512).erase_size(512)).unwrap();
+        let flash = SimFlash::new(FlashConfig::new(blocks * 512).with_erase_size(512)).unwrap();
         let (fs, name) = (format(&flash), "n".repeat(norfat::MAX_NAME));
         fs.write(&name, &noise(1, fs.stats().unwrap().free as usize)).unwrap();
         arm(&flash, Fault::WeakBits, 0, 1);

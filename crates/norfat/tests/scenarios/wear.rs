@@ -4,7 +4,7 @@ use super::*;
 
 #[test]
 fn small_files_share_blocks_and_appends_go_in_place() {
-    let flash = SimFlash::new(FlashConfig::new(1 << 20).word_size(4)).unwrap();
+    let flash = SimFlash::new(FlashConfig::new(1 << 20).with_word_size(4)).unwrap();
     format(&flash);
     let before = flash.counters().erases;
     for n in 0..60 {

@@ -44,6 +44,12 @@ pub struct Fds<F, I = [Slot; 0]> {
     stale: bool,
 }
 
+impl<F, I> core::fmt::Debug for Fds<F, I> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        f.debug_struct("Fds").finish_non_exhaustive()
+    }
+}
+
 #[flavor]
 impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     /// Erases `range` of `flash` and creates an empty volume there.

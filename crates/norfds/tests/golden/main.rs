@@ -7,9 +7,10 @@ use norfds::{Config, CrcMode, FileId, Key};
 
 /// Key `k` of 1 to 5 holds `4k` bytes of `k`, after updates, a delete and collections.
 fn exercise(image: &[u8], crc: CrcMode) {
-    let flash =
-        SimFlash::new(FlashConfig::new(1536).erase_size(512).word_size(4).writes_per_word(Some(2)))
-            .unwrap();
+    let flash = SimFlash::new(
+        FlashConfig::new(1536).with_erase_size(512).with_word_size(4).with_writes_per_word(Some(2)),
+    )
+    .unwrap();
     flash.load(0, image);
     for keys in [5, 6] {
         let mut fds =

@@ -22,8 +22,9 @@ fn config(crc: CrcMode) -> Config {
 }
 
 fn chip(pages: u32) -> SimFlash {
-    let config = FlashConfig::new(pages * PAGE).erase_size(PAGE).word_size(4).read_size(4);
-    SimFlash::new(config.writes_per_word(Some(2)).aligned_buffers(true)).unwrap()
+    let config =
+        FlashConfig::new(pages * PAGE).with_erase_size(PAGE).with_word_size(4).with_read_size(4);
+    SimFlash::new(config.with_writes_per_word(Some(2)).with_aligned_buffers(true)).unwrap()
 }
 
 fn format(pages: u32, crc: CrcMode) -> (SimFlash, Store) {

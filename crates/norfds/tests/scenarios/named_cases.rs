@@ -161,7 +161,8 @@ fn a_range_without_its_swap_page_or_with_two_more_is_refused() {
 #[test]
 fn geometry_at_and_past_every_limit() {
     let attempt = |word, page, capacity| {
-        let flash = SimFlash::new(FlashConfig::new(capacity).erase_size(32).word_size(word));
+        let flash =
+            SimFlash::new(FlashConfig::new(capacity).with_erase_size(32).with_word_size(word));
         let flash = flash.unwrap();
         Fds::format(flash, .., Config::new().with_page_size(page), []).err()
     };
@@ -173,7 +174,10 @@ fn geometry_at_and_past_every_limit() {
         assert_eq!(attempt(4, 64, capacity), Some(ConfigError::PageCount.into()));
     }
     for page in [64, 256 << 10] {
-        let flash = FlashConfig::new(2 * page).erase_size(32).word_size(4).writes_per_word(Some(2));
+        let flash = FlashConfig::new(2 * page)
+            .with_erase_size(32)
+            .with_word_size(4)
+            .with_writes_per_word(Some(2));
         let config = Config::new().with_page_size(page);
         let mut fds = Fds::format(SimFlash::new(flash).unwrap(), .., config, []).unwrap();
         let mut data = vec![7; page as usize - 20];
@@ -184,7 +188,7 @@ fn geometry_at_and_past_every_limit() {
 
 #[test]
 fn flash_that_does_not_erase_to_ff_is_refused() {
-    let flash = SimFlash::new(FlashConfig::new(8192).erased_value(0)).unwrap();
+    let flash = SimFlash::new(FlashConfig::new(8192).with_erased_value(0)).unwrap();
     assert_eq!(Fds::format(flash, .., Config::new(), []).err(), Some(Error::EraseFailed));
 }
 

@@ -69,7 +69,7 @@ impl Board {
     pub fn new() -> anyhow::Result<Self> {
         let model = SpiModel::At25df321a;
         let EepromGeometry { page_size, capacity } = EEPROM.geometry();
-        let flash = SimFlash::new(FlashConfig::new(model.capacity()).writes_per_word(None))?;
+        let flash = SimFlash::new(FlashConfig::new(model.capacity()).with_writes_per_word(None))?;
         let eeprom = SimEeprom::new(capacity, page_size).context("no such EEPROM")?;
         let spi = SpiNorChip::new(model, flash.clone()).context("no such flash")?;
         let i2c = Eeprom24Chip::new(EEPROM, BUS_ADDRESS, eeprom.clone()).context("no such part")?;

@@ -34,11 +34,17 @@ pub struct Options {
     #[arg(long, default_value = "demo.img")]
     out: PathBuf,
     /// How many times to cut the power.
-    #[arg(long, default_value_t = 500, value_parser = clap::value_parser!(u32).range(1..=100_000))]
+    #[arg(long, default_value_t = 500, value_parser = parse_cuts)]
     cuts: u32,
     /// Decides the events and the cuts.
     #[arg(long, default_value_t = 1, value_parser = parse_number::<u64>)]
     seed: u64,
+}
+
+fn parse_cuts(text: &str) -> Result<u32, String> {
+    Some(parse_number(text)?)
+        .filter(|cuts| (1..=100_000).contains(cuts))
+        .ok_or("expected 1 to 100,000".into())
 }
 
 /// What became of one store's writes.
@@ -169,8 +175,8 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
     if let Some(violation) = board.spi.violation().or(board.i2c.violation()) {
         return Err(violation.into());
     }
-    flash_file.install(&Image::in_memory(board.flash.image()), true)?;
-    eeprom_file.install(&Image::in_memory(board.eeprom.image()), true)?;
+    flash_file.install(&Image::in_memory(board.flash.image()), 1, true)?;
+    eeprom_file.install(&Image::in_memory(board.eeprom.image()), 1, true)?;
 
     output::print(|out| {
         writeln!(

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use anyhow::{bail, ensure};
 use norfds::blocking::Fds;
-use norfds::{Config, ConfigError, CrcMode, Cursor, FileId, Filter, Key, Probe, Record, Slot};
+use norfds::{Config, ConfigError, CrcMode, Cursor, FileId, Filter, Key, Record, Slot};
 use serde_json::json;
 
 use crate::image::{
@@ -17,7 +17,7 @@ use crate::input::Input;
 use crate::kind::{Finding, Json, Kind, Report};
 use crate::number::{parse_number, parse_size, show_size};
 use crate::output::{self, count};
-use volume::{PAGE, find_volumes, volume};
+use volume::{MIN_PAGE, PAGE, alignment, census, find_volumes, volume};
 
 pub const KIND: Kind = Kind {
     name: "norfds",
@@ -218,11 +218,21 @@ struct Opened {
 impl Place {
     fn choose(&self, image: &Image, access: Access) -> anyhow::Result<Found> {
         let target = &self.target;
-        ensure!(self.page.is_none_or(|page| page >= 64), ConfigError::PageSize);
+        ensure!(self.page.is_none_or(|page| page as usize >= MIN_PAGE), ConfigError::PageSize);
         let window = target.window(image)?;
         let all = find_volumes(image, 0..image.end(), self.page);
         if let Some(size) = target.size {
-            let found = all.iter().find(|volume| window.contains(&volume.base.into()));
+            let found = all.iter().find(|volume| volume.meets(&window));
+            // The given bounds decide, unless they leave out pages of a volume that is plainly one.
+            if let Some(Range { start, end }) =
+                found.filter(|it| census(image, it) == (1, 0)).map(Found::range)
+            {
+                ensure!(
+                    window.start <= start && end <= window.end,
+                    "wrong size: the FDS volume is at --offset {start:#x} --size {:#x}",
+                    end - start
+                );
+            }
             let page = self.page.or(found.map(|volume| volume.geometry.erase_size));
             return Ok(volume(window.start as u32, size, page.unwrap_or(PAGE as u32)));
         }
@@ -232,13 +242,9 @@ impl Place {
         let Range { start, end } = found.range();
         if access == Access::Write && end <= image.end() {
             // A write would erase an untagged page, and merge two volumes that touch.
-            let tags: Vec<_> = (start..end)
-                .step_by(found.geometry.erase_size as usize)
-                .map(|at| norfds::probe(&image.copy(at..at + norfds::PROBE_LEN as u64)))
-                .collect();
-            let swaps = tags.iter().filter(|&&tag| tag == Some(Probe::Swap)).count();
+            let (swaps, untagged) = census(image, &found);
             ensure!(
-                swaps < 2 && (found.range() == image.extent() || !tags.contains(&None)),
+                swaps < 2 && (found.range() == image.extent() || untagged == 0),
                 "the volume's bounds are unclear; confirm them, probably as \
                  --offset {start:#x} --size {:#x}",
                 end - start
@@ -348,7 +354,7 @@ fn format(target: &Target, pages: Option<u32>, page: u32, force: bool) -> anyhow
     };
     let chip = ChipOptions { erase_size, word_size: 4 }.blank(size as u32);
     let (flash, _) = Fds::format(chip, .., Config::new().with_page_size(page), [])?.release();
-    target.install(&flash.image, force)
+    target.install(&flash.image, alignment(page), force)
 }
 
 fn list(place: &Place, as_json: bool) -> anyhow::Result<()> {

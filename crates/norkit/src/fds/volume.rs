@@ -10,6 +10,9 @@ use crate::image::{Found, Image};
 /// The default virtual page.
 pub const PAGE: u64 = 4096;
 
+/// The smallest page that the store takes.
+pub const MIN_PAGE: usize = 64;
+
 /// The page sizes that are tried: from an nRF51's physical page to 8 of an nRF52's.
 const PAGE_SIZES: [u64; 8] = [PAGE, 8192, 2048, 1024, 12288, 16384, 24576, 32768];
 
@@ -19,12 +22,35 @@ pub fn volume(base: u32, size: u32, page: u32) -> Found {
     Found { base, geometry, version: None, gap: 0 }
 }
 
+/// What the address of a volume with this page size is a multiple of.
+pub fn alignment(page: u32) -> u32 {
+    1 << page.trailing_zeros().clamp(2, 10)
+}
+
 /// Every FDS volume in a whole-chip dump, in order.
 ///
 /// Tagged pages that follow each other make a volume. A page without a tag belongs to it
 /// if it lies between two of them, or if it is the neighbour that a cut collection was erasing.
 pub fn find_volumes(image: &Image, window: Range<u64>, page_size: Option<u32>) -> Vec<Found> {
-    let step = page_size.map_or(1024, |size| 1 << size.trailing_zeros().clamp(2, 10));
+    let mut volumes = find_by_tags(image, window.clone(), page_size);
+    if page_size.is_none() {
+        for found in &mut volumes {
+            // Smaller pages than any that were tried show as further tags between the ones seen.
+            let Range { start, end } = found.range();
+            let page = image.copy(start..start + u64::from(found.geometry.erase_size));
+            let is_tag = |&at: &usize| norfds::probe(&page[at..]).is_some();
+            let Some(size) = (MIN_PAGE..page.len()).step_by(4).find(is_tag) else { continue };
+            let around = start..window.end.min(end + page.len() as u64);
+            let finer = find_by_tags(image, around, Some(size as u32));
+            let reaches_on = |it: &Found| it.geometry.capacity as usize > page.len();
+            *found = finer.into_iter().find(reaches_on).unwrap_or(*found);
+        }
+    }
+    volumes
+}
+
+fn find_by_tags(image: &Image, window: Range<u64>, page_size: Option<u32>) -> Vec<Found> {
+    let step = u64::from(alignment(page_size.unwrap_or(PAGE as u32)));
     let mut tags: Vec<Tag> = Vec::new();
     image.for_each_run(window.clone(), |start, run| {
         let first = window.start.wrapping_sub(start) % step;
@@ -35,6 +61,15 @@ pub fn find_volumes(image: &Image, window: Range<u64>, page_size: Option<u32>) -
         Some(volume(base.try_into().ok()?, size.try_into().ok()?, page as u32))
     };
     runs(&tags, image, window, page_size.map(u64::from)).into_iter().filter_map(found).collect()
+}
+
+/// How many of a volume's pages are tagged as swap, and how many have no tag.
+pub fn census(image: &Image, found: &Found) -> (usize, usize) {
+    let pages = found.range().step_by(found.geometry.erase_size as usize);
+    let tags: Vec<_> =
+        pages.map(|at| norfds::probe(&image.copy(at..at + norfds::PROBE_LEN as u64))).collect();
+    let count = |wanted| tags.iter().filter(|&&tag| tag == wanted).count();
+    (count(Some(Probe::Swap)), count(None))
 }
 
 /// A page tag, and its address.
@@ -66,7 +101,9 @@ fn merit(tags: &[Tag], image: &Image, page: u64) -> impl Ord + use<> {
     let end = run[run.len() - 1].0 + page;
     let covers_no_tag = tags.get(run.len()).is_none_or(|&(at, _)| at >= end);
     // A dump that stops inside a default page is more likely truncated than made of small pages.
-    let is_cut = page == PAGE && run.len() > 1 && !image.end().is_multiple_of(PAGE);
+    let is_cut = page == PAGE
+        && (run.len() > 1 || run[0].0.is_multiple_of(PAGE))
+        && !image.end().is_multiple_of(PAGE);
     let swap_is_whole =
         swaps(run).all(|at| first_copy(run, image).is_some() || image.is_erased(at + 8..at + page));
     let gap_is_explained =
@@ -91,7 +128,10 @@ fn runs(
         let is_whole = !has_gap(run, page) && run.iter().all(|tag| tag.1 != Probe::HalfTagged);
         let lacks_a_page =
             swaps(run).next().is_none() || run.len() == 1 || lacks_source(run, image, page);
-        if is_whole && lacks_a_page {
+        if run.len() == 1 && end > image.end() && start.is_multiple_of(page) {
+            // The dump stops in the only page that it shows, and a volume has at least two.
+            end += page;
+        } else if is_whole && lacks_a_page {
             // The likelier neighbour is a retired page, or else the one that is nearer to blank.
             let likeness = |at: u64| {
                 let found = image

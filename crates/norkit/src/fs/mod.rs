@@ -110,7 +110,7 @@ impl Format {
 
     fn install(&self, volume: Volume) -> anyhow::Result<()> {
         volume.seal()?;
-        self.target.install(&volume.release().0.image, self.force)
+        self.target.install(&volume.release().0.image, self.chip.erase_size, self.force)
     }
 }
 

@@ -7,7 +7,7 @@ use std::path::{Component, Path, PathBuf};
 use anyhow::{Context, bail, ensure};
 
 use super::{copy_out, entries, open};
-use crate::image::{Access, Target};
+use crate::image::{Access, Target, lock};
 use crate::output::{self, Damaged, printable};
 
 #[derive(clap::Args)]
@@ -21,14 +21,14 @@ pub struct Options {
     force: bool,
 }
 
-/// Creates the file for `name` under `dir`, following no link on the way.
-fn create(dir: &Path, name: &str, force: bool) -> anyhow::Result<File> {
+/// Creates the file for `name` under the folder, following no link on the way.
+fn create(Options { target, dir, force }: &Options, name: &str) -> anyhow::Result<File> {
     let is_plain = |part: &str| Path::new(part).components().eq([Component::Normal(part.as_ref())]);
     ensure!(
         name.split('/').all(is_plain),
         "it is not a plain relative path; `norkit fs get` can print it"
     );
-    let mut path = dir.to_owned();
+    let mut path = dir.clone();
     let mut parts = name.split('/');
     let file = parts.next_back().unwrap_or(name);
     for folder in parts {
@@ -44,8 +44,12 @@ fn create(dir: &Path, name: &str, force: bool) -> anyhow::Result<File> {
         }
     }
     path.push(file);
-    if fs::symlink_metadata(&path).is_ok() {
-        ensure!(force, "{path:?} exists; pass --force to replace it");
+    if let Ok(existing) = fs::symlink_metadata(&path) {
+        ensure!(*force, "{path:?} exists; pass --force to replace it");
+        if existing.is_file() {
+            target.check_is_not(&path)?;
+            lock(&File::open(&path)?, &path)?;
+        }
         // Writing through it would reach whatever a symbolic or hard link shares.
         fs::remove_file(&path)?;
     }
@@ -61,9 +65,8 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
     for entry in bar.wrap_iter(entries.iter()) {
         // A damaged file is left out whole, so that no part of one passes for all of it.
         let mut data = Vec::new();
-        let result = copy_out(&volume, &located, entry.name(), &mut data).and_then(|()| {
-            Ok(create(&options.dir, entry.name(), options.force)?.write_all(&data)?)
-        });
+        let result = copy_out(&volume, &located, entry.name(), &mut data)
+            .and_then(|()| Ok(create(options, entry.name())?.write_all(&data)?));
         if let Err(error) = result {
             bar.suspend(|| {
                 output::note(format_args!(

@@ -68,7 +68,7 @@ fn content(line: &[u8]) -> Option<&[u8]> {
 
 /// Whether a file that starts with `head` is Intel HEX.
 pub fn is_hex(path: &Path, mut head: &[u8]) -> bool {
-    let mut line = Vec::new();
+    let (mut line, is_empty) = (Vec::new(), head.is_empty());
     while read_line(&mut head, &mut line).is_ok() && !(line.is_empty() && head.is_empty()) {
         let Some(text) = content(&line) else { continue };
         let is_record = matches!(text, [b':', digits @ ..]
@@ -77,7 +77,8 @@ pub fn is_hex(path: &Path, mut head: &[u8]) -> bool {
         let is_text = text.iter().all(|byte| matches!(byte, b' '..=b'~' | b'\t'));
         return is_record || is_text && is_hex_name(path);
     }
-    false
+    // It is all comments so far.
+    !is_empty && is_hex_name(path)
 }
 
 #[derive(Default)]

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::ops::Range;
 
-use anyhow::{bail, ensure};
+use anyhow::{anyhow, bail, ensure};
 
 use super::hex::ADDRESS_SPACE;
 use super::{Access, Found, Image, ImageFlash, MAX_IMAGE, Target};
@@ -44,7 +44,9 @@ impl Located {
     /// The store was found, so whatever keeps it from mounting is damage.
     pub fn unmountable(&self, cause: impl Display) -> anyhow::Error {
         let (noun, base) = (self.kind.noun, self.found.base);
-        self.explain(Damaged(format!("the {noun} at {base:#x} is damaged: {cause}")))
+        self.explain(
+            anyhow!("{cause}").context(Damaged(format!("the {noun} at {base:#x} is damaged"))),
+        )
     }
 
     /// Waits until every change so far is on the disk.

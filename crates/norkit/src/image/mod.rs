@@ -11,6 +11,7 @@ mod scan;
 use std::cell::RefCell;
 use std::fs::{File, TryLockError};
 use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
+use std::path::Path;
 use std::rc::Rc;
 
 use anyhow::{Context, bail, ensure};
@@ -110,7 +111,26 @@ impl Image {
     }
 }
 
+/// Keeps other writers off `file`, until it is closed.
+pub fn lock(file: &File, path: &Path) -> anyhow::Result<()> {
+    match file.try_lock() {
+        Err(TryLockError::WouldBlock) => bail!("{} is locked by another writer", path.display()),
+        other => other.with_context(|| format!("cannot lock {}", path.display())),
+    }
+}
+
 impl Target {
+    /// Refuses a `path` that leads to the image, by any kind of link.
+    pub fn check_is_not(&self, path: &Path) -> anyhow::Result<()> {
+        // Only files are compared, since opening a pipe would wait.
+        let same =
+            path.is_file() && self.path.is_file() && same_file::is_same_file(path, &self.path)?;
+        let same_name =
+            path.canonicalize().is_ok_and(|it| self.path.canonicalize().ok() == Some(it));
+        ensure!(!same && !same_name, "{} is the image itself", path.display());
+        Ok(())
+    }
+
     pub fn name(&self) -> std::path::Display<'_> {
         self.path.display()
     }
@@ -139,12 +159,7 @@ impl Target {
         let metadata = file.metadata()?;
         if access == Access::Write {
             ensure!(metadata.is_file(), "{} is not a regular file", self.name());
-            match file.try_lock() {
-                Err(TryLockError::WouldBlock) => {
-                    bail!("{} is locked by another writer", self.name())
-                }
-                other => other.with_context(|| format!("cannot lock {}", self.name()))?,
-            }
+            lock(&file, &self.path)?;
         }
         ensure!(metadata.len() <= MAX_IMAGE.into(), too_large());
         let failed = || format!("cannot read {}", self.name());
@@ -211,9 +226,14 @@ impl Target {
     ///
     /// Nothing outside the partition changes, with one exception: a file that is
     /// one whole store, and is replaced without `--offset`, shrinks to the new size.
-    /// On a device the partition is erased first.
-    pub fn install(&self, store: &Image, force: bool) -> anyhow::Result<()> {
+    /// On a device the partition is erased first. It must start on a multiple of `unit`.
+    pub fn install(&self, store: &Image, unit: u32, force: bool) -> anyhow::Result<()> {
         self.check_name()?;
+        ensure!(
+            self.offset.unwrap_or(0).is_multiple_of(unit),
+            "--offset must be a multiple of {}, where a sector or page starts",
+            show_size(unit)
+        );
         let image = self.open_with(
             File::options().read(true).write(true).create(true).truncate(false),
             Access::Write,
@@ -229,6 +249,17 @@ impl Target {
             "{} already holds data; pass --force to replace it",
             self.name()
         );
+        if !force {
+            let wanted = start as u64..(start + store.len()) as u64;
+            for (kind, found) in crate::inspect::stores(&image, image.extent()).0 {
+                ensure!(
+                    !found.meets(&wanted),
+                    "that is inside the {} at {:#x}; pass --force to ruin it",
+                    kind.noun,
+                    found.base
+                );
+            }
+        }
         let shrink = self.offset.is_none()
             && image.bytes().len() > store.len()
             && locate::is_one_store(&image);

@@ -50,6 +50,10 @@ impl Found {
         [start..middle, middle + gap..end]
     }
 
+    pub fn meets(&self, range: &Range<u64>) -> bool {
+        self.parts().iter().any(|part| part.start < range.end && range.start < part.end)
+    }
+
     pub fn owns(&self, address: u64) -> bool {
         self.parts().iter().any(|part| part.contains(&address))
     }

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 use crate::export::save;
 use crate::image::{Access, Found, Image, NOT_FOUND, Target, hex};
-use crate::kind::{Finding, Json, KINDS, Kind, Report};
+use crate::kind::{Finding, HEALTHY, Json, KINDS, Kind, Report};
 use crate::number::show_size;
 use crate::output::{self, Damaged, printable};
 use map::Map;
@@ -37,6 +37,7 @@ struct Store {
     found: Found,
     health: &'static str,
     report: Report,
+    truncation: Option<String>,
 }
 
 /// A header in a format version that this release does not know.
@@ -104,7 +105,7 @@ impl Store {
     }
 
     fn json(&self) -> Value {
-        let Self { kind, found, health, report } = self;
+        let Self { kind, found, health, report, .. } = self;
         let finding = |it: &Finding| json!({ "address": it.address, "what": it.what });
         json!({
             "kind": kind.name,
@@ -141,6 +142,32 @@ impl Unsupported {
     }
 }
 
+/// Notes which stores overlap. One that starts inside a healthy store, and does not
+/// read as healthy itself, is that store's data.
+fn untangle(mut stores: Vec<Store>) -> Vec<Store> {
+    let places: Vec<_> =
+        stores.iter().map(|it| (it.kind, it.found, it.health == HEALTHY)).collect();
+    stores.retain(|store| {
+        let holds = |&(_, outer, healthy): &(_, Found, bool)| {
+            healthy && outer.base < store.found.base && outer.owns(store.found.base.into())
+        };
+        store.health == HEALTHY || !places.iter().any(holds)
+    });
+    for Store { found, report, .. } in &mut stores {
+        let overlaps =
+            |other: &Found| other != found && found.parts().iter().any(|part| other.meets(part));
+        report.notes.extend(places.iter().find(|(_, other, _)| overlaps(other)).map(
+            |(kind, other, _)| {
+                format!(
+                    "it overlaps the {} at {:#x}: one is left over, or is a file in the other",
+                    kind.noun, other.base
+                )
+            },
+        ));
+    }
+    stores
+}
+
 const HEADINGS: [&str; 6] = ["kind", "offset", "size", "version", "fill", "health"];
 
 impl Survey {
@@ -153,44 +180,42 @@ impl Survey {
         let name = printable(target.path.as_os_str().as_encoded_bytes());
         let mut survey = Self { name, image, window, stores: Vec::new(), unsupported, truncation };
         let bar = output::progress(found.len() as u64);
-        for &(kind, store) in bar.wrap_iter(found.iter()) {
-            let overlaps = |other: &Found| {
-                let meets = |a: &Range<u64>| {
-                    other.parts().iter().any(|b| a.start < b.end && b.start < a.end)
-                };
-                *other != store && store.parts().iter().any(meets)
-            };
-            let neighbour = found.iter().find(|(_, other)| overlaps(other));
-            let mut store = survey.examine(target, kind, store);
-            store.report.notes.extend(neighbour.map(|(kind, other)| {
-                format!(
-                    "it overlaps the {} at {:#x}: one is left over, or is a file in the other",
-                    kind.noun, other.base
-                )
-            }));
-            survey.stores.push(store);
-        }
+        let examine = |&(kind, store): &(_, Found)| survey.examine(target, kind, store);
+        let stores = bar.wrap_iter(found.iter()).map(examine).collect();
         bar.finish_and_clear();
-        survey.truncation = survey.truncation.take().or(survey.ragged_end());
+        survey.stores = untangle(stores);
+        let first_cut = survey.stores.iter().find_map(|store| store.truncation.clone());
+        survey.truncation = survey.truncation.take().or(first_cut).or(survey.ragged_end());
         Ok(survey)
     }
 
-    fn examine(&mut self, target: &Target, kind: &'static Kind, found: Found) -> Store {
+    fn examine(&self, target: &Target, kind: &'static Kind, found: Found) -> Store {
         let unreadable = |error: anyhow::Error| {
-            let what = printable(format!("{error:#}").as_bytes());
+            let what = printable(error.root_cause().to_string().as_bytes());
             let damage = vec![Finding { address: found.base.into(), what }];
             Report { summary: "it cannot be read".into(), damage, ..Report::default() }
         };
         let located = match target.at(&self.image, kind, found) {
             Ok(located) => located,
             Err(error) => {
-                return Store { kind, found, health: "damaged", report: unreadable(error) };
+                return Store {
+                    kind,
+                    found,
+                    health: "damaged",
+                    report: unreadable(error),
+                    truncation: None,
+                };
             }
         };
         let mut report = (kind.examine)(&located).unwrap_or_else(unreadable);
         report.notes.extend(located.assumption.iter().map(|note| printable(note.as_bytes())));
-        self.truncation = self.truncation.take().or(located.truncation.clone());
-        Store { kind, found, health: report.health(&located), report }
+        Store {
+            kind,
+            found,
+            health: report.health(&located),
+            report,
+            truncation: located.truncation,
+        }
     }
 
     /// The stores' sector: the largest up to 4 KiB, or else the smallest. An FDS page
@@ -266,7 +291,7 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
     let map = Map::new(&survey);
     if let Some(path) = &options.svg {
         let replace = options.force || hex::has_extension(path, &["svg"]);
-        save(path, &options.target.path, replace, |out| Ok(svg::draw(out, &survey, &map)?))?;
+        save(path, &options.target, replace, |out| Ok(svg::draw(out, &survey, &map)?))?;
     }
     output::print(|out| {
         if options.format.json {

@@ -82,7 +82,7 @@ pub struct Format {
     /// How far back compression looks: 512 to 32KiB. Firmware needs about 3 times this in RAM.
     #[arg(long, value_parser = parse_size, default_value = "32KiB")]
     window: u32,
-    /// The room for the context [default: 1KiB, or 1/8 of a small page]
+    /// The room for the context [default: 256, or 1/8 of a small page]
     #[arg(long, value_parser = parse_size)]
     context: Option<u32>,
     /// When full, refuse records rather than drop any that are not uploaded.
@@ -131,7 +131,7 @@ pub fn run(command: Command) -> anyhow::Result<()> {
             change(&target, |log| log.set_context(key.as_encoded_bytes(), value.as_encoded_bytes()))
         }
         Command::Context { target, key: Some(key), remove: true, .. } => {
-            change(&target, |log| log.remove_context(key.as_encoded_bytes()))
+            change(&target, |log| log.remove_context(key.as_encoded_bytes()).map(drop))
         }
         Command::Context { target, key, .. } => show_context(&target, key),
         Command::Mark { target, seq } => change(&target, |log| log.mark_uploaded(Seq(seq))),
@@ -148,7 +148,8 @@ fn format(options: &Format) -> anyhow::Result<()> {
         };
         (9..=15).rev().map(|shift| 1 << shift).find(fits).unwrap_or(erase_size)
     });
-    let context = options.context.unwrap_or(1024.min(page / 8));
+    let context =
+        options.context.unwrap_or(u32::from(Config::new().context_capacity()).min(page / 8));
     let config = Config::new()
         .with_page_size(page)
         .with_window_size(options.window)
@@ -162,7 +163,7 @@ fn format(options: &Format) -> anyhow::Result<()> {
         });
     let (flash, _) =
         RingLog::format(options.chip.blank(size), .., config, vec![0; MEMORY])?.release();
-    options.target.install(&flash.image, options.force)
+    options.target.install(&flash.image, erase_size, options.force)
 }
 
 fn show_context(target: &Target, key: Option<OsString>) -> anyhow::Result<()> {

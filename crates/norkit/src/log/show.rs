@@ -108,8 +108,9 @@ pub fn examine(located: &Located) -> anyhow::Result<Report> {
         }
     }
     let density = record_bytes as f64 / f64::from(stats.bytes_used);
+    let text = |bytes| str::from_utf8(bytes).map_or_else(|_| printable(bytes), String::from);
     let context: serde_json::Map<_, _> =
-        log.context()?.map(|(key, value)| (printable(key), printable(value).into())).collect();
+        log.context()?.map(|(key, value)| (text(key), text(value).into())).collect();
     let stale = "the newest page is damaged, so the context and the upload mark may be out of date";
     Ok(Report {
         used: stats.bytes_used.into(),
@@ -120,6 +121,8 @@ pub fn examine(located: &Located) -> anyhow::Result<Report> {
             "word_size": geometry.word_size,
             "page_size": config.page_size(),
             "window": config.window_size(),
+        "context_capacity": config.context_capacity(),
+        "memory": config.memory(),
             "when_full": if config.when_full() == WhenFull::Refuse { "refuse" } else { "overwrite" },
             "max_record": stats.max_record,
             "pages": stats.pages,

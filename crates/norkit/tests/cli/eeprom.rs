@@ -103,6 +103,10 @@ fn blank_ruined_and_truncated_images_are_left_alone() {
     bench.run("eeprom cleanup img").fails(1, "truncated");
     bench.run("eeprom check img").fails(3, "truncated");
     assert_eq!(bench.run("eeprom read img 3").fails(3, "truncated"), b"");
+    bench.write("img", &image);
+    let page = bench.run("eeprom read img 3").ok();
+    bench.write("img", &image[..image.len() - 192]);
+    assert_eq!(bench.run("eeprom read img 3").fails(3, "truncated"), page);
 }
 
 #[test]

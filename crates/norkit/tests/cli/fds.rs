@@ -160,3 +160,37 @@ fn a_dump_that_stops_inside_a_page_is_truncated() {
         assert_eq!(serde_json::from_slice::<serde_json::Value>(&listed).unwrap(), one_record());
     }
 }
+
+#[test]
+fn a_dump_that_stops_inside_the_first_page_is_truncated() {
+    for len in [0x400, 0x700, 0xA00, 0xD00] {
+        let bench = Bench::new();
+        bench.write("a", &[vec![0xFF; 0x8000], page(len, &[&DATA, &RECORD])].concat());
+        let listed = bench.run("fds ls a --json").fails(3, "truncated");
+        assert_eq!(serde_json::from_slice::<serde_json::Value>(&listed).unwrap(), one_record());
+    }
+}
+
+#[test]
+fn bounds_that_leave_out_pages_are_refused() {
+    let bench = Bench::new();
+    let dump = chip(&[page(4096, &[&DATA]), page(4096, &[&SWAP]), page(4096, &[&DATA, &RECORD])]);
+    bench.write("a", &dump);
+    for bounds in ["--offset 0x8000 --size 8k", "--offset 0x9000 --size 8k"] {
+        let outcome = bench.feed(&format!("fds set a 2 1 {bounds}"), b"wxyz");
+        outcome.fails(1, "--offset 0x8000 --size 0x3000");
+    }
+    assert_eq!(bench.read("a"), dump);
+}
+
+#[test]
+fn small_pages_are_not_taken_for_larger_ones() {
+    for (size, pages) in [(512, 8), (256, 9), (128, 33), (512, 3)] {
+        let bench = Bench::new();
+        bench.run(&format!("fds format a --page {size} --pages {pages}")).ok();
+        bench.edit("a", |image| image.resize(8192, 0xFF));
+        bench.feed("fds set a 1 1", b"abcd").ok();
+        let info = bench.run("fds info a --json").json();
+        assert_eq!((&info["page_size"], &info["pages"]), (&json!(size), &json!(pages)));
+    }
+}

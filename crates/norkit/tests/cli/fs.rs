@@ -51,7 +51,7 @@ fn files_are_put_listed_printed_and_removed() {
 fn an_image_takes_writes_after_every_word_of_it_was_programmed() {
     let bench = packed();
     bench.feed("fs put a.img log -", b"first entry;").ok();
-    let mut flash = SimFlash::new(FlashConfig::new(256 * 1024).word_size(8)).unwrap();
+    let mut flash = SimFlash::new(FlashConfig::new(256 * 1024).with_word_size(8)).unwrap();
     flash.program(0, &bench.read("a.img")).unwrap();
     let volume = NorFat::mount(flash.clone(), .., [0; 1024]).unwrap();
     for _ in 0..300 {

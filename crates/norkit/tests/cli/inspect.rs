@@ -144,3 +144,40 @@ fn every_printing_command_ends_quietly_on_a_closed_pipe() {
         assert!(output.status.success() && output.stderr.is_empty(), "{line}");
     }
 }
+
+#[test]
+fn an_image_that_is_stored_as_a_file_is_not_damage() {
+    let bench = Bench::new();
+    bench.run("log format log.img --size 128k").ok();
+    bench.run("fs format a --size 1M").ok();
+    bench.run("fs put a copy log.img").ok();
+    assert_eq!(column(&bench.run("inspect a --json").json(), "kind"), json!(["norfat"]));
+}
+
+#[test]
+fn a_format_keeps_to_sectors_and_out_of_other_stores() {
+    let bench = Bench::new();
+    bench.run("log format a --size 1M").ok();
+    let before = bench.read("a");
+    bench.run("shadow format a --offset 512k --size 8k").fails(1, "inside the ring log at 0x0");
+    bench.run("fs format a --offset 1025k --size 64k").fails(1, "multiple of 4 KiB");
+    assert!(bench.read("a") == before);
+    bench.run("shadow format a --offset 1M --size 8k").ok();
+}
+
+#[test]
+fn force_spares_the_source_and_an_image_in_use() {
+    let bench = Bench::new();
+    bench.run("fs format a.img --size 64k").ok();
+    bench.feed("fs put a.img a.img", b"inner").ok();
+    bench.feed("fs put a.img b.img", b"inner").ok();
+    let (before, folder) = (bench.read("a.img"), bench.0.path());
+    std::fs::hard_link(folder.join("a.img"), folder.join("a.hex")).unwrap();
+    bench.write("b.img", b"in use");
+    let writer = std::fs::File::open(folder.join("b.img")).unwrap();
+    writer.lock().unwrap();
+    bench.run("export a.img a.hex --force").fails(1, "the image itself");
+    bench.run("export a.img b.img --force").fails(1, "locked");
+    bench.run("fs unpack a.img . --force").fails(1, "2 of 2 files");
+    assert!(bench.read("a.img") == before && bench.read("b.img") == b"in use");
+}

@@ -105,3 +105,11 @@ fn records_all_over_the_address_space_stay_sparse() {
     assert!(report.matches("healthy").count() == 5 && report.lines().count() < 50, "{report}");
     bench.run("export a.hex a.bin").fails(1, "too wide");
 }
+
+#[test]
+fn a_long_comment_does_not_hide_the_records() {
+    let bench = Bench::new();
+    bench.write("a.hex", ("; licence\n".repeat(1000) + ":0100000041BE\n:00000001FF\n").as_bytes());
+    bench.run("export a.hex a.bin").ok();
+    assert_eq!(bench.read("a.bin"), b"A");
+}

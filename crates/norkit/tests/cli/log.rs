@@ -166,3 +166,14 @@ fn a_closed_pipe_ends_quietly() {
     let output = child.wait_with_output().unwrap();
     assert!(output.status.success() && output.stderr.is_empty());
 }
+
+#[test]
+fn info_gives_the_context_unescaped_and_the_memory_that_firmware_needs() {
+    let bench = Bench::new();
+    bench.run("log format a.img --size 128k --window 4k").ok();
+    bench.run("log context a.img path a\\b\x1b").ok();
+    let info = bench.run("log info a.img --json").json();
+    assert_eq!(info["context"]["path"], "a\\b\x1b");
+    assert_eq!(info["memory"], ringlog::Config::new().memory());
+    assert!(!bench.run("log info a.img").text().contains('\x1b'));
+}

@@ -36,6 +36,12 @@ pub struct RingLog<F, M> {
     stale: bool,
 }
 
+impl<F, M> core::fmt::Debug for RingLog<F, M> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        f.debug_struct("RingLog").finish_non_exhaustive()
+    }
+}
+
 /// What recovery learns from flash.
 struct State {
     head: Page,

@@ -99,35 +99,36 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     /// [`Error::InvalidKey`], [`Error::ContextFull`], [`Error::Full`],
     /// [`Error::WornOut`] or [`Error::Device`].
     pub async fn set_context(&mut self, key: &[u8], value: &[u8]) -> Result<(), Error<F::Error>> {
-        self.edit_context(key, Some(value)).await
+        self.edit_context(key, Some(value)).await.map(drop)
     }
 
-    /// Removes `key` from the context, if it is there.
+    /// Removes `key` from the context, and tells whether it was there.
     ///
     /// After a power cut the key is unchanged or gone.
     ///
     /// # Errors
     /// As [`set_context`](Self::set_context).
-    pub async fn remove_context(&mut self, key: &[u8]) -> Result<(), Error<F::Error>> {
+    pub async fn remove_context(&mut self, key: &[u8]) -> Result<bool, Error<F::Error>> {
         self.edit_context(key, None).await
     }
 
+    /// Whether that changed anything.
     async fn edit_context(
         &mut self,
         key: &[u8],
         value: Option<&[u8]>,
-    ) -> Result<(), Error<F::Error>> {
+    ) -> Result<bool, Error<F::Error>> {
         if key.is_empty() || key.len() > u8::MAX.into() {
             return Err(Error::InvalidKey);
         }
         if self.context().await?.get(key) == value {
-            return Ok(());
+            return Ok(false);
         }
         let (buffer, _) = divide(self.memory.as_mut(), &self.pages.shape.config);
         self.state.context_len =
             context::edit(buffer, self.state.context_len, key, value).ok_or(Error::ContextFull)?;
         self.stale = true;
-        self.commit(Change::Context { grows: value.is_some() }).await
+        self.commit(Change::Context { grows: value.is_some() }).await.map(|()| true)
     }
 
     /// The bytes of entries that the head still takes.

@@ -19,9 +19,10 @@ fn record(seq: u64) -> Vec<u8> {
 }
 
 fn exercise(image: &[u8], word: u32, policy: WhenFull, records: std::ops::Range<u64>, upload: u64) {
-    let flash =
-        SimFlash::new(FlashConfig::new(image.len() as u32).erase_size(1024).word_size(word))
-            .unwrap();
+    let flash = SimFlash::new(
+        FlashConfig::new(image.len() as u32).with_erase_size(1024).with_word_size(word),
+    )
+    .unwrap();
     flash.load(0, image);
     for added in [0, 1] {
         let mut log = RingLog::mount(flash.clone(), .., vec![0; 8192]).unwrap();

@@ -13,7 +13,7 @@ fn the_context_and_the_mark_survive_wrapping() {
     log.set_context(b"id", b"vm-7").unwrap();
     log.set_context(b"gone", b"x").unwrap();
     log.set_context(b"id", b"vm-42").unwrap();
-    log.remove_context(b"gone").unwrap();
+    assert_eq!([(); 2].map(|()| log.remove_context(b"gone")), [Ok(true), Ok(false)]);
     append(&mut log, noise, 5);
     log.mark_uploaded(Seq(3)).unwrap();
     append(&mut log, noise, 500);
@@ -125,7 +125,7 @@ proptest! {
 
     #[test]
     fn records_of_any_size_and_texture_come_back(seed in any::<u64>(), window in 9..=15u32, word in 0..6u32, tight in any::<bool>()) {
-        let flash = SimFlash::new(FlashConfig::new(1 << 20).word_size(1 << word)).unwrap();
+        let flash = SimFlash::new(FlashConfig::new(1 << 20).with_word_size(1 << word)).unwrap();
         let config = Config::new().with_page_size(128 * 1024).with_window_size(1 << window);
         let memory = if tight { config.memory() } else { MEMORY * 2 };
         let mut log = RingLog::format(flash.clone(), .., config, vec![0; memory]).unwrap();

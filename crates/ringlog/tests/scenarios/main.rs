@@ -19,7 +19,8 @@ const SMALL: Config =
 const MEMORY: usize = 128 * 1024;
 
 fn chip(pages: u32) -> SimFlash {
-    SimFlash::new(FlashConfig::new(pages * PAGE).erase_size(512).aligned_buffers(true)).unwrap()
+    SimFlash::new(FlashConfig::new(pages * PAGE).with_erase_size(512).with_aligned_buffers(true))
+        .unwrap()
 }
 
 fn format(flash: &SimFlash, config: Config) -> Log {

@@ -192,7 +192,7 @@ fn a_partition_one_block_larger_or_smaller_is_a_distinct_error() {
 #[test]
 fn geometry_at_each_limit_works_and_just_past_it_is_an_error() {
     let attempt = |size: u32, erase: u32, config: Config| {
-        let flash = SimFlash::new(FlashConfig::new(size).erase_size(erase)).unwrap();
+        let flash = SimFlash::new(FlashConfig::new(size).with_erase_size(erase)).unwrap();
         let result =
             RingLog::format(flash.clone(), .., config, vec![0; MEMORY * 2]).map(|mut log| {
                 let record = Rng::new(1).bytes(log.stats().unwrap().max_record);
@@ -229,7 +229,8 @@ fn geometry_at_each_limit_works_and_just_past_it_is_an_error() {
 
 #[test]
 fn flash_that_does_not_erase_to_ff_is_refused_at_format() {
-    let flash = SimFlash::new(FlashConfig::new(4096).erase_size(512).erased_value(0)).unwrap();
+    let flash =
+        SimFlash::new(FlashConfig::new(4096).with_erase_size(512).with_erased_value(0)).unwrap();
     assert_eq!(RingLog::format(flash, .., SMALL, vec![0; MEMORY]).err(), Some(Error::EraseFailed));
 }
 

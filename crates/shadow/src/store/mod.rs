@@ -35,6 +35,12 @@ pub struct Shadow<D> {
     state: State,
 }
 
+impl<D> core::fmt::Debug for Shadow<D> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        f.debug_struct("Shadow").finish_non_exhaustive()
+    }
+}
+
 #[flavor]
 impl<D: Medium> Shadow<D> {
     /// Erases both blocks in `range` of `device`, and creates a store with no payload.

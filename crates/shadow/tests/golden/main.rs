@@ -27,7 +27,8 @@ fn both_modes_on_flash_v1() {
         (include_bytes!("flash-classic-v1.img"), CLASSIC),
         (include_bytes!("flash-slots-v1.img"), SLOTS),
     ] {
-        let flash = SimFlash::new(FlashConfig::new(1024).erase_size(256).word_size(4)).unwrap();
+        let flash =
+            SimFlash::new(FlashConfig::new(1024).with_erase_size(256).with_word_size(4)).unwrap();
         flash.load(0, image);
         exercise(|| flash.clone(), config);
     }

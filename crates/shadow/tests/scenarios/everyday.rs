@@ -23,9 +23,9 @@ fn keeps_every_length<D: Medium + Clone>(device: D, config: Config) {
 fn every_length_is_kept_on_every_word_and_page_size() {
     for config in [CLASSIC, CLASSIC.with_slots(130)] {
         for (read, word) in [(1, 1), (4, 1), (1, 2), (4, 4), (1, 8), (32, 16), (1, 32)] {
-            let chip = FlashConfig::new(2048).erase_size(256).aligned_buffers(true);
+            let chip = FlashConfig::new(2048).with_erase_size(256).with_aligned_buffers(true);
             keeps_every_length(
-                SimFlash::new(chip.read_size(read).word_size(word)).unwrap(),
+                SimFlash::new(chip.with_read_size(read).with_word_size(word)).unwrap(),
                 config,
             );
         }
@@ -37,7 +37,7 @@ fn every_length_is_kept_on_every_word_and_page_size() {
 
 #[test]
 fn a_payload_of_many_sectors_streams_in_and_out_in_any_pieces() {
-    let (_, mut store) = fresh(FlashConfig::new(256 << 10).word_size(8), CLASSIC);
+    let (_, mut store) = fresh(FlashConfig::new(256 << 10).with_word_size(8), CLASSIC);
     let mut rng = Rng::new(1);
     let bytes = rng.bytes(100_000);
     let (mut writer, mut rest) = (store.writer().unwrap(), &bytes[..]);
@@ -81,7 +81,7 @@ fn a_short_buffer_is_told_the_length() {
 
 #[test]
 fn nothing_between_or_around_the_blocks_is_touched() {
-    let flash = SimFlash::new(FlashConfig::new(9 * BLOCK).erase_size(BLOCK)).unwrap();
+    let flash = SimFlash::new(FlashConfig::new(9 * BLOCK).with_erase_size(BLOCK)).unwrap();
     flash.load(0, &[0x42; 9 * BLOCK as usize]);
     let config = CLASSIC.with_block_size(2 * BLOCK);
     let mut store = Shadow::format(flash.clone(), BLOCK..8 * BLOCK, config).unwrap();

@@ -21,7 +21,7 @@ const SEAL: u32 = 26;
 const SLOT_0: u32 = 30;
 
 fn chip() -> FlashConfig {
-    FlashConfig::new(2 * BLOCK).erase_size(BLOCK)
+    FlashConfig::new(2 * BLOCK).with_erase_size(BLOCK)
 }
 
 fn fresh(chip: FlashConfig, config: Config) -> (SimFlash, Shadow<SimFlash>) {

@@ -114,7 +114,7 @@ fn after_10000_saves_without_maintenance_the_reported_size_fits() {
 
 #[test]
 fn a_range_one_block_larger_or_smaller_is_an_error_and_no_write() {
-    let flash = SimFlash::new(FlashConfig::new(8 * BLOCK).erase_size(BLOCK)).unwrap();
+    let flash = SimFlash::new(FlashConfig::new(8 * BLOCK).with_erase_size(BLOCK)).unwrap();
     for config in [CLASSIC, SLOTS, CLASSIC.with_block_size(BLOCK)] {
         flash.load(0, &[0xFF; 8 * BLOCK as usize]);
         Shadow::format(flash.clone(), 2 * BLOCK..6 * BLOCK, config).unwrap();
@@ -134,7 +134,7 @@ fn a_range_one_block_larger_or_smaller_is_an_error_and_no_write() {
 fn geometry_at_and_past_each_limit_never_panics() {
     let format = |chip, config| Shadow::format(SimFlash::new(chip).unwrap(), .., config).err();
     let refused = |error: ConfigError| Some(Error::Config(error));
-    let pair = |block| FlashConfig::new(2 * block).erase_size(block);
+    let pair = |block| FlashConfig::new(2 * block).with_erase_size(block);
     assert_eq!(format(pair(39), CLASSIC), None);
     for block in 1..39 {
         assert_eq!(format(pair(block), CLASSIC), refused(ConfigError::BlockTooSmall));
@@ -151,7 +151,7 @@ fn geometry_at_and_past_each_limit_never_panics() {
     }
     assert_eq!(format(FlashConfig::new(4096), CLASSIC), refused(ConfigError::BlockSize));
     // Halves that round down to whole sectors.
-    assert_eq!(format(FlashConfig::new(201).erase_size(1), CLASSIC), None);
+    assert_eq!(format(FlashConfig::new(201).with_erase_size(1), CLASSIC), None);
     let outside = Shadow::format(SimFlash::new(chip()).unwrap(), 0..3 * BLOCK, CLASSIC).err();
     assert_eq!(outside, Some(Error::Geometry(GeometryError::OutOfBounds)));
     for page in [4, 24, 512] {
@@ -162,7 +162,7 @@ fn geometry_at_and_past_each_limit_never_panics() {
 
 #[test]
 fn flash_that_does_not_erase_to_ff_fails_to_format() {
-    let flash = SimFlash::new(chip().erased_value(0)).unwrap();
+    let flash = SimFlash::new(chip().with_erased_value(0)).unwrap();
     assert_eq!(Shadow::format(flash, .., CLASSIC).err(), Some(Error::EraseFailed));
 }
 

@@ -27,6 +27,12 @@ pub struct TxEeprom<D, M> {
     memory: M,
 }
 
+impl<D, M> core::fmt::Debug for TxEeprom<D, M> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        f.debug_struct("TxEeprom").finish_non_exhaustive()
+    }
+}
+
 #[flavor]
 impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
     fn parts(&mut self) -> (&mut Journal<D>, Scratch<'_>) {

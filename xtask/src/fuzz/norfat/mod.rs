@@ -47,7 +47,7 @@ pub const ON_CHIP: Target = Target { name: "norfat-spi", rows: 2, quota: 1_000, 
 
 fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
     let flavor = Flavor::of_case(case, ON_CHIP.rows);
-    let harness = Harness::new(rng.u64()).warm_up(rng.below(40)).steps(3).tears(1);
+    let harness = Harness::new(rng.u64()).with_warm_up(rng.below(40)).with_steps(3).with_tears(1);
     let fs = Fs { flavor, flash: FlashConfig::new(10 * 4096), block_size: 4096, names: 4 };
     Outcome::on_chip(harness, &fs, rng.u64())
 }
@@ -57,16 +57,16 @@ fn run(case: u64, rng: &mut Rng) -> Outcome {
     let fs = Fs {
         flavor: Flavor::of_case(case, MATRIX.len()),
         flash: FlashConfig::new(block_size * blocks)
-            .read_size(read)
-            .word_size(word)
-            .erase_size(erase)
-            .aligned_buffers(true),
+            .with_read_size(read)
+            .with_word_size(word)
+            .with_erase_size(erase)
+            .with_aligned_buffers(true),
         block_size,
         names: 2 << rng.below(4),
     };
     // The long warm-ups reach the levelling passes.
     let warm_up = [0, rng.below(60), rng.below(60), rng.below(1500)][rng.below(4)];
-    Outcome::of(Harness::new(rng.u64()).warm_up(warm_up).steps(16).tears(2), &fs)
+    Outcome::of(Harness::new(rng.u64()).with_warm_up(warm_up).with_steps(16).with_tears(2), &fs)
 }
 
 /// A change to files, whose names are numbered.
@@ -271,8 +271,10 @@ impl Subject for Fs {
         model.may_refuse(self, op)
     }
 
-    fn note_fault(&self, model: &mut Model, _: &Op, fault: Fault) {
-        model.note_fault(fault);
+    fn note_fault(&self, model: &mut Model, op: Option<&Op>, fault: Fault) {
+        if op.is_some() {
+            model.note_fault(fault);
+        }
     }
 
     fn salvage(&self, model: &Model, seen: Result<&View, &Stop>) -> Result<Option<Model>, String> {

@@ -34,9 +34,9 @@ pub const ON_CHIP: Target = Target { name: "norfds-spi", rows: 2, quota: 1_000, 
 
 fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
     let flavor = Flavor::of_case(case, ON_CHIP.rows);
-    let harness = Harness::new(rng.u64()).warm_up(rng.below(80)).steps(3).tears(1);
+    let harness = Harness::new(rng.u64()).with_warm_up(rng.below(80)).with_steps(3).with_tears(1);
     let config = Config::new().with_crc(if rng.one_in(2) { CrcMode::On } else { CrcMode::Off });
-    let flash = FlashConfig::new(2 * 4096).writes_per_word(Some(2));
+    let flash = FlashConfig::new(2 * 4096).with_writes_per_word(Some(2));
     Outcome::on_chip(harness, &Volume { flavor, flash, config, slots: 3 }, rng.u64())
 }
 
@@ -46,17 +46,20 @@ fn run(case: u64, rng: &mut Rng) -> Outcome {
     let volume = Volume {
         flavor: Flavor::of_case(case, MATRIX.len()),
         flash: FlashConfig::new(page * pages)
-            .read_size(read)
-            .word_size(word)
-            .erase_size(erase)
-            .writes_per_word(Some(2))
-            .aligned_buffers(true),
+            .with_read_size(read)
+            .with_word_size(word)
+            .with_erase_size(erase)
+            .with_writes_per_word(Some(2))
+            .with_aligned_buffers(true),
         config: Config::new().with_page_size(page).with_crc(crc).with_first_id(first_id),
         slots: [0, 3, 12][rng.below(3)],
     };
     let warm_up = if rng.one_in(4) { 0 } else { rng.below(80) };
     let steps = if page > 512 { 6 } else { 20 };
-    Outcome::of(Harness::new(rng.u64()).warm_up(warm_up).steps(steps).tears(6), &volume)
+    Outcome::of(
+        Harness::new(rng.u64()).with_warm_up(warm_up).with_steps(steps).with_tears(6),
+        &volume,
+    )
 }
 
 /// A file id and a key.
@@ -285,20 +288,24 @@ impl Subject for Volume {
         model.may_refuse(self, op)
     }
 
-    fn note_fault(&self, model: &mut Model, op: &Op, fault: Fault) {
+    fn note_fault(&self, model: &mut Model, op: Option<&Op>, fault: Fault) {
         model.worn |= fault == Fault::WornSector;
-        model.interrupt(op);
+        if let Some(op) = op {
+            model.interrupt(op);
+        }
     }
 
     fn salvage(&self, model: &Model, seen: Result<&View, &Stop>) -> Result<Option<Model>, String> {
         match seen {
             Ok(view) => model.salvage(self, view),
-            // Without CRCs, a copy that differs from its original cannot be judged.
-            Err(Stop::Failed(why)) if why == "Corrupt" && self.config.crc() == CrcMode::Off => {
+            // Without CRCs, a copy that differs from its original cannot be judged, and
+            // data behind a flipped length can pass for a record that has one.
+            Err(Stop::Failed(why))
+                if self.config.crc() == CrcMode::Off
+                    && ["Corrupt", "CrcMismatch"].contains(&why.as_str()) =>
+            {
                 Ok(None)
             }
-            // A CRC can fall to 0, and a note's flipped length can make data read as records.
-            Err(Stop::Failed(why)) if why == "CrcMismatch" => Ok(None),
             Err(stop) => Err(format!("one flipped bit gave {stop:?}")),
         }
     }

@@ -43,13 +43,13 @@ const MATRIX: &[Row] = &[
 fn run(case: u64, rng: &mut Rng) -> Outcome {
     let row = MATRIX[case as usize % MATRIX.len()];
     let (harness, ring) = set_up(row, Flavor::of_case(case, MATRIX.len()), rng);
-    Outcome::of(harness.steps(24), &ring)
+    Outcome::of(harness.with_steps(24), &ring)
 }
 
 fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
     let flavor = Flavor::of_case(case, ON_CHIP.rows);
     let (harness, ring) = set_up((1, 1, 4096, 4096, 3, 512), flavor, rng);
-    Outcome::on_chip(harness.steps(3).tears(1), &ring, case)
+    Outcome::on_chip(harness.with_steps(3).with_tears(1), &ring, case)
 }
 
 fn set_up(row: Row, flavor: Flavor, rng: &mut Rng) -> (Harness, Ring) {
@@ -58,10 +58,10 @@ fn set_up(row: Row, flavor: Flavor, rng: &mut Rng) -> (Harness, Ring) {
     let ring = Ring {
         flavor,
         flash: FlashConfig::new(page * pages)
-            .read_size(read)
-            .word_size(word)
-            .erase_size(erase)
-            .aligned_buffers(true),
+            .with_read_size(read)
+            .with_word_size(word)
+            .with_erase_size(erase)
+            .with_aligned_buffers(true),
         config: Config::new()
             .with_page_size(page)
             .with_window_size(window)
@@ -71,7 +71,7 @@ fn set_up(row: Row, flavor: Flavor, rng: &mut Rng) -> (Harness, Ring) {
         first_seq,
     };
     let warm_up = if rng.one_in(3) { 0 } else { rng.below((page * pages / 48) as usize) };
-    (Harness::new(rng.u64()).warm_up(warm_up), ring)
+    (Harness::new(rng.u64()).with_warm_up(warm_up), ring)
 }
 
 #[derive(Clone, Debug)]
@@ -191,7 +191,7 @@ impl Subject for Ring {
             Op::SetContext(key, value) => {
                 call!(log, log => log.set_context(&[*key], &value.bytes()))
             }
-            Op::RemoveContext(key) => call!(log, log => log.remove_context(&[*key])),
+            Op::RemoveContext(key) => call!(log, log => log.remove_context(&[*key])).map(drop),
             Op::MarkUploaded { keep } => {
                 let next = call!(log, log => log.stats()).map_err(stop)?.next_seq;
                 call!(log, log => log.mark_uploaded(Seq(next.0.wrapping_sub(*keep as u64 + 1))))
@@ -272,8 +272,10 @@ impl Subject for Ring {
         model.may_refuse(self, op)
     }
 
-    fn note_fault(&self, model: &mut Model, op: &Op, fault: Fault) {
-        model.note_fault(self, op, fault);
+    fn note_fault(&self, model: &mut Model, op: Option<&Op>, fault: Fault) {
+        if let Some(op) = op {
+            model.note_fault(self, op, fault);
+        }
     }
 
     fn salvage(&self, model: &Model, seen: Result<&View, &Stop>) -> Result<Option<Model>, String> {
