@@ -146,7 +146,7 @@ impl<S: Subject<Device: Drivable>> Subject for OnChip<'_, S> {
         self.subject.may_refuse(model, op)
     }
 
-    fn note_fault(&self, model: &mut S::Model, op: Option<&S::Op>, fault: Fault) {
+    fn note_fault(&self, model: &mut S::Model, op: &S::Op, fault: Fault) {
         let fault = if Fault::BUS.contains(&fault) { S::Device::TORN } else { fault };
         self.subject.note_fault(model, op, fault);
     }

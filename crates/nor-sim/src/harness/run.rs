@@ -78,7 +78,6 @@ impl<'a, S: Subject> Run<'a, S> {
 
     fn attempt<T>(
         &mut self,
-        op: Option<&S::Op>,
         injection: Option<Injection>,
         call: impl FnOnce(&mut Self) -> Result<T, Stop>,
     ) -> Verdict<Attempt<T>> {
@@ -92,9 +91,7 @@ impl<'a, S: Subject> Run<'a, S> {
         if let Some(fault) = fault {
             self.tally.count(fault);
             self.worn |= fault == Fault::WornSector;
-            for candidate in &mut self.candidates {
-                self.subject.note_fault(&mut candidate.model, op, fault);
-            }
+
             if fault.cuts_power() {
                 self.store = None;
             }
@@ -138,7 +135,7 @@ impl<'a, S: Subject> Run<'a, S> {
         self.power_cycle(rng);
         let mut formatting = false;
         let Attempt { result, fault } =
-            self.attempt(None, injection, |run| match run.subject.mount(run.device.clone()) {
+            self.attempt(injection, |run| match run.subject.mount(run.device.clone()) {
                 Err(Stop::Unformatted) if !run.formatted => {
                     formatting = true;
                     run.subject.format(run.device.clone())
@@ -166,12 +163,17 @@ impl<'a, S: Subject> Run<'a, S> {
         }
         let Some(mut store) = self.store.take() else { return Ok(()) };
         let Attempt { result, fault } =
-            self.attempt(Some(op), injection, |run| run.subject.apply(&mut store, op))?;
+            self.attempt(injection, |run| run.subject.apply(&mut store, op))?;
         if !fault.is_some_and(Fault::cuts_power) {
             self.store = Some(store);
         }
         let subject = self.subject;
-
+        let met_wear = self.worn && matches!(result, Err(Stop::Failed(_)));
+        if let Some(fault) = fault.or(met_wear.then_some(Fault::SilentFailure)) {
+            self.candidates
+                .iter_mut()
+                .for_each(|candidate| subject.note_fault(&mut candidate.model, op, fault));
+        }
         match result {
             Ok(Effect::Written) => {
                 self.formatted = true;
@@ -202,7 +204,7 @@ impl<'a, S: Subject> Run<'a, S> {
     fn verify(&mut self, injection: Option<Injection>) -> Verdict {
         let Some(mut store) = self.store.take() else { return Ok(()) };
         let Attempt { result, fault } =
-            self.attempt(None, injection, |run| run.subject.observe(&mut store))?;
+            self.attempt(injection, |run| run.subject.observe(&mut store))?;
         if !fault.is_some_and(Fault::cuts_power) {
             self.store = Some(store);
         }
@@ -230,7 +232,7 @@ impl<'a, S: Subject> Run<'a, S> {
     /// Flips a bit while the power is off, and goes on with what the store salvages.
     pub fn rot(&mut self, injection: Injection, rng: &mut Rng) -> Verdict {
         self.power_cycle(rng);
-        let Attempt { result, .. } = self.attempt(None, Some(injection), |run| {
+        let Attempt { result, .. } = self.attempt(Some(injection), |run| {
             let mut store = run.subject.mount(run.device.clone())?;
             Ok((run.subject.observe(&mut store)?, store))
         })?;

@@ -108,9 +108,10 @@ pub trait Subject {
         false
     }
 
-    /// Tells the model that `fault` struck during `op`, or with `None` during a format,
-    /// mount or read. It is for models that account for what the fault may cost.
-    fn note_fault(&self, _model: &mut Self::Model, _op: Option<&Self::Op>, _fault: Fault) {}
+    /// Tells the model that `fault` struck during `op`, for models that account for what
+    /// it may cost. An operation that fails on a sector that wore out earlier has met
+    /// a [`Fault::SilentFailure`].
+    fn note_fault(&self, _model: &mut Self::Model, _op: &Self::Op, _fault: Fault) {}
 
     /// Judges what a mount and a read gave after one bit flipped, and returns
     /// the model to go on with, or `None` if the store cannot go on.

@@ -21,7 +21,7 @@ const TRIES: u32 = 3;
 impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     /// Erases the heads, and writes the first table.
     pub async fn create(&mut self) -> Outcome<(), F> {
-        let (mut good, mut survivor) = (0, false);
+        let mut good = 0;
         for head in (0..self.shape.heads).map(Block) {
             if self.erase(head).await? {
                 good += 1;
@@ -29,17 +29,17 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             }
             for offset in (0..self.shape.block_size).step_by(self.shape.erase_size as usize) {
                 let address = self.shape.address(Spot { block: head, offset });
-                survivor |=
-                    read_header(&mut self.region, address).await?.err() != Some(Unreadable::Absent);
+                // An old header that cannot be erased might outrank the new volume's. Its
+                // copy B must stay too, or a torn erase of that could commit it.
+                if read_header(&mut self.region, address).await?.err() != Some(Unreadable::Absent) {
+                    return Err(Error::WornOut);
+                }
             }
         }
         if good < 4 {
             return Err(Error::EraseFailed);
         }
-        if survivor {
-            // An old header that cannot be erased might outrank the new volume's.
-            return Err(Error::WornOut);
-        }
+
         // A table of no blocks, which the first one follows.
         self.table = Table { slot: self.shape.slots() - 1, ..Table::default() };
         self.newest_generation = u32::MAX;

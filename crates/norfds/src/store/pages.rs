@@ -159,6 +159,8 @@ impl<F: Flash> Pages<F> {
             // With fewer zeros, the field may be that of a commit half done: see `append`.
             CrcMode::Off if matches && header.crc.count_zeros() > 1 => Verdict::OtherMode,
             CrcMode::Off => Verdict::Torn,
+            // Sixteen ones and then zeros, which a torn erase can leave, have the CRC 0.
+            _ if matches && header.crc == 0 && header.id.0 == 0 => Verdict::Damaged,
             _ if matches => Verdict::Live,
             _ if header.crc == 0 => Verdict::OtherMode,
             _ => {

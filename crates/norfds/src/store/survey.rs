@@ -69,7 +69,7 @@ impl<F: MultiwriteFlash> Pages<F> {
         // A cut ruins one page at most. Any more are not this volume's to erase.
         if tagged == 0 || unknowns > 1 {
             self.spare = self.size();
-            let any = self.search(&mut Walk::over(0, 0), &Filter::ALL).await?.is_some();
+            let any = self.has_records(swap.is_some()).await?;
             return Err(if any { Error::WrongGeometry } else { Error::NotFormatted });
         }
         let lost = condemned.or(unknown).or(stub);
@@ -84,6 +84,22 @@ impl<F: MultiwriteFlash> Pages<F> {
         self.spare = replaced.unwrap_or(swap);
         let heir = replaced.map(|_| swap);
         Ok((heir.is_some() || !is_blank).then_some(Repair::Renew { heir, note }))
+    }
+
+    /// Whether a range that does not mount holds records. A `format` that was cut has
+    /// no swap page, and its torn erase can leave one page of noise under a tag.
+    async fn has_records(&mut self, has_swap: bool) -> Io<bool, F> {
+        let mut is_beyond_doubt = has_swap;
+        for page in self.all() {
+            if self.holds_data(page).await? {
+                let fill = self.fill(page).await?;
+                if fill.records > 0 && (is_beyond_doubt || fill.tail > 0) {
+                    return Ok(true);
+                }
+                is_beyond_doubt |= fill.records > 0;
+            }
+        }
+        Ok(false)
     }
 
     /// Whether `copy` has all the ones of `original`, and whether it has no others.

@@ -224,3 +224,41 @@ fn a_cancelled_write_then_a_cancelled_delete_then_a_read() {
         assert_eq!(seen, (get(&mut fds, 1), get(&mut fds, 2)));
     }
 }
+
+#[test]
+fn a_format_cut_among_its_tags_and_then_in_its_erase_is_still_not_formatted() {
+    for (crc, seed) in MODES.into_iter().flat_map(|crc| (0..300).map(move |seed| (crc, seed))) {
+        let flash = chip(4);
+        for (fault, skip) in [(Fault::TornProgram, 3), (Fault::TornErase, 0)] {
+            arm(&flash, fault, skip, seed);
+            Fds::format(flash.clone(), .., config(crc), []).unwrap_err();
+            flash.power_cycle(seed);
+            let mounted = Fds::mount(flash.clone(), .., config(crc), []);
+            assert_eq!(mounted.err(), Some(Error::NotFormatted));
+        }
+
+        Fds::format(flash.clone(), .., config(crc), []).unwrap();
+        assert_valid(&flash);
+    }
+}
+
+#[test]
+fn noise_under_one_tag_is_told_from_records_in_a_range_that_does_not_mount() {
+    let found = record(CrcMode::Off, 1, 1, b"data");
+    let (noise, clean): (&[&[u8]], &[&[u8]]) = (&[DATA, &found, &[0; 232]], &[DATA, &found]);
+    for (first, second, error) in [
+        (noise, &[DATA][..], Error::NotFormatted),
+        (clean, &[DATA], Error::WrongGeometry),
+        (noise, &[SWAP], Error::WrongGeometry),
+        (noise, noise, Error::WrongGeometry),
+    ] {
+        let flash = image(&[first, second, &[], &[]]);
+        assert_eq!(Fds::mount(flash, .., config(CrcMode::Off), []).err(), Some(error));
+    }
+}
+
+#[test]
+fn ones_and_then_zeros_are_no_record_though_their_crc_holds() {
+    let flash = image(&[&[DATA, &[0xFF; 2], &[0; 10]], &[SWAP]]);
+    assert_eq!(keys(&mut boot(&flash, CrcMode::On), Filter::ALL), []);
+}

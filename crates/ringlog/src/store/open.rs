@@ -186,7 +186,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     #[inline(never)]
     pub(super) async fn create(&mut self, first_seq: Seq) -> Result<(), Error<F::Error>> {
         let shape = self.pages.shape;
-        let (mut good, mut survivor) = (0, false);
+        let mut good = 0;
         // Last to first: a page that an earlier format left unlinked goes before its anchor.
         for number in (0..shape.pages).rev().map(|slot| PageNo(slot.into())) {
             if self.pages.erase(number).await? {
@@ -196,16 +196,17 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             for offset in
                 (shape.start(number)..shape.end(number)).step_by(shape.erase_size as usize)
             {
-                survivor |= self.pages.has_any_header(offset).await?;
+                // An old header that cannot be erased would outrank the new log's. Its
+                // anchor must stay too, or an unlinked page would count as committed.
+                if self.pages.has_any_header(offset).await? {
+                    return Err(Error::WornOut);
+                }
             }
         }
         if good < MIN_PAGES {
             return Err(Error::EraseFailed);
         }
-        if survivor {
-            // An old header that cannot be erased would outrank the new log's.
-            return Err(Error::WornOut);
-        }
+
         let marks = Marks { upload: first_seq, floor: first_seq };
         for number in (0..shape.pages).map(|slot| PageNo(slot.into())) {
             let anchor = Page { number, back: 0, first_seq, marks, needs_seal: false };

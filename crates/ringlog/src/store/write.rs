@@ -57,7 +57,8 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     /// Records that everything up to and including `seq` is uploaded. The mark
     /// never moves back: an earlier `seq` changes nothing.
     ///
-    /// After a power cut the mark is the old one or the new one.
+    /// After a power cut the mark is the old one or the new one. In a full log, the
+    /// page that the new one frees can be gone either way.
     ///
     /// # Errors
     /// [`Error::NotYetAppended`], [`Error::WornOut`] or [`Error::Device`].

@@ -314,3 +314,26 @@ fn a_refused_batch_writes_nothing() {
     );
     log.append(&short).unwrap();
 }
+
+#[test]
+fn a_format_that_cannot_erase_an_unlinked_page_does_not_commit_it() {
+    let mut survivors = 0;
+    for (skip, seed) in (0..12).flat_map(|skip| (0..40).map(move |seed| (skip, seed))) {
+        let flash = chip(4);
+        let mount = || RingLog::mount(flash.clone(), .., vec![0; MEMORY]).err();
+        let try_format = || RingLog::format(flash.clone(), .., SMALL, vec![0; MEMORY]).err();
+        arm(&flash, Fault::TornProgram, skip, seed);
+        try_format();
+        flash.disarm();
+        flash.power_cycle(seed);
+        if mount() != Some(Error::NotFormatted) {
+            continue;
+        }
+        flash.wear_out(PAGE);
+        if try_format().is_some() {
+            survivors += 1;
+            assert_eq!(mount(), Some(Error::NotFormatted));
+        }
+    }
+    assert!(survivors > 0);
+}

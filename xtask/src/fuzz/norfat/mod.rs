@@ -271,10 +271,8 @@ impl Subject for Fs {
         model.may_refuse(self, op)
     }
 
-    fn note_fault(&self, model: &mut Model, op: Option<&Op>, fault: Fault) {
-        if op.is_some() {
-            model.note_fault(fault);
-        }
+    fn note_fault(&self, model: &mut Model, _: &Op, fault: Fault) {
+        model.note_fault(fault);
     }
 
     fn salvage(&self, model: &Model, seen: Result<&View, &Stop>) -> Result<Option<Model>, String> {

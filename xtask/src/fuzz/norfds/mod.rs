@@ -288,11 +288,8 @@ impl Subject for Volume {
         model.may_refuse(self, op)
     }
 
-    fn note_fault(&self, model: &mut Model, op: Option<&Op>, fault: Fault) {
-        model.worn |= fault == Fault::WornSector;
-        if let Some(op) = op {
-            model.interrupt(op);
-        }
+    fn note_fault(&self, model: &mut Model, op: &Op, _: Fault) {
+        model.interrupt(op);
     }
 
     fn salvage(&self, model: &Model, seen: Result<&View, &Stop>) -> Result<Option<Model>, String> {

@@ -30,8 +30,6 @@ pub struct Model {
     states: Vec<State>,
     /// Everything ever written.
     history: Vec<Item>,
-    /// Whether a sector has worn out, which can stop any later operation halfway.
-    pub worn: bool,
 }
 
 pub struct View {
@@ -89,7 +87,7 @@ fn used(state: &State) -> u32 {
 
 impl Model {
     pub fn new() -> Self {
-        Self { states: vec![Vec::new()], history: Vec::new(), worn: false }
+        Self { states: vec![Vec::new()], history: Vec::new() }
     }
 
     fn settle(&mut self, mut states: Vec<State>) {
@@ -99,9 +97,7 @@ impl Model {
     }
 
     pub fn update(&mut self, op: &Op) {
-        let kept = if self.worn { usize::MAX } else { 1 };
-        let outcomes = |state| stages(state, op).into_iter().rev().take(kept);
-        self.settle(self.states.iter().flat_map(outcomes).collect());
+        self.settle(self.states.iter().filter_map(|state| stages(state, op).pop()).collect());
         self.history.extend(op.payload().map(|(name, blob)| Item::new(name, blob.bytes())));
     }
 

@@ -272,10 +272,8 @@ impl Subject for Ring {
         model.may_refuse(self, op)
     }
 
-    fn note_fault(&self, model: &mut Model, op: Option<&Op>, fault: Fault) {
-        if let Some(op) = op {
-            model.note_fault(self, op, fault);
-        }
+    fn note_fault(&self, model: &mut Model, op: &Op, fault: Fault) {
+        model.note_fault(self, op, fault);
     }
 
     fn salvage(&self, model: &Model, seen: Result<&View, &Stop>) -> Result<Option<Model>, String> {
