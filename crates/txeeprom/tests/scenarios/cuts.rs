@@ -169,3 +169,27 @@ fn half_a_write_cannot_be_committed() {
     assert_eq!(transaction.commit(), Err(Error::WriteSequence));
     assert_eq!(store.stats().unwrap().pages_used, 0);
 }
+
+#[test]
+fn a_commit_that_leaves_the_crc_as_it_was_is_still_all_or_nothing() {
+    let old = [1; 32];
+    let mut rng = Rng::new(1);
+    let new =
+        std::iter::repeat_with(|| rng.bytes(32)).find(|new| Crc16::of(new) == Crc16::of(&old));
+    let new = new.unwrap();
+    for (step, seed) in (0..=MAIN).flat_map(|step| (0..30).map(move |seed| (step, seed))) {
+        let (part, mut store) = Part::small();
+        fill(&mut store, &[3], 1).unwrap();
+        part.arm(Fault::TornPage, step, seed);
+        let mut transaction = store.begin().unwrap();
+        transaction.write(3, &new).and_then(|()| transaction.commit()).unwrap_err();
+        let (mut store, mut found) = (part.reboot(), [0; 32]);
+        store.read(3, &mut found).unwrap();
+        assert!(found == *new || step < MAIN && found == old);
+        store.cleanup().unwrap();
+        assert_eq!(
+            (part.bytes(part.main(3)), condition(&mut store)),
+            (found.to_vec(), Condition::Healthy)
+        );
+    }
+}

@@ -63,8 +63,11 @@ pub struct Part {
 #[derive(Clone)]
 pub struct Model {
     bytes: Vec<u8>,
-    /// Whether a bit has flipped, which alone excuses a correction.
+    /// Whether a bit has flipped, which excuses a correction.
     rotten: bool,
+    /// Whether a page was last given new bytes with its old CRC. Until they are
+    /// copied it is, byte for byte, a page that has rotted since its commit.
+    collided: bool,
 }
 
 pub struct View {
@@ -191,7 +194,7 @@ impl Subject for Part {
     }
 
     fn empty(&self) -> Model {
-        Model { bytes: vec![0xFF; self.pages * self.page], rotten: false }
+        Model { bytes: vec![0xFF; self.pages * self.page], rotten: false, collided: false }
     }
 
     fn generate(&self, _: &Model, rng: &mut Rng) -> Op {
@@ -206,9 +209,13 @@ impl Subject for Part {
 
     fn update(&self, model: &mut Model, op: &Op) {
         let Op::Commit(writes) = op else { return };
+        let before = model.bytes.clone();
         for (offset, blob) in writes {
             model.bytes[*offset..][..blob.len()].copy_from_slice(&blob.bytes());
         }
+        let entry = |page| nor_hal::Crc16::of(page).value().max(1);
+        let mut pages = before.chunks(self.page).zip(model.bytes.chunks(self.page));
+        model.collided = pages.any(|(old, new)| old != new && entry(old) == entry(new));
     }
 
     fn compare(&self, model: &Model, view: &View) -> Result<(), String> {
@@ -217,7 +224,9 @@ impl Subject for Part {
         }
         match (view.integrity, view.condition) {
             (Integrity::Corrected, Condition::Healthy) => Err("check hid a correction".into()),
-            (Integrity::Corrected, _) if !model.rotten => Err("a tear was corrected".into()),
+            (Integrity::Corrected, _) if !model.rotten && !model.collided => {
+                Err("a tear was corrected".into())
+            }
             (Integrity::Buffered, condition) if condition != Condition::InterruptedCommit => {
                 Err(format!("an interrupted commit was reported as: {condition}"))
             }
