@@ -82,8 +82,11 @@ impl<F: MultiwriteFlash> Pages<F> {
         let replaced =
             if is_blank || note.is_some() { lost } else { self.replaced_by(swap, lost).await? };
         self.spare = replaced.unwrap_or(swap);
-        let heir = replaced.map(|_| swap);
-        Ok((heir.is_some() || !is_blank).then_some(Repair::Renew { heir, note }))
+        // Of two swap pages, either may be a data page whose tag has no write left. The
+        // one that stays is collected, and not promoted.
+        let is_twin = self.tag(self.spare).await? == Tag::SWAP && note.is_none();
+        let heir = replaced.filter(|_| !is_twin).map(|_| swap);
+        Ok((replaced.is_some() || !is_blank).then_some(Repair::Renew { heir, note }))
     }
 
     /// Whether a range that does not mount holds records. A `format` that was cut has

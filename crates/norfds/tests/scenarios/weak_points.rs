@@ -166,3 +166,22 @@ fn six_a_torn_length_hides_nothing() {
         assert_recovers(&flash, crc, &[(1, b"aaaa"), (2, b"bbbb")]);
     }
 }
+
+#[test]
+fn a_data_page_that_rots_into_a_second_swap_page_is_not_promoted_again() {
+    for copied in [16, 14] {
+        // A collection gives the first page's tag both of its writes.
+        let (flash, mut fds) = format(2, CrcMode::On);
+        for _ in 0..2 {
+            fds.set(FILE, Key(1), b"gone").unwrap();
+            fds.set(FILE, Key(1), b"data").unwrap();
+            fds.gc().unwrap();
+        }
+        assert!(flash.image().starts_with(DATA));
+        flash.load(PAGE + 8, &flash.image()[8..][..copied]);
+        flash.flip(4, 1);
+        boot(&flash, CrcMode::On).gc().unwrap();
+        assert_eq!(get(&mut boot(&flash, CrcMode::On), 1).unwrap(), b"data");
+        assert_valid(&flash);
+    }
+}
