@@ -170,8 +170,12 @@ impl Model {
                 Err("a record came back".into())
             };
         }
-        // Records under the length of a deleted one are covered by no CRC.
-        if !is_reported && view.stats.bytes_dirty < before - after {
+        // Records under the length of a deleted one are covered by no CRC. The ones
+        // that end the last of them are blank flash, and count as free.
+        let lost = self.states[0].iter().filter(|item| !view.records.contains(item));
+        let ones = |item: &Item| item.data.iter().rev().take_while(|&&byte| byte == 0xFF).count();
+        let blank = lost.map(ones).max().unwrap_or(0) as u32;
+        if !is_reported && view.stats.bytes_dirty + blank < before - after {
             return Err("records vanished without a trace".into());
         }
         Ok(is_reported.then(|| Self { states: vec![view.records.clone()], ..self.clone() }))
