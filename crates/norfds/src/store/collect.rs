@@ -101,10 +101,9 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
             return Ok(None);
         }
         for other in self.pages.all().filter(|&other| other != page) {
-            let other_tag = self.pages.tag(other).await?;
-            let tail = if other_tag.is_valid() { self.pages.fill(other).await?.tail } else { 0 };
-            if tail >= HEADER_LEN {
-                let at = self.pages.span(other).end - tail;
+            if self.pages.tag(other).await?.is_valid()
+                && let Some(at) = self.pages.note_room(other).await?
+            {
                 self.pages.write_note(at, Note::Erase, u16::MAX, page ^ MAGIC).await?;
                 return Ok(Some(at));
             }

@@ -216,6 +216,18 @@ impl<F: Flash> Pages<F> {
         Ok(Fill { records, live, tail: if usable { walk.end - walk.at } else { 0 } })
     }
 
+    /// Where a walk would find a note in `page`. Unlike a record, it may follow torn ones.
+    pub async fn note_room(&mut self, page: u32) -> Io<Option<u32>, F> {
+        let mut walk = self.walk(page);
+        let mut at = walk.at;
+        while self.step(&mut walk).await?.is_some() {
+            at = walk.at;
+        }
+        at = at.max(walk.torn.map_or(0, |torn| torn + HEADER_LEN));
+        let fits = walk.end - at >= HEADER_LEN && self.region.is_blank(at..walk.end).await?;
+        Ok(fits.then_some(at))
+    }
+
     /// Programs one word, which must then read as `value`.
     pub async fn put(&mut self, at: u32, value: u32) -> Io<(), F> {
         self.region.write(at, &value.to_le_bytes()).await

@@ -262,3 +262,20 @@ fn ones_and_then_zeros_are_no_record_though_their_crc_holds() {
     let flash = image(&[&[DATA, &[0xFF; 2], &[0; 10]], &[SWAP]]);
     assert_eq!(keys(&mut boot(&flash, CrcMode::On), Filter::ALL), []);
 }
+
+#[test]
+fn a_torn_note_leaves_room_for_the_next() {
+    let kept = record(CrcMode::On, 1, 1, b"data");
+    for seed in 0..100 {
+        let flash = image(&[&[DATA, &kept, b"\xDF\xB5\xF7\xFF"], &[SWAP, &kept[..4]]]);
+        let mut fds = boot(&flash, CrcMode::On);
+        arm(&flash, Fault::TornErase, 0, seed);
+        fds.maintain().unwrap_err();
+        // Only a note can tell this from a whole erase and a new tag.
+        flash.load(PAGE, &[SWAP, &[0xFF; 248]].concat());
+        let mut fds = boot(&flash, CrcMode::On);
+        fds.gc().unwrap();
+        assert_eq!(get(&mut fds, 1).unwrap(), b"data");
+        assert_valid(&flash);
+    }
+}
