@@ -1,5 +1,7 @@
 //! Collection, repair, and finding room.
 
+use nor_hal::IoError;
+
 use super::pages::{Io, Source};
 use super::{Fds, MultiwriteFlash, Repair, flavor};
 use crate::layout::{DATA, Entry, HEADER_LEN, MAGIC, Note, SWAP, TAG_LEN, Tag};
@@ -109,7 +111,12 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
             }
         }
         if tag.is_valid() && tag.has_magic() {
-            self.pages.put(page, 0).await?;
+            let retired = self.pages.put(page, 0).await;
+            if matches!(retired, Err(IoError::Verify)) && tag == Tag::SWAP {
+                // Word 1 has a write left. Its bit 0 stays, so that no tear gives a data tag.
+                self.pages.put(page + 4, 1).await?;
+            }
+            retired?;
         }
         Ok(None)
     }

@@ -279,3 +279,19 @@ fn a_torn_note_leaves_room_for_the_next() {
         assert_valid(&flash);
     }
 }
+
+#[test]
+fn with_no_room_for_a_note_a_retirement_that_does_not_stick_uses_the_other_word() {
+    let full = record(CrcMode::On, 1, 1, &[7; 236]);
+    for seed in 0..100 {
+        let flash = image(&[&[DATA, &full], &[SWAP, &full[..4]]]);
+        let mut fds = boot(&flash, CrcMode::On);
+        arm(&flash, Fault::SilentFailure, 0, seed);
+        assert_eq!(fds.maintain(), Err(Error::WornOut));
+        assert_eq!(flash.image()[PAGE as usize + 4..][..4], [1, 0, 0, 0]);
+        let mut fds = boot(&flash, CrcMode::On);
+        fds.gc().unwrap();
+        assert_eq!(get(&mut fds, 1).unwrap(), [7; 236]);
+        assert_valid(&flash);
+    }
+}
