@@ -231,7 +231,7 @@ impl Target {
         self.check_name()?;
         ensure!(
             self.offset.unwrap_or(0).is_multiple_of(unit),
-            "--offset must be a multiple of {}, where a sector or page starts",
+            "a partition is whole sectors or pages, so --offset must be a multiple of {}",
             show_size(unit)
         );
         let image = self.open_with(
