@@ -91,7 +91,6 @@ impl<'a, S: Subject> Run<'a, S> {
         if let Some(fault) = fault {
             self.tally.count(fault);
             self.worn |= fault == Fault::WornSector;
-
             if fault.cuts_power() {
                 self.store = None;
             }

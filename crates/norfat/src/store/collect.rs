@@ -167,7 +167,6 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         for block in [before.map(|_| to), after].into_iter().flatten() {
             record.link(block);
         }
-
         content.first = if index == 0 { to } else { content.first };
         self.space.collections = self.durable.collections.wrapping_add(1);
         frame.add_data(self, id, &content).await

@@ -2,7 +2,6 @@
 
 use super::frame::Frame;
 use super::space::Need;
-
 use super::{Flash, Outcome, Volume, flavor};
 use crate::Error;
 use crate::index::{NameHash, Pins};

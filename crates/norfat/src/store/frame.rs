@@ -76,7 +76,6 @@ impl Frame {
         let (shape, space) = (&volume.shape, &volume.space);
         let data = Data {
             id,
-
             moves_frontier: content.after_tail(shape) == space.frontier,
             moves_cursor: content.tail.is_some_and(|tail| tail.block == space.cursor),
         };

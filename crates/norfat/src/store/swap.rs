@@ -39,7 +39,6 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         if good < 4 {
             return Err(Error::EraseFailed);
         }
-
         // A table of no blocks, which the first one follows.
         self.table = Table { slot: self.shape.slots() - 1, ..Table::default() };
         self.newest_generation = u32::MAX;

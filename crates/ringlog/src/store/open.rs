@@ -206,7 +206,6 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         if good < MIN_PAGES {
             return Err(Error::EraseFailed);
         }
-
         let marks = Marks { upload: first_seq, floor: first_seq };
         for number in (0..shape.pages).map(|slot| PageNo(slot.into())) {
             let anchor = Page { number, back: 0, first_seq, marks, needs_seal: false };
