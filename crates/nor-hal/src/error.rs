@@ -9,7 +9,8 @@ pub enum IoError<E> {
     /// The driver failed, having done all, some or none of the work.
     #[error("flash driver error: {0:?}")]
     Device(E),
-    /// The driver reported success, but the flash reads back differently.
+    /// The driver reported success, but the flash reads back differently. A region that takes
+    /// dead sectors for worn ones gives this for those too.
     #[error("the flash did not keep what was written or erased")]
     Verify,
     /// The access leaves the region, or a write or erase is not aligned.

@@ -1,5 +1,5 @@
-//! What the norkit stores share: partitions, aligned and verified I/O, the ECC
-//! adapter and checksums. And the ways to a chip: drivers for [SPI NOR](spi_nor) and
+//! What the norkit stores share: partitions, aligned and verified I/O, the ECC and watchdog
+//! adapters, and checksums. And the ways to a chip: drivers for [SPI NOR](spi_nor) and
 //! [24Cxx EEPROM](eeprom24) on `embedded-hal` 1.0, and Linux's devices with the feature `mtd`.
 //!
 //! [`blocking`] and `asynch` hold the same items, compiled from one source.
@@ -30,6 +30,8 @@ mod aligned;
 mod checksum;
 mod error;
 mod geometry;
+mod policy;
+mod sector_errors;
 
 #[cfg(feature = "async")]
 pub mod asynch;
@@ -43,3 +45,4 @@ pub use aligned::{Aligned, ERASED, is_erased};
 pub use checksum::{Crc16, Crc32c};
 pub use error::{IoError, PartitionError, stuck};
 pub use geometry::{EepromGeometry, Geometry, GeometryError, MAX_WORD};
+pub use policy::WritePolicy;

@@ -69,24 +69,4 @@ impl<F: Flash> Flash for Ecc<F> {
     }
 }
 
-/// So that a store can borrow the adapter, as it can any `NorFlash`.
-#[flavor(AFIT)]
-impl<F: Flash> Flash for &mut Ecc<F> {
-    type Error = F::Error;
-
-    fn geometry(&self) -> Geometry {
-        Ecc::geometry(self)
-    }
-
-    async fn read_aligned(&mut self, address: u32, bytes: &mut [u8]) -> Result<(), F::Error> {
-        Ecc::read_aligned(self, address, bytes).await
-    }
-
-    async fn program(&mut self, address: u32, bytes: &[u8]) -> Result<(), F::Error> {
-        Ecc::program(self, address, bytes).await
-    }
-
-    async fn erase_sectors(&mut self, from: u32, to: u32) -> Result<(), F::Error> {
-        Ecc::erase_sectors(self, from, to).await
-    }
-}
+borrowed_flash!([F: Flash] Ecc<F>);

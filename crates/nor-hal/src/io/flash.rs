@@ -74,3 +74,30 @@ impl<F: NorFlash> Flash for F {
 }
 
 impl<F: MultiwriteNorFlash> MultiwriteFlash for F {}
+
+/// Implements `Flash` for `&mut` an adapter, so that a store can borrow it as it can any
+/// `NorFlash`. One implementation for every `&mut` would overlap with the one above.
+macro_rules! borrowed_flash {
+    ([$($parameters:tt)*] $adapter:ty) => {
+        #[flavor(AFIT)]
+        impl<$($parameters)*> Flash for &mut $adapter {
+            type Error = <$adapter as Flash>::Error;
+
+            fn geometry(&self) -> Geometry {
+                <$adapter as Flash>::geometry(self)
+            }
+
+            async fn read_aligned(&mut self, at: u32, bytes: &mut [u8]) -> Result<(), Self::Error> {
+                <$adapter as Flash>::read_aligned(self, at, bytes).await
+            }
+
+            async fn program(&mut self, at: u32, bytes: &[u8]) -> Result<(), Self::Error> {
+                <$adapter as Flash>::program(self, at, bytes).await
+            }
+
+            async fn erase_sectors(&mut self, from: u32, to: u32) -> Result<(), Self::Error> {
+                <$adapter as Flash>::erase_sectors(self, from, to).await
+            }
+        }
+    };
+}
