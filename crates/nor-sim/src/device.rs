@@ -28,6 +28,20 @@ pub enum Violation {
     CrossesPage { address: u32 },
 }
 
+/// What faults have done to a device's writes. Compare two readings to judge one call.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Trouble {
+    /// The programs and erases that returned `Ok` and did not stick.
+    pub ignored_writes: u64,
+    /// The programs and erases that a dead sector answered with an error.
+    pub rejected_writes: u64,
+    /// The programs and erases that had changed something when the power was cut.
+    pub tears: u64,
+    /// Whether a [`Fault::SupplySag`](crate::Fault::SupplySag) is going on.
+    pub sagging: bool,
+}
+
 /// A handle to a simulated device. Clones share the device, so the test keeps
 /// one while the store owns another.
 pub trait Device: Clone {
@@ -57,4 +71,13 @@ pub trait Device: Clone {
 
     /// Makes the device panic after `calls` more calls, to expose endless loops.
     fn limit_calls(&self, calls: u64);
+
+    /// What faults have done since the last [`restore`](Self::restore).
+    /// [`Harness::strict`](crate::Harness::strict) needs it. By default, nothing.
+    fn trouble(&self) -> Trouble {
+        Trouble::default()
+    }
+
+    /// Ends a [`Fault::SupplySag`](crate::Fault::SupplySag), if one is going on.
+    fn end_sag(&self) {}
 }

@@ -1,13 +1,16 @@
 //! Simulated EEPROM.
 
 use std::cell::RefCell;
+use std::ops::Range;
 use std::rc::Rc;
 
-use nor_hal::{ERASED, EepromGeometry, asynch, blocking};
+use nor_hal::{ERASED, EepromGeometry, Geometry, GeometryError, asynch, blocking};
 
 use crate::chips::{DrivenEeprom, EepromCall};
-use crate::injector::{Access, Caller, Injector, Interrupt, awaited, returned};
-use crate::{Device, Fault, Injection, SimError, Violation, tear};
+use crate::injector::{
+    Access, Caller, Injector, Interrupt, Shortfall, WriteOutcome, awaited, returned,
+};
+use crate::{Device, Fault, Injection, SimError, Trouble, Violation, tear};
 
 /// A saved [`SimEeprom`].
 #[derive(Clone)]
@@ -15,6 +18,9 @@ pub struct EepromSnapshot {
     bytes: Vec<u8>,
     wear: Vec<u32>,
     worn: Vec<bool>,
+    dead: Vec<Option<Shortfall>>,
+    /// The addresses that the code under test may use.
+    allowed: Range<u32>,
 }
 
 struct Chip {
@@ -39,6 +45,8 @@ impl SimEeprom {
             bytes: vec![ERASED; capacity as usize],
             wear: vec![0; pages],
             worn: vec![false; pages],
+            dead: vec![None; pages],
+            allowed: 0..capacity,
         };
         let chip = Chip {
             geometry: EepromGeometry { page_size, capacity },
@@ -75,6 +83,19 @@ impl SimEeprom {
         }
     }
 
+    /// Makes any access outside `range` a [`Violation::OutOfBounds`], to check that a store
+    /// keeps to its partition. Bits then rot only inside it.
+    ///
+    /// # Errors
+    /// If `range` is not whole pages of the device.
+    pub fn confine(&self, range: Range<u32>) -> Result<(), GeometryError> {
+        let chip = &mut *self.0.borrow_mut();
+        let EepromGeometry { page_size: erase_size, capacity } = chip.geometry;
+        let geometry = Geometry { read_size: 1, word_size: 1, erase_size, capacity };
+        chip.cells.allowed = geometry.sectors(range)?;
+        Ok(())
+    }
+
     /// Whether the power is on.
     pub fn is_powered(&self) -> bool {
         self.0.borrow().injector.powered
@@ -107,14 +128,14 @@ impl SimEeprom {
 
 impl Chip {
     fn read(&mut self, caller: Caller, address: u32, bytes: &mut [u8]) -> Result<(), Interrupt> {
-        let range = self.injector.admit(address, bytes.len(), self.geometry.capacity)?;
-        bytes.copy_from_slice(&self.cells.bytes[range]);
-        let fault = self.injector.strike(caller, Access::Read);
-        self.injector.conclude(fault).inspect_err(|_| self.injector.spoil(bytes))
+        let range = self.injector.admit(address, bytes.len(), self.cells.allowed.clone())?;
+        bytes.copy_from_slice(&self.cells.bytes[range.clone()]);
+        let fault = self.injector.strike_read(caller, &range);
+        fault.map_or(Ok(()), |fault| self.injector.conclude_read(fault, bytes))
     }
 
     fn write(&mut self, caller: Caller, address: u32, bytes: &[u8]) -> Result<(), Interrupt> {
-        let range = self.injector.admit(address, bytes.len(), self.geometry.capacity)?;
+        let range = self.injector.admit(address, bytes.len(), self.cells.allowed.clone())?;
         let size = self.geometry.page_size as usize;
         let (index, within) = (range.start / size, range.start % size);
         if range.is_empty() {
@@ -127,21 +148,34 @@ impl Chip {
         self.cells.wear[index] += 1;
         let fault = self.injector.strike(caller, Access::WritePage);
         self.cells.worn[index] |= fault == Some(Fault::WornSector);
+        if fault == Some(Fault::DeadSector) {
+            self.cells.dead[index] = Some(Shortfall::draw(&mut self.injector.rng));
+        }
+        let is_worn = self.cells.worn[index] || fault == Some(Fault::SilentFailure);
+        let shortfall = self.injector.sag(fault).or(self.cells.dead[index]);
+        let shortfall = shortfall.or(is_worn.then_some(Shortfall::SomeBits));
         let page = &mut self.cells.bytes[index * size..][..size];
-        let mut new = page.to_vec();
+        let (old, mut new) = (page.to_vec(), page.to_vec());
         new[within..within + bytes.len()].copy_from_slice(bytes);
         let rng = &mut self.injector.rng;
-        if fault.is_some_and(|fault| !fault.is_silent()) {
-            tear::half_write(page, &new, rng);
-        } else if fault.is_some() || self.cells.worn[index] {
-            // Some of the bits that should change, but never all of them.
-            let wanted: Vec<u8> = page.iter().zip(&new).map(|(old, new)| old ^ new).collect();
-            let changed = tear::proper_subset(&wanted, rng);
-            page.iter_mut().zip(changed).for_each(|(byte, bits)| *byte ^= bits);
-        } else {
-            page.copy_from_slice(&new);
+        match shortfall {
+            _ if fault.is_some_and(|fault| !fault.is_silent() && fault != Fault::DeadSector) => {
+                tear::half_write(page, &new, rng);
+            }
+            Some(Shortfall::SomeBits) => {
+                let wanted: Vec<u8> = old.iter().zip(&new).map(|(old, new)| old ^ new).collect();
+                let changed = tear::proper_subset(&wanted, rng);
+                page.iter_mut().zip(changed).for_each(|(byte, bits)| *byte ^= bits);
+            }
+            Some(Shortfall::NoBits) => {}
+            None => page.copy_from_slice(&new),
         }
-        self.injector.conclude(fault)
+        let outcome = WriteOutcome {
+            changed: *page != *old,
+            fell_short: shortfall.is_some(),
+            is_dead: self.cells.dead[index].is_some(),
+        };
+        self.injector.conclude_write(fault, range, outcome)
     }
 }
 
@@ -167,8 +201,13 @@ impl Device for SimEeprom {
         }
         let Chip { geometry, cells, injector, .. } = &mut *self.0.borrow_mut();
         injector.arm(injection);
+        let allowed = cells.allowed.start as usize..cells.allowed.end as usize;
         match injection.fault {
-            Fault::BitRot => tear::rot(&mut cells.bytes, ERASED, &mut injector.rng),
+            Fault::BitRot => tear::rot(&mut cells.bytes[allowed], ERASED, &mut injector.rng),
+            Fault::AimedRot => {
+                let address = injector.aim(allowed, geometry.page_size as usize);
+                cells.bytes[address] ^= 1 << injector.rng.below(8);
+            }
             Fault::ForeignContent => {
                 tear::estrange(&mut cells.bytes, geometry.page_size as usize, &mut injector.rng)
             }
@@ -203,6 +242,14 @@ impl Device for SimEeprom {
             return driven.chip.limit_calls(calls);
         }
         self.0.borrow_mut().injector.calls_left = calls;
+    }
+
+    fn trouble(&self) -> Trouble {
+        self.0.borrow().injector.trouble()
+    }
+
+    fn end_sag(&self) {
+        self.0.borrow_mut().injector.end_sag();
     }
 }
 

@@ -17,7 +17,8 @@ pub enum SimError {
     /// The read covers a torn word.
     #[error("uncorrectable ECC error")]
     Ecc,
-    /// The driver of a [`driven`](crate::SpiNorChip::driven) handle gave an error of its own.
+    /// The sector is dead, or the driver of a [`driven`](crate::SpiNorChip::driven) handle gave
+    /// an error of its own.
     #[error("the driver reported a failure of the chip")]
     Driver,
     /// The call broke a rule.

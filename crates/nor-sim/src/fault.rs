@@ -40,10 +40,30 @@ pub enum Fault {
     /// it may program the bytes that it got, and be busy or asleep at the next boot.
     /// It strikes only a chip model.
     McuReset,
+    /// As [`WeakBits`](Self::WeakBits), but the weak bits are drawn anew at each read.
+    UnstableBits,
+    /// As [`WeakBits`](Self::WeakBits), but no bit changes firmly. The bytes can read as they
+    /// were on one boot, and differently on the next. No store can know of such a write, so it
+    /// does not count towards the limit on writes to a word.
+    FaintTear,
+    /// From one program or erase on, none sticks anywhere, and each returns `Ok`. That lasts
+    /// for 1 to 512 of them, across reboots, or until [`Device::end_sag`](crate::Device::end_sag).
+    SupplySag,
+    /// From one program or erase on, every one in that sector fails with
+    /// [`SimError::Driver`](crate::SimError::Driver), having done some of its work or none.
+    DeadSector,
+    /// One read returns `Ok` with ones, zeros or noise, in all of its bytes or in the last ones.
+    ///
+    /// It spares the read-back of a write that has just failed silently. A store that reads
+    /// back what it expected has no reason to look again.
+    BadRead,
+    /// As [`BitRot`](Self::BitRot), in the bytes that recovery depends on most: those of the
+    /// last few writes, or those at either end of a sector.
+    AimedRot,
 }
 
 impl Fault {
-    /// Every fault of an EEPROM. There a sector is a page.
+    /// The basic faults of an EEPROM. There a sector is a page.
     pub const EEPROM: &[Self] = &[
         Self::TornPage,
         Self::SilentFailure,
@@ -54,7 +74,7 @@ impl Fault {
         Self::ForeignContent,
     ];
 
-    /// Every fault of a flash device.
+    /// The basic faults of a flash device.
     pub const FLASH: &[Self] = &[
         Self::TornProgram,
         Self::TornErase,
@@ -68,25 +88,49 @@ impl Fault {
         Self::ForeignContent,
     ];
 
+    /// The faults that an EEPROM meets in the field, beyond [`EEPROM`](Self::EEPROM).
+    pub const FIELD_EEPROM: &[Self] =
+        &[Self::SupplySag, Self::DeadSector, Self::BadRead, Self::AimedRot];
+
+    /// The faults that flash meets in the field, beyond [`FLASH`](Self::FLASH).
+    /// [`FaintTear`](Self::FaintTear) is in no list, because stores survive it only in a
+    /// mode that the user chooses.
+    pub const FIELD_FLASH: &[Self] =
+        &[Self::UnstableBits, Self::SupplySag, Self::DeadSector, Self::BadRead, Self::AimedRot];
+
     /// The faults that a chip model adds.
     pub const BUS: &[Self] = &[Self::CommandCut, Self::McuReset];
 
     /// Whether the device is off afterwards, or out of reach until the next boot.
     pub fn cuts_power(self) -> bool {
-        matches!(
-            self,
-            Self::TornProgram | Self::TornErase | Self::WeakBits | Self::EccRead | Self::TornPage
-        ) || Self::BUS.contains(&self)
+        matches!(self, Self::TornProgram | Self::TornErase | Self::EccRead | Self::TornPage)
+            || self.leaves_weak_bits()
+            || Self::BUS.contains(&self)
+    }
+
+    /// Whether it leaves bits that can read either way.
+    pub fn leaves_weak_bits(self) -> bool {
+        matches!(self, Self::WeakBits | Self::UnstableBits | Self::FaintTear)
     }
 
     /// Whether it happens between calls, and so as soon as it is armed.
     pub fn strikes_at_rest(self) -> bool {
-        matches!(self, Self::BitRot | Self::ForeignContent)
+        self.is_rot() || self == Self::ForeignContent
     }
 
-    /// Whether the failing call returns `Ok`.
+    /// Whether it flips one bit at rest.
+    pub fn is_rot(self) -> bool {
+        matches!(self, Self::BitRot | Self::AimedRot)
+    }
+
+    /// Whether the failing program or erase returns `Ok`.
     pub fn is_silent(self) -> bool {
-        matches!(self, Self::SilentFailure | Self::WornSector)
+        matches!(self, Self::SilentFailure | Self::WornSector | Self::SupplySag)
+    }
+
+    /// Whether it puts a sector out of use for good.
+    pub fn ruins_a_sector(self) -> bool {
+        matches!(self, Self::WornSector | Self::DeadSector)
     }
 }
 
@@ -106,6 +150,12 @@ impl fmt::Display for Fault {
             Self::TornPage => "torn page",
             Self::CommandCut => "cut in a command",
             Self::McuReset => "MCU reset",
+            Self::UnstableBits => "unstable bits",
+            Self::FaintTear => "faint tear",
+            Self::SupplySag => "supply sag",
+            Self::DeadSector => "dead sector",
+            Self::BadRead => "bad read",
+            Self::AimedRot => "aimed rot",
         })
     }
 }

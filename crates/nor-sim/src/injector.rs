@@ -1,9 +1,13 @@
 //! The state that every simulated device has: power, the armed fault, broken rules.
 
+use std::collections::VecDeque;
 use std::future::pending;
 use std::ops::Range;
 
-use crate::{Fault, Injection, Rng, SimError, Violation};
+use crate::{Fault, Injection, Rng, SimError, Trouble, Violation, tear};
+
+/// How many of the latest writes [`Fault::AimedRot`] chooses from.
+const RECENT_WRITES: usize = 6;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Caller {
@@ -46,6 +50,37 @@ pub(crate) async fn awaited(outcome: Result<(), Interrupt>) -> Result<(), SimErr
     returned(outcome)
 }
 
+/// How much a program or erase changes when it fails with the power on.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Shortfall {
+    NoBits,
+    /// None or some, never all.
+    SomeBits,
+}
+
+impl Shortfall {
+    pub fn draw(rng: &mut Rng) -> Self {
+        if rng.one_in(3) { Self::SomeBits } else { Self::NoBits }
+    }
+}
+
+/// What became of one program or erase.
+#[derive(Clone, Copy)]
+pub(crate) struct WriteOutcome {
+    /// Whether any cell is different now.
+    pub changed: bool,
+    /// Whether wear or a low supply kept it from sticking.
+    pub fell_short: bool,
+    /// Whether its sector is dead.
+    pub is_dead: bool,
+}
+
+#[derive(Clone, Copy)]
+struct Sag {
+    writes_left: u32,
+    shortfall: Shortfall,
+}
+
 pub(crate) struct Injector {
     pub powered: bool,
     pub violation: Option<Violation>,
@@ -56,6 +91,11 @@ pub(crate) struct Injector {
     struck: bool,
     /// Strikes the next call, ahead of what is armed.
     forced: Option<Fault>,
+    sag: Option<Sag>,
+    trouble: Trouble,
+    recent_writes: VecDeque<Range<usize>>,
+    /// Where the latest write went, if it failed silently.
+    ignored_write: Option<Range<usize>>,
 }
 
 impl Injector {
@@ -68,6 +108,10 @@ impl Injector {
             armed: None,
             struck: false,
             forced: None,
+            sag: None,
+            trouble: Trouble::default(),
+            recent_writes: VecDeque::new(),
+            ignored_write: None,
         }
     }
 
@@ -97,7 +141,7 @@ impl Injector {
         &mut self,
         address: u32,
         len: usize,
-        capacity: u32,
+        allowed: Range<u32>,
     ) -> Result<Range<usize>, Interrupt> {
         assert!(self.calls_left > 0, "the call limit was reached: an endless loop?");
         self.calls_left -= 1;
@@ -105,7 +149,7 @@ impl Injector {
             return Err(Interrupt::Error(SimError::PowerLoss));
         }
         let range = address as usize..(address as usize).saturating_add(len);
-        if range.end > capacity as usize {
+        if address < allowed.start || range.end > allowed.end as usize {
             return Err(self.violate(Violation::OutOfBounds { address }));
         }
         Ok(range)
@@ -121,8 +165,13 @@ impl Injector {
             Fault::TornProgram => access == Access::Program,
             Fault::TornErase => access == Access::Erase,
             Fault::TornPage => access == Access::WritePage,
-            Fault::WeakBits | Fault::EccRead => matches!(access, Access::Program | Access::Erase),
-            Fault::SilentFailure | Fault::WornSector => access != Access::Read,
+            Fault::WeakBits | Fault::UnstableBits | Fault::FaintTear | Fault::EccRead => {
+                matches!(access, Access::Program | Access::Erase)
+            }
+            Fault::SilentFailure | Fault::WornSector | Fault::SupplySag | Fault::DeadSector => {
+                access != Access::Read
+            }
+            Fault::BadRead => access == Access::Read,
             Fault::CommandCut | Fault::McuReset => access == Access::Command,
             Fault::BusError => access != Access::Pause,
             Fault::Cancellation => caller == Caller::Async,
@@ -137,6 +186,80 @@ impl Injector {
         }
         self.struck = true;
         self.armed.take().map(|injection| injection.fault)
+    }
+
+    /// As [`strike`](Self::strike), for a read of `range`.
+    pub fn strike_read(&mut self, caller: Caller, range: &Range<usize>) -> Option<Fault> {
+        let overlaps = |write: &Range<usize>| write.start < range.end && range.start < write.end;
+        let is_spared = self.armed.is_some_and(|injection| injection.fault == Fault::BadRead)
+            && (range.is_empty() || self.ignored_write.as_ref().is_some_and(overlaps));
+        if is_spared { None } else { self.strike(caller, Access::Read) }
+    }
+
+    /// Starts a sag if that is `fault`, and tells how a sag makes this program or erase fail.
+    pub fn sag(&mut self, fault: Option<Fault>) -> Option<Shortfall> {
+        if fault == Some(Fault::SupplySag) {
+            let longest = 1 << self.rng.below(10);
+            let writes_left = self.rng.within(1..=longest) as u32;
+            self.sag = Some(Sag { writes_left, shortfall: Shortfall::draw(&mut self.rng) });
+        }
+        let sag = self.sag?;
+        self.sag = (sag.writes_left > 1).then(|| Sag { writes_left: sag.writes_left - 1, ..sag });
+        Some(sag.shortfall)
+    }
+
+    pub fn end_sag(&mut self) {
+        self.sag = None;
+    }
+
+    pub fn trouble(&self) -> Trouble {
+        Trouble { sagging: self.sag.is_some(), ..self.trouble }
+    }
+
+    /// Records a program or erase of `range`, and gives what the caller sees of it.
+    pub fn conclude_write(
+        &mut self,
+        fault: Option<Fault>,
+        range: Range<usize>,
+        outcome: WriteOutcome,
+    ) -> Result<(), Interrupt> {
+        self.recent_writes.truncate(RECENT_WRITES - 1);
+        self.recent_writes.push_front(range.clone());
+        self.ignored_write = None;
+        self.trouble.tears += u64::from(outcome.changed && fault.is_some_and(Fault::cuts_power));
+        self.trouble.rejected_writes += u64::from(outcome.is_dead);
+        self.conclude(fault)?;
+        if outcome.is_dead {
+            return Err(Interrupt::Error(SimError::Driver));
+        }
+        if outcome.fell_short {
+            self.trouble.ignored_writes += 1;
+            self.ignored_write = Some(range);
+        }
+        Ok(())
+    }
+
+    /// The address that [`Fault::AimedRot`] hits, in `allowed`, which is whole sectors.
+    pub fn aim(&mut self, allowed: Range<usize>, sector: usize) -> usize {
+        let rng = &mut self.rng;
+        let recent = self.recent_writes.get(rng.below(self.recent_writes.len()));
+        if let Some(write) = recent.filter(|_| rng.one_in(2)) {
+            return write.start + rng.below(write.len());
+        }
+        let start = allowed.start + rng.below(allowed.len() / sector) * sector;
+        let reach = sector.min(8 << rng.below(5));
+        let offset = rng.below(reach);
+        start + if rng.one_in(4) { sector - 1 - offset } else { offset }
+    }
+
+    /// Gives what the caller sees of a read that `fault` struck, and leaves that in `bytes`.
+    pub fn conclude_read(&mut self, fault: Fault, bytes: &mut [u8]) -> Result<(), Interrupt> {
+        if fault == Fault::BadRead {
+            tear::disturb(bytes, &mut self.rng);
+        } else {
+            self.spoil(bytes);
+        }
+        self.conclude(Some(fault))
     }
 
     /// What the caller sees of `fault`.

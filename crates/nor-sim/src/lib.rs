@@ -44,7 +44,7 @@ mod tear;
 pub use chips::{
     Drivable, Eeprom24Chip, I2cError, OnChip, SimDelay, SpiModel, SpiNorChip, WriteProtect,
 };
-pub use device::{Device, Violation};
+pub use device::{Device, Trouble, Violation};
 pub use eeprom::{EepromSnapshot, SimEeprom};
 pub use error::SimError;
 pub use executor::{Cancelled, block_on};

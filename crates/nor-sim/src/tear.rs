@@ -153,6 +153,22 @@ pub(crate) fn half_write(page: &mut [u8], new: &[u8], rng: &mut Rng) {
     }
 }
 
+/// Turns what a read gave into what a disturbed bus delivers.
+pub(crate) fn disturb(bytes: &mut [u8], rng: &mut Rng) {
+    let good = if rng.one_in(4) { rng.below(bytes.len()) } else { 0 };
+    let bad = &mut bytes[good..];
+    match rng.below(8) {
+        0..=3 => bad.fill(ERASED),
+        4 => bad.fill(0),
+        5 => rng.fill(bad),
+        _ => {
+            if let Some(byte) = bad.get_mut(rng.below(bad.len())) {
+                *byte ^= 1 << rng.below(8);
+            }
+        }
+    }
+}
+
 /// Flips one bit, more often than not in a byte that is not `blank`.
 pub(crate) fn rot(bytes: &mut [u8], blank: u8, rng: &mut Rng) {
     let mut address = rng.below(bytes.len());

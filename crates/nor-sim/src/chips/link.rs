@@ -31,7 +31,7 @@ impl Link {
 
     /// Begins a transaction of `len` bytes.
     pub fn begin(&mut self, caller: Caller, access: Access, len: usize) -> Result<Fate, Interrupt> {
-        self.injector.admit(0, 0, 0)?;
+        self.injector.admit(0, 0, 0..0)?;
         let Some(fault) = self.injector.strike(caller, access) else {
             return Ok(Fate { fault: None, bytes: len, seed: 0 });
         };
@@ -145,6 +145,14 @@ macro_rules! chip_device {
                 state.cells.limit_calls(calls);
                 // A driver makes several transfers for each call to the cells.
                 state.link.borrow_mut().injector.calls_left = calls.saturating_mul(16);
+            }
+
+            fn trouble(&self) -> $crate::Trouble {
+                self.0.borrow().cells.trouble()
+            }
+
+            fn end_sag(&self) {
+                self.0.borrow().cells.end_sag();
             }
         }
     };

@@ -69,8 +69,8 @@ impl Drivable for SimEeprom {
 
 /// A [`Subject`] whose device is reached through `nor_hal`'s driver and a chip model.
 ///
-/// The subject needs no change. It meets its own faults, less ECC faults, which
-/// these chips lack, and also [`Fault::BUS`]. Bus errors and cancellation strike
+/// The subject needs no change. It meets its own faults, less ECC faults, which these chips
+/// lack, and dead sectors, which here are worn ones that the chip reports. It also meets [`Fault::BUS`]. Bus errors and cancellation strike
 /// single transfers. Its model is told of a cut in a command as of a torn write.
 pub struct OnChip<'a, S> {
     subject: &'a S,
@@ -84,6 +84,11 @@ impl<'a, S: Subject<Device: Drivable>> OnChip<'a, S> {
         let (_, words) = subject.device().on_chip(variant)?;
         Some(Self { subject, variant, words })
     }
+}
+
+/// The fault that a model is told of in place of `fault`.
+fn on_cells<D: Drivable>(fault: Fault) -> Fault {
+    if Fault::BUS.contains(&fault) { D::TORN } else { fault }
 }
 
 impl<S: Debug> Debug for OnChip<'_, S> {
@@ -105,7 +110,7 @@ impl<S: Subject<Device: Drivable>> Subject for OnChip<'_, S> {
 
     fn faults(&self) -> Vec<Fault> {
         let mut faults = self.subject.faults();
-        faults.retain(|&fault| fault != Fault::EccRead);
+        faults.retain(|&fault| fault != Fault::EccRead && fault != Fault::DeadSector);
         faults.extend(Fault::BUS);
         faults
     }
@@ -147,8 +152,31 @@ impl<S: Subject<Device: Drivable>> Subject for OnChip<'_, S> {
     }
 
     fn note_fault(&self, model: &mut S::Model, op: &S::Op, fault: Fault) {
-        let fault = if Fault::BUS.contains(&fault) { S::Device::TORN } else { fault };
-        self.subject.note_fault(model, op, fault);
+        self.subject.note_fault(model, op, on_cells::<S::Device>(fault));
+    }
+
+    fn note_fault_in_open(&self, model: &mut S::Model, fault: Fault) {
+        self.subject.note_fault_in_open(model, on_cells::<S::Device>(fault));
+    }
+
+    fn note_boot(&self, model: &mut S::Model) {
+        self.subject.note_boot(model);
+    }
+
+    fn formats_atomically(&self) -> bool {
+        self.subject.formats_atomically()
+    }
+
+    fn after_format(&self, model: &S::Model) -> S::Model {
+        self.subject.after_format(model)
+    }
+
+    fn may_wear_out(&self, model: &S::Model, op: &S::Op, bad_sectors: u32) -> bool {
+        self.subject.may_wear_out(model, op, bad_sectors)
+    }
+
+    fn may_apply_when_worn(&self, op: &S::Op) -> bool {
+        self.subject.may_apply_when_worn(op)
     }
 
     fn salvage(

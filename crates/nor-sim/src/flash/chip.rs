@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use super::cells::{Cells, Progress};
+use super::weak::Redraw;
 use super::{Counters, FlashConfig};
-use crate::injector::{Access, Caller, Injector, Interrupt};
+use crate::injector::{Access, Caller, Injector, Interrupt, Shortfall, WriteOutcome};
 use crate::{Fault, Injection, Rng, SimError, Violation};
 
 pub(super) struct Chip {
@@ -27,6 +28,12 @@ impl Chip {
         self.injector.arm(injection);
         match injection.fault {
             Fault::BitRot => self.cells.rot(&mut self.injector.rng),
+            Fault::AimedRot => {
+                let allowed = self.cells.allowed.start as usize..self.cells.allowed.end as usize;
+                let sector = self.cells.config().geometry.erase_size as usize;
+                let address = self.injector.aim(allowed, sector);
+                self.cells.flip(address, 1 << self.injector.rng.below(8));
+            }
             Fault::ForeignContent => self.cells.estrange(&mut self.injector.rng),
             _ => {}
         }
@@ -46,7 +53,7 @@ impl Chip {
         buffer: Option<&[u8]>,
     ) -> Result<Range<usize>, Interrupt> {
         let config = *self.cells.config();
-        let range = self.injector.admit(address, len, config.geometry.capacity)?;
+        let range = self.injector.admit(address, len, self.cells.allowed.clone())?;
         if !address.is_multiple_of(unit) || !len.is_multiple_of(unit as usize) {
             return Err(self.injector.violate(Violation::Unaligned { address }));
         }
@@ -63,11 +70,18 @@ impl Chip {
         if fault == Some(Fault::WornSector) {
             self.cells.wear_out(range.start);
         }
+        if fault == Some(Fault::DeadSector) {
+            self.cells.kill(range.start, Shortfall::draw(&mut self.injector.rng));
+        }
+        let shortfall = self.injector.sag(fault).or(self.cells.dead(range.clone()));
+        let is_worn = self.cells.is_worn(range) || fault == Some(Fault::SilentFailure);
+        let shortfall = shortfall.or(is_worn.then_some(Shortfall::SomeBits));
         match fault {
-            Some(Fault::WeakBits) => Progress::Weak,
+            Some(Fault::WeakBits) => Progress::Weak(Redraw::EachBoot),
+            Some(Fault::UnstableBits) => Progress::Weak(Redraw::EachRead),
+            Some(Fault::FaintTear) => Progress::Faint,
             Some(Fault::EccRead) => Progress::Unreadable,
-            Some(fault) if fault.is_silent() => Progress::Short,
-            _ if self.cells.is_worn(range) => Progress::Short,
+            _ if shortfall.is_some() => shortfall.map_or(Progress::Whole, Progress::Short),
             Some(Fault::BusError | Fault::Cancellation) if self.injector.rng.one_in(4) => {
                 Progress::Whole
             }
@@ -85,13 +99,31 @@ impl Chip {
         let unit = self.cells.config().geometry.read_size;
         let range = self.admit(address, bytes.len(), unit, Some(bytes))?;
         self.counters.count_read(bytes.len());
-        bytes.copy_from_slice(&self.cells.bytes()[range.clone()]);
-        let fault = self.injector.strike(caller, Access::Read);
-        if fault.is_none() && self.cells.is_readable(range) {
+        bytes.copy_from_slice(self.cells.read(range.clone()));
+        if let Some(fault) = self.injector.strike_read(caller, &range) {
+            return self.injector.conclude_read(fault, bytes);
+        }
+        if self.cells.is_readable(range) {
             return Ok(());
         }
         self.injector.spoil(bytes);
-        self.injector.conclude(fault).and(Err(Interrupt::Error(SimError::Ecc)))
+        Err(Interrupt::Error(SimError::Ecc))
+    }
+
+    /// Lets a fault strike a program or erase of `range`, and has `work` carry out what is left.
+    fn write(
+        &mut self,
+        fault: Option<Fault>,
+        range: Range<usize>,
+        work: impl FnOnce(&mut Cells, Progress, &mut Rng) -> bool,
+    ) -> Result<(), Interrupt> {
+        let progress = self.progress(fault, range.clone());
+        let outcome = WriteOutcome {
+            changed: work(&mut self.cells, progress, &mut self.injector.rng),
+            fell_short: matches!(progress, Progress::Short(_)),
+            is_dead: self.cells.dead(range.clone()).is_some(),
+        };
+        self.injector.conclude_write(fault, range, outcome)
     }
 
     pub fn program(&mut self, caller: Caller, address: u32, bytes: &[u8]) -> Result<(), Interrupt> {
@@ -105,9 +137,8 @@ impl Chip {
             .map_err(|violation| self.injector.violate(violation))?;
         self.counters.count_program(address, bytes.len());
         let fault = self.injector.strike(caller, Access::Program);
-        let progress = self.progress(fault, range.clone());
-        self.cells.program(range.start, bytes, progress, &mut self.injector.rng);
-        self.injector.conclude(fault)
+        let start = range.start;
+        self.write(fault, range, |cells, progress, rng| cells.program(start, bytes, progress, rng))
     }
 
     pub fn erase(&mut self, caller: Caller, from: u32, to: u32) -> Result<(), Interrupt> {
@@ -116,9 +147,8 @@ impl Chip {
         for address in self.admit(from, len, unit, None)?.step_by(unit as usize) {
             self.counters.count_erase(unit as usize);
             let fault = self.injector.strike(caller, Access::Erase);
-            let progress = self.progress(fault, address..address + unit as usize);
-            self.cells.erase(address, progress, &mut self.injector.rng);
-            self.injector.conclude(fault)?;
+            let sector = address..address + unit as usize;
+            self.write(fault, sector, |cells, progress, rng| cells.erase(address, progress, rng))?;
         }
         Ok(())
     }

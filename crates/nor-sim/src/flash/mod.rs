@@ -4,6 +4,7 @@ mod cells;
 mod chip;
 mod counters;
 mod typed;
+mod weak;
 
 use std::cell::RefCell;
 use std::ops::Range;
@@ -12,8 +13,8 @@ use std::rc::Rc;
 use nor_hal::{Geometry, GeometryError, asynch, blocking};
 
 use crate::chips::{DrivenFlash, FlashCall};
-use crate::injector::{Caller, awaited, returned};
-use crate::{Device, Fault, Injection, SimError, Violation};
+use crate::injector::{Caller, Shortfall, awaited, returned};
+use crate::{Device, Fault, Injection, SimError, Trouble, Violation};
 use cells::Cells;
 use chip::Chip;
 
@@ -151,6 +152,23 @@ impl SimFlash {
         self.0.borrow_mut().cells.wear_out(address as usize);
     }
 
+    /// Kills the sector that holds `address`: every program and erase there fails with
+    /// [`SimError::Driver`] and changes nothing.
+    pub fn kill_sector(&self, address: u32) {
+        self.0.borrow_mut().cells.kill(address as usize, Shortfall::NoBits);
+    }
+
+    /// Makes any access outside `range` a [`Violation::OutOfBounds`], to check that a store
+    /// keeps to its partition. Bits then rot only inside it.
+    ///
+    /// # Errors
+    /// If `range` is not whole sectors of the device.
+    pub fn confine(&self, range: Range<u32>) -> Result<(), GeometryError> {
+        let cells = &mut self.0.borrow_mut().cells;
+        cells.allowed = cells.config().geometry.sectors(range)?;
+        Ok(())
+    }
+
     /// Whether the power is on.
     pub fn is_powered(&self) -> bool {
         self.0.borrow().injector.powered
@@ -237,6 +255,19 @@ impl Device for SimFlash {
             return driven.chip.limit_calls(calls);
         }
         self.0.borrow_mut().injector.calls_left = calls;
+    }
+
+    fn trouble(&self) -> Trouble {
+        let mut trouble = self.0.borrow().injector.trouble();
+        if self.1.is_some() {
+            // A chip that has failure flags reports these writes as a dead sector does.
+            trouble.rejected_writes += trouble.ignored_writes;
+        }
+        trouble
+    }
+
+    fn end_sag(&self) {
+        self.0.borrow_mut().injector.end_sag();
     }
 }
 

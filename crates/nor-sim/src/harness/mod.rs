@@ -1,5 +1,7 @@
 //! The power-fail harness.
 
+mod candidates;
+mod excuse;
 mod report;
 mod run;
 mod subject;
@@ -8,6 +10,7 @@ mod trial;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use crate::{Device, Fault, Injection, Rng};
+use excuse::Checks;
 use run::{Run, Verdict};
 use trial::Trial;
 
@@ -35,12 +38,36 @@ pub struct Harness {
     steps: usize,
     tears: u32,
     warm_up: usize,
+    checks: Checks,
+    pairs: u32,
 }
 
 impl Harness {
     /// A run of 40 steps with 3 tears at each cut.
     pub const fn new(seed: u64) -> Self {
-        Self { seed, steps: 40, tears: 3, warm_up: 0 }
+        Self { seed, steps: 40, tears: 3, warm_up: 0, checks: Checks::Basic, pairs: 0 }
+    }
+
+    /// As [`new`](Self::new), with stricter checks and with pairs of faults. Use it with
+    /// [`Fault::FIELD_FLASH`] or [`Fault::FIELD_EEPROM`] among the subject's faults.
+    ///
+    /// - The kind of each error must fit its cause. The subject has to tell [`Stop::Device`] and
+    ///   [`Stop::Worn`] from other errors.
+    /// - A write that fails as worn leaves the old data, and a store that can go round a bad
+    ///   sector does. See [`Subject::may_apply_when_worn`] and [`Subject::may_wear_out`].
+    /// - Once a write has returned `Ok`, the first read fixes the outcome of every earlier one.
+    /// - `format` runs over stored data, if [`Subject::formats_atomically`].
+    /// - A power cut is counted only if it changed a cell.
+    pub const fn strict(seed: u64) -> Self {
+        Self::new(seed).with_pairs(1)
+    }
+
+    /// Sets how many more trials each fault gets at each moment, in which a second fault follows
+    /// after some acknowledged writes. It also turns on the [`strict`](Self::strict) checks.
+    #[must_use]
+    pub const fn with_pairs(mut self, trials: u32) -> Self {
+        (self.checks, self.pairs) = (Checks::Strict, trials);
+        self
     }
 
     /// Sets how many steps faults strike.
@@ -83,12 +110,16 @@ impl Harness {
         let mut rng = Rng::new(self.seed);
         let mut model = subject.empty();
         let uptime = 4 << rng.below(4);
+        let formats = self.checks == Checks::Strict && subject.formats_atomically();
         let mut steps = vec![Step::Boot];
         while steps.len() < self.warm_up + self.steps {
             steps.push(if rng.one_in(uptime) || steps.len() == self.warm_up {
                 Step::Boot
             } else if rng.one_in(24) {
                 Step::Read
+            } else if formats && steps.len() > self.warm_up && rng.one_in(2 * self.steps) {
+                model = subject.after_format(&model);
+                Step::Format
             } else {
                 let op = subject.generate(&model, &mut rng);
                 subject.update(&mut model, &op);
@@ -185,8 +216,8 @@ impl<'a, S: Subject> Sweep<'a, S> {
 
     fn replay(&mut self, checkpoint: &Checkpoint<S>, steps: &[Step<S::Op>]) -> Verdict<Run<'_, S>> {
         self.device.restore(&checkpoint.snapshot);
-        let mut run =
-            Run::new(self.subject, &self.device, checkpoint.model.as_ref(), &mut self.tally);
+        let (checks, model) = (self.harness.checks, checkpoint.model.as_ref());
+        let mut run = Run::new(self.subject, &self.device, checks, model, &mut self.tally);
         steps.iter().try_for_each(|step| run.step(step, None, &mut Rng::new(0)))?;
         Ok(run)
     }
@@ -201,20 +232,26 @@ impl<'a, S: Subject> Sweep<'a, S> {
         let Some((step, before)) = since_boot.split_last() else { return Ok(()) };
         let (subject, faults) = (self.subject, self.subject.faults());
         let tears =
-            if fault.cuts_power() || fault == Fault::BitRot { self.harness.tears } else { 1 };
+            if fault.cuts_power() || fault.is_rot() { self.harness.tears.max(1) } else { 1 };
+        // Rot has one moment in a step where other faults have many, so it gets more partners.
+        let pairs = self.harness.pairs.saturating_mul(if fault.is_rot() { 4 } else { 1 });
         // The seeds depend on the step and not on its place, so a failure survives shrinking.
         let salt = u64::from(nor_hal::Crc32c::of(format!("{step:?}").as_bytes()).value());
         let mut skip = 0;
         loop {
             let mut rng = Rng::from_parts(&[self.harness.seed, salt, fault as u64, skip.into()]);
-            for _ in 0..tears.max(1) {
+            for trial in 0..tears.saturating_add(pairs) {
                 let injection = Injection { fault, skip, seed: rng.u64() };
                 let mut events = Vec::new();
                 let struck = guarded(|| {
                     let run = self.replay(checkpoint, before)?;
                     let rng = Rng::new(rng.u64());
-                    Trial { subject, run, faults: &faults, rng, events: &mut events }
-                        .execute(step, injection)
+                    let it = Trial { subject, run, faults: &faults, rng, events: &mut events };
+                    if trial < tears {
+                        it.single(step, injection)
+                    } else {
+                        it.pair(step, injection)
+                    }
                 });
                 match struck {
                     Ok(true) => {}
@@ -227,7 +264,8 @@ impl<'a, S: Subject> Sweep<'a, S> {
             if fault.strikes_at_rest() {
                 return Ok(());
             }
-            let strikes_reads = matches!(fault, Fault::BusError | Fault::Cancellation);
+            let strikes_reads =
+                matches!(fault, Fault::BusError | Fault::Cancellation | Fault::BadRead);
             skip += 1 + if strikes_reads && skip >= DENSE_CALLS {
                 rng.below(skip as usize / 2) as u32
             } else {

@@ -16,20 +16,35 @@ pub enum Step<Op> {
     Apply(Op),
     /// Read everything.
     Read,
+    /// Format over the store, as a factory reset does.
+    Format,
 }
 
-/// How often each fault struck.
+/// How often each fault struck. Under strict checks, a power cut counts only if it changed a cell.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Tally(BTreeMap<Fault, u64>);
+pub struct Tally {
+    faults: BTreeMap<Fault, u64>,
+    pairs: BTreeMap<(Fault, Fault), u64>,
+}
 
 impl Tally {
     pub(super) fn count(&mut self, fault: Fault) {
-        *self.0.entry(fault).or_default() += 1;
+        *self.faults.entry(fault).or_default() += 1;
+    }
+
+    pub(super) fn count_pair(&mut self, first: Fault, second: Fault) {
+        *self.pairs.entry((first, second)).or_default() += 1;
     }
 
     /// Each fault that struck, and how often.
     pub fn iter(&self) -> impl Iterator<Item = (Fault, u64)> + '_ {
-        self.0.iter().map(|(&fault, &count)| (fault, count))
+        self.faults.iter().map(|(&fault, &count)| (fault, count))
+    }
+
+    /// Each pair of faults that [`Harness::with_pairs`](crate::Harness::with_pairs) made, in
+    /// the order in which they struck, and how often.
+    pub fn pairs(&self) -> impl Iterator<Item = ((Fault, Fault), u64)> + '_ {
+        self.pairs.iter().map(|(&pair, &count)| (pair, count))
     }
 
     /// How often the power was cut.
@@ -41,7 +56,10 @@ impl Tally {
 impl AddAssign<&Tally> for Tally {
     fn add_assign(&mut self, other: &Tally) {
         for (fault, count) in other.iter() {
-            *self.0.entry(fault).or_default() += count;
+            *self.faults.entry(fault).or_default() += count;
+        }
+        for (pair, count) in other.pairs() {
+            *self.pairs.entry(pair).or_default() += count;
         }
     }
 }

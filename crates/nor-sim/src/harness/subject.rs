@@ -22,16 +22,31 @@ pub enum Stop {
     Unformatted,
     /// The store turned the operation down and changed nothing, as when full.
     Refused,
-    /// Any other error. It passes only when a fault accounts for it.
+    /// Any other error. It passes only when a fault accounts for it. Under
+    /// [`Harness::strict`](crate::Harness::strict) that takes a bad read or a flipped bit.
     Failed(String),
     /// The adapter saw the store misbehave. It never passes.
     Broken(String),
+    /// The store passed on the driver's error.
+    Device(String),
+    /// The store found that a program or erase did not stick, and gave up.
+    Worn(String),
 }
 
 impl Stop {
     /// [`Stop::Failed`] from any error, for `map_err`.
     pub fn failed(error: impl Debug) -> Self {
         Self::Failed(format!("{error:?}"))
+    }
+
+    /// [`Stop::Device`] from any error.
+    pub fn device(error: impl Debug) -> Self {
+        Self::Device(format!("{error:?}"))
+    }
+
+    /// [`Stop::Worn`] from any error.
+    pub fn worn(error: impl Debug) -> Self {
+        Self::Worn(format!("{error:?}"))
     }
 }
 
@@ -110,8 +125,39 @@ pub trait Subject {
 
     /// Tells the model that `fault` struck during `op`, for models that account for what
     /// it may cost. An operation that fails on a sector that wore out earlier has met
-    /// a [`Fault::SilentFailure`].
+    /// a [`Fault::SilentFailure`]. Under strict checks so has one that goes round such a sector,
+    /// and every operation during a sag meets a [`Fault::SupplySag`].
     fn note_fault(&self, _model: &mut Self::Model, _op: &Self::Op, _fault: Fault) {}
+
+    /// As [`note_fault`](Self::note_fault), for a fault during `mount` or `format`.
+    fn note_fault_in_open(&self, _model: &mut Self::Model, _fault: Fault) {}
+
+    /// Tells the model that the power has been off, so that the store's RAM is lost.
+    fn note_boot(&self, _model: &mut Self::Model) {}
+
+    /// Whether strict checks should also run `format` over a store that holds data. An
+    /// interrupted one must leave the whole old store, an empty one, or [`Stop::Unformatted`].
+    fn formats_atomically(&self) -> bool {
+        false
+    }
+
+    /// The model of the empty store that `format` makes over one in state `model`. A model
+    /// that counts worn sectors must keep that count.
+    fn after_format(&self, _model: &Self::Model) -> Self::Model {
+        self.empty()
+    }
+
+    /// Whether `op` may keep failing when up to `bad_sectors` sectors are worn or dead. If not,
+    /// strict checks demand that the store goes round them.
+    fn may_wear_out(&self, _model: &Self::Model, _op: &Self::Op, _bad_sectors: u32) -> bool {
+        true
+    }
+
+    /// Whether `op` may have taken effect although it gave [`Stop::Worn`]. If not, strict
+    /// checks demand the old data.
+    fn may_apply_when_worn(&self, _op: &Self::Op) -> bool {
+        false
+    }
 
     /// Judges what a mount and a read gave after one bit flipped, and returns
     /// the model to go on with, or `None` if the store cannot go on.
