@@ -3,6 +3,7 @@
 #[macro_use]
 mod flavor;
 mod blob;
+mod faults;
 mod norfat;
 mod norfds;
 mod ringlog;
@@ -14,8 +15,8 @@ use std::time::Duration;
 
 use anyhow::bail;
 use clap::builder::PossibleValuesParser;
-use nor_sim::{Fault, FlashConfig};
 
+use faults::{eeprom_faults, flash_faults};
 use runner::{Budget, Target};
 
 const TARGETS: &[Target] = &[
@@ -61,11 +62,4 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
         bail!("the promise was broken in {} case(s)", report.failures());
     }
     Ok(())
-}
-
-/// Every fault that can strike `flash`. A part with ECC can read a word by itself,
-/// so that fault is left out where the read size is larger.
-fn flash_faults(flash: &FlashConfig) -> Vec<Fault> {
-    let has_ecc = flash.geometry().word_size >= flash.geometry().read_size;
-    Fault::FLASH.iter().copied().filter(|&fault| has_ecc || fault != Fault::EccRead).collect()
 }

@@ -151,9 +151,11 @@ impl fmt::Display for Report {
         }
         let cases: u64 = self.stores.iter().map(|(_, done)| done.cases).sum();
         let others = total.iter().map(|(_, count)| count).sum::<u64>() - total.power_cuts();
+        let pairs: u64 = total.pairs().map(|(_, count)| count).sum();
+        writeln!(f, "\n{pairs} pairs of faults, of {} kinds", total.pairs().count())?;
         writeln!(
             f,
-            "\nseed {}: {} power cuts and {others} other faults in {cases} cases, {} failed, {:.0?}",
+            "seed {}: {} power cuts and {others} other faults in {cases} cases, {} failed, {:.0?}",
             self.seed,
             total.power_cuts(),
             self.failures(),

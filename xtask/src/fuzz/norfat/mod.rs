@@ -47,7 +47,8 @@ pub const ON_CHIP: Target = Target { name: "norfat-spi", rows: 2, quota: 1_000, 
 
 fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
     let flavor = Flavor::of_case(case, ON_CHIP.rows);
-    let harness = Harness::new(rng.u64()).with_warm_up(rng.below(40)).with_steps(3).with_tears(1);
+    let harness =
+        Harness::strict(rng.u64()).with_warm_up(rng.below(40)).with_steps(3).with_tears(1);
     let fs = Fs { flavor, flash: FlashConfig::new(10 * 4096), block_size: 4096, names: 4 };
     Outcome::on_chip(harness, &fs, rng.u64())
 }
@@ -66,7 +67,7 @@ fn run(case: u64, rng: &mut Rng) -> Outcome {
     };
     // The long warm-ups reach the levelling passes.
     let warm_up = [0, rng.below(60), rng.below(60), rng.below(1500)][rng.below(4)];
-    Outcome::of(Harness::new(rng.u64()).with_warm_up(warm_up).with_steps(16).with_tears(2), &fs)
+    Outcome::of(Harness::strict(rng.u64()).with_warm_up(warm_up).with_steps(16).with_tears(2), &fs)
 }
 
 /// A change to files, whose names are numbered.
@@ -185,6 +186,8 @@ fn stop(error: Error<SimError>) -> Stop {
     match error {
         Error::NotFormatted => Stop::Unformatted,
         Error::Full | Error::NotFound => Stop::Refused,
+        Error::Device(_) => Stop::device(error),
+        Error::WornOut | Error::EraseFailed => Stop::worn(error),
         error => Stop::failed(error),
     }
 }

@@ -34,7 +34,8 @@ pub const ON_CHIP: Target = Target { name: "norfds-spi", rows: 2, quota: 1_000, 
 
 fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
     let flavor = Flavor::of_case(case, ON_CHIP.rows);
-    let harness = Harness::new(rng.u64()).with_warm_up(rng.below(80)).with_steps(3).with_tears(1);
+    let harness =
+        Harness::strict(rng.u64()).with_warm_up(rng.below(80)).with_steps(3).with_tears(1);
     let config = Config::new().with_crc(if rng.one_in(2) { CrcMode::On } else { CrcMode::Off });
     let flash = FlashConfig::new(2 * 4096).with_writes_per_word(Some(2));
     Outcome::on_chip(harness, &Volume { flavor, flash, config, slots: 3 }, rng.u64())
@@ -57,7 +58,7 @@ fn run(case: u64, rng: &mut Rng) -> Outcome {
     let warm_up = if rng.one_in(4) { 0 } else { rng.below(80) };
     let steps = if page > 512 { 6 } else { 20 };
     Outcome::of(
-        Harness::new(rng.u64()).with_warm_up(warm_up).with_steps(steps).with_tears(6),
+        Harness::strict(rng.u64()).with_warm_up(warm_up).with_steps(steps).with_tears(6),
         &volume,
     )
 }
@@ -140,6 +141,8 @@ fn stop(error: Error<SimError>) -> Stop {
     match error {
         Error::NotFormatted => Stop::Unformatted,
         Error::Full => Stop::Refused,
+        Error::Device(_) => Stop::device(error),
+        Error::WornOut | Error::EraseFailed => Stop::worn(error),
         error => Stop::failed(error),
     }
 }

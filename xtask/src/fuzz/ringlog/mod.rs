@@ -71,7 +71,7 @@ fn set_up(row: Row, flavor: Flavor, rng: &mut Rng) -> (Harness, Ring) {
         first_seq,
     };
     let warm_up = if rng.one_in(3) { 0 } else { rng.below((page * pages / 48) as usize) };
-    (Harness::new(rng.u64()).with_warm_up(warm_up), ring)
+    (Harness::strict(rng.u64()).with_warm_up(warm_up), ring)
 }
 
 #[derive(Clone, Debug)]
@@ -141,6 +141,8 @@ fn stop(error: Error<SimError>) -> Stop {
     match error {
         Error::NotFormatted => Stop::Unformatted,
         Error::Full | Error::ContextFull => Stop::Refused,
+        Error::Device(_) => Stop::device(error),
+        Error::WornOut | Error::EraseFailed => Stop::worn(error),
         error => Stop::failed(error),
     }
 }

@@ -56,7 +56,7 @@ impl Chip for Eeprom {
     }
 
     fn faults(&self) -> Vec<Fault> {
-        Fault::EEPROM.to_vec()
+        crate::fuzz::eeprom_faults()
     }
 
     fn blocking(eeprom: SimEeprom) -> Self::Blocking {

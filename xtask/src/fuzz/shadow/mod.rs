@@ -35,7 +35,8 @@ pub const ON_CHIP: Target =
 
 fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
     let flavor = Flavor::of_case(case, ON_CHIP.rows);
-    let harness = Harness::new(rng.u64()).with_warm_up(rng.below(12)).with_steps(3).with_tears(1);
+    let harness =
+        Harness::strict(rng.u64()).with_warm_up(rng.below(12)).with_steps(3).with_tears(1);
     let config = if rng.one_in(2) { Config::new() } else { Config::new().with_slots(100) };
     if case % 4 < 2 {
         Outcome::on_chip(
@@ -61,7 +62,7 @@ fn run(case: u64, rng: &mut Rng) -> Outcome {
         if row.is_multiple_of(2) { classic } else { classic.with_slots(slot) }
     };
     let warm_up = if rng.one_in(3) { 0 } else { rng.below(30) };
-    let harness = Harness::new(rng.u64()).with_warm_up(warm_up).with_steps(16);
+    let harness = Harness::strict(rng.u64()).with_warm_up(warm_up).with_steps(16);
     if let Some(&(read, word, erase, block, gap, slot)) = FLASH.get(row / 2) {
         let chip = FlashConfig::new(2 * block + gap)
             .with_read_size(read)
@@ -124,6 +125,8 @@ impl<C: Chip> Pair<C> {
 fn stop(error: Error<SimError>) -> Stop {
     match error {
         Error::NotFormatted => Stop::Unformatted,
+        Error::Device(_) => Stop::device(error),
+        Error::WornOut | Error::EraseFailed => Stop::worn(error),
         error => Stop::failed(error),
     }
 }

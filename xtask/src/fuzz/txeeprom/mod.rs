@@ -27,14 +27,18 @@ pub const ON_CHIP: Target =
 
 fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
     let flavor = Flavor::of_case(case, ON_CHIP.rows);
-    let harness = Harness::new(rng.u64()).with_warm_up(rng.below(20)).with_steps(3).with_tears(1);
+    let harness =
+        Harness::strict(rng.u64()).with_warm_up(rng.below(20)).with_steps(3).with_tears(1);
     Outcome::on_chip(harness, &Part::new(flavor, MATRIX[rng.below(MATRIX.len())]), rng.u64())
 }
 
 fn run(case: u64, rng: &mut Rng) -> Outcome {
     let part = Part::new(Flavor::of_case(case, MATRIX.len()), MATRIX[case as usize % MATRIX.len()]);
     let warm_up = if rng.one_in(4) { 0 } else { rng.below(40) };
-    Outcome::of(Harness::new(rng.u64()).with_warm_up(warm_up).with_steps(16).with_tears(6), &part)
+    Outcome::of(
+        Harness::strict(rng.u64()).with_warm_up(warm_up).with_steps(16).with_tears(6),
+        &part,
+    )
 }
 
 /// An offset in the main array, and what to write there.
@@ -84,7 +88,8 @@ type Store = Either<
 fn stop(error: Error<SimError>) -> Stop {
     match error {
         Error::NotFormatted => Stop::Unformatted,
-        Error::Device(_) | Error::WornOut => Stop::failed(error),
+        Error::Device(_) => Stop::device(error),
+        Error::WornOut => Stop::worn(error),
         error => Stop::Broken(format!("{error:?}")),
     }
 }
@@ -152,7 +157,7 @@ impl Subject for Part {
     }
 
     fn faults(&self) -> Vec<Fault> {
-        Fault::EEPROM.to_vec()
+        crate::fuzz::eeprom_faults()
     }
 
     fn format(&self, eeprom: SimEeprom) -> Result<Store, Stop> {
