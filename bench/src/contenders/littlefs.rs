@@ -6,7 +6,7 @@ use littlefs2::fs::Filesystem;
 use littlefs2::io::{Error, Result};
 use littlefs2::path::PathBuf;
 use nor_hal::blocking::Flash;
-use nor_sim::SimFlash;
+use nor_sim::{SimError, SimFlash};
 
 use super::{Append, Contender, Get, JOURNAL_LIMIT, Put, Reboot, file_name, w25q};
 
@@ -27,15 +27,20 @@ impl<const BLOCK: usize, const BLOCKS: usize> Storage for Device<BLOCK, BLOCKS> 
     }
 
     fn write(&mut self, offset: usize, bytes: &[u8]) -> Result<usize> {
-        self.0.program(offset as u32, bytes).map(|()| bytes.len()).map_err(|_| Error::IO)
+        self.0.program(offset as u32, bytes).map(|()| bytes.len()).map_err(write_error)
     }
 
     fn erase(&mut self, offset: usize, len: usize) -> Result<usize> {
         self.0
             .erase_sectors(offset as u32, (offset + len) as u32)
             .map(|()| len)
-            .map_err(|_| Error::IO)
+            .map_err(write_error)
     }
+}
+
+/// littlefs asks its driver to report a bad block as `CORRUPTION`, and then goes round it.
+fn write_error(error: SimError) -> Error {
+    if error == SimError::Driver { Error::CORRUPTION } else { Error::IO }
 }
 
 /// A mounted file system borrows its state for good, so each mount leaks about a kilobyte.
