@@ -7,13 +7,13 @@ use crate::ConfigError;
 /// Why a call failed. `E` is the EEPROM driver's error.
 ///
 /// After [`Device`](Self::Device) or [`WornOut`](Self::WornOut) from `commit`, the
-/// transaction is wholly there or wholly absent. Every other failure changes no
-/// data. The handle stays usable.
+/// transaction is wholly there or wholly absent. Every other failure, apart from one of
+/// `format`, changes no data. The handle stays usable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Error<E> {
-    /// The driver failed.
+    /// The driver failed. A page for which it always fails costs what a worn page does.
     #[error("EEPROM driver error: {0:?}")]
     Device(E),
     /// The range leaves the device, or starts or ends inside a page.
@@ -76,7 +76,13 @@ pub enum Error<E> {
         /// The limit, in bytes of whole pages.
         max: usize,
     },
-    /// A page does not keep what is written to it. All data stays readable.
+    /// A page does not keep what is written to it, because it is worn or the supply is low.
+    /// All data stays readable. The store remembers nothing of it, so try again later.
+    ///
+    /// From `commit`, the transaction has taken effect if its commit record stuck and a data
+    /// page or check page then did not. If it was the record that failed, the old data stays.
+    /// [`Transaction::commit`](crate::blocking::Transaction::commit) has the details.
+    /// From `begin`, `write`, `rollback` and the calls that maintain the store, no data has changed.
     #[error("the EEPROM is worn out: a page does not keep its data")]
     WornOut,
 }

@@ -24,13 +24,15 @@
 //! ```
 //!
 //! # The promise
-//! After a power cut, a bus error or a dropped future, at any point:
+//! After a power cut, a bus error, a dropped future, a supply sag, a worn or dead page, or one
+//! read that returns wrong bytes, at any point:
 //! - Every commit that returned `Ok` is there.
 //! - The transaction in flight is wholly there or wholly absent, even before `cleanup`.
 //! - A read gives the right bytes or an error.
 //!
 //! One flipped bit in each page is corrected and reported. [`Integrity::Corrected`]
-//! states the limit for heavier damage.
+//! states the limit for heavier damage. One flipped bit anywhere, before or after a power cut,
+//! costs at most the transaction in flight.
 //!
 //! `blocking::TxEeprom` and `asynch::TxEeprom` are compiled from one source.
 #![no_std]

@@ -6,7 +6,7 @@
 
 use nor_hal::{Crc32c, EepromGeometry};
 
-use super::Shape;
+use super::{Shape, code};
 use crate::Error;
 
 pub(crate) const HEADER_LEN: usize = 16;
@@ -29,9 +29,9 @@ pub(crate) enum Role {
 }
 
 /// A header whose magic and CRC are right.
-pub(crate) struct Header<'a>(&'a [u8; HEADER_LEN]);
+pub(crate) struct Header([u8; HEADER_LEN]);
 
-impl<'a> Header<'a> {
+impl Header {
     pub fn encode(shape: &Shape, role: Role) -> [u8; HEADER_LEN] {
         let [low, high, ..] = shape.pages_in(shape.size).to_le_bytes();
         let shift = shape.page_size.trailing_zeros() as u8;
@@ -44,9 +44,34 @@ impl<'a> Header<'a> {
         bytes
     }
 
-    pub fn decode(bytes: &'a [u8; HEADER_LEN]) -> Option<Self> {
-        let crc = || Crc32c::default().update_bitwise(&bytes[..12]).to_le_bytes();
-        (bytes[..4] == MAGIC && bytes[12..] == crc()).then_some(Self(bytes))
+    /// The difference between the stored and the computed CRC.
+    fn syndrome(bytes: &[u8; HEADER_LEN]) -> u32 {
+        let [.., a, b, c, d] = *bytes;
+        Crc32c::default().update_bitwise(&bytes[..12]).value() ^ u32::from_le_bytes([a, b, c, d])
+    }
+
+    pub fn decode(bytes: &[u8; HEADER_LEN]) -> Option<Self> {
+        (bytes[..4] == MAGIC && Self::syndrome(bytes) == 0).then_some(Self(*bytes))
+    }
+
+    /// The header that is at most one bit away from `bytes`, and whether it is exact.
+    pub fn correct(mut bytes: [u8; HEADER_LEN]) -> Option<(Self, bool)> {
+        let syndrome = Self::syndrome(&bytes);
+        // A syndrome of one bit is a flip in the CRC itself, which nothing reads again.
+        if syndrome & syndrome.wrapping_sub(1) != 0 {
+            let (offset, mask) = code::locate(syndrome, 12)?;
+            *bytes.get_mut(offset as usize)? ^= mask;
+        }
+        (bytes[..4] == MAGIC).then_some((Self(bytes), syndrome == 0))
+    }
+
+    /// Whether one more flipped bit could make `bytes` pass for a header that `format` has marked.
+    pub fn is_almost_formatting(bytes: [u8; HEADER_LEN]) -> bool {
+        (0..8 * HEADER_LEN).any(|bit| {
+            let mut flipped = bytes;
+            flipped[bit / 8] ^= 1 << (bit % 8);
+            Self::correct(flipped).is_some_and(|(header, _)| header.is(Role::Formatting))
+        })
     }
 
     pub fn is(&self, role: Role) -> bool {

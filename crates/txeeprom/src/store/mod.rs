@@ -1,8 +1,11 @@
 //! The store on a device. `blocking` and `asynch` each compile this folder, and supply `hal`.
 //!
-//! Bottom up: `pages` reads and writes the device, `recover` finds and finishes the
-//! newest transaction, and `open`, `read` and `transaction` are the operations.
+//! Bottom up: `pages` reads and writes the device, `headers` rewrites the two headers, and
+//! `recover` finds and finishes the newest transaction. `open`, `read`, `transaction` and
+//! `maintain` are the operations.
 
+mod headers;
+mod maintain;
 mod open;
 mod pages;
 mod read;
@@ -13,7 +16,8 @@ use nor_hal::{EepromGeometry, is_erased};
 
 use super::hal::{self, Eeprom, flavor};
 use crate::{Damage, Error, Health, Integrity, Stats};
-use pages::{Found, Scratch};
+use maintain::Pass;
+use pages::Scratch;
 use recover::Journal;
 pub use transaction::Transaction;
 
@@ -25,6 +29,7 @@ pub use transaction::Transaction;
 pub struct TxEeprom<D, M> {
     journal: Journal<D>,
     memory: M,
+    pass: Pass,
 }
 
 impl<D, M> core::fmt::Debug for TxEeprom<D, M> {
@@ -103,65 +108,10 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
         each: impl FnMut(Damage),
     ) -> Result<Health, Error<D::Error>> {
         let (journal, mut scratch) = self.parts();
-        journal.stale = true;
+        // Damage may have come since the last call.
+        journal.pages.stale = true;
         journal.refresh(&mut scratch).await?;
         Ok(journal.check(&mut scratch, each).await?)
-    }
-
-    /// Rolls back what was not committed, finishes what was, and rewrites a damaged
-    /// header or commit record. It never formats, never makes a CRC for bytes that it
-    /// cannot verify, and writes nothing to a healthy store. A power cut changes no data.
-    ///
-    /// # Errors
-    /// [`Error::Device`] or [`Error::WornOut`].
-    pub async fn cleanup(&mut self) -> Result<(), Error<D::Error>> {
-        let (journal, mut scratch) = self.parts();
-        journal.stale = true;
-        journal.settle(&mut scratch).await?;
-        // Records are written only in turn, so empty ones go round as far as the damage.
-        let buffers = journal.pages.shape.buffers;
-        for buffer in 0..buffers.into() {
-            for _ in 0..buffers {
-                if let Some((_, true)) = journal.pages.record(buffer).await? {
-                    break;
-                }
-                journal.skip().await?;
-                journal.settle(&mut scratch).await?;
-            }
-        }
-        Ok(journal.pages.put_headers().await?)
-    }
-
-    /// Runs [`cleanup`](Self::cleanup), then rewrites every flipped bit, and returns how many
-    /// pages had read as corrected. Each rewrite is a transaction, so a power cut changes no data.
-    ///
-    /// # Errors
-    /// [`Error::Device`], [`Error::WornOut`] or [`Error::DataCorruption`]. Lost pages are left alone.
-    pub async fn scrub(&mut self) -> Result<u32, Error<D::Error>> {
-        let corrected = self.check().await?.pages_corrected;
-        self.cleanup().await?;
-        if corrected == 0 {
-            return Ok(0);
-        }
-        for page in 0..self.pages() {
-            let (journal, mut scratch) = self.parts();
-            if let (Found::Corrected | Found::CheckCorrected, _) =
-                journal.fetch(page, &mut scratch).await?
-            {
-                let mut transaction = Transaction::new(journal, scratch);
-                transaction.stage(page).await?;
-                transaction.commit().await?;
-            }
-        }
-        Ok(corrected)
-    }
-
-    /// Idle-time work, which here is a [`scrub`](Self::scrub). It tells whether a page was rewritten.
-    ///
-    /// # Errors
-    /// Those of `scrub`.
-    pub async fn maintain(&mut self) -> Result<bool, Error<D::Error>> {
-        Ok(self.scrub().await? > 0)
     }
 
     /// The store's shape and fill. It reads every page.

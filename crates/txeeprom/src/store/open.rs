@@ -2,13 +2,15 @@
 
 use core::ops::RangeBounds;
 
-use nor_hal::{ERASED, EepromGeometry, Geometry, IoError, is_erased};
+use nor_hal::{ERASED, EepromGeometry, Geometry, is_erased};
 
 use super::TxEeprom;
 use super::hal::{Eeprom, flavor};
+use super::headers::HeaderState;
+use super::maintain::Pass;
 use super::pages::{Pages, Scratch};
 use super::recover::Journal;
-use crate::layout::{HEADER_LEN, Header, Record, Role, Shape, Span, code};
+use crate::layout::{Header, Record, Shape, Span, code};
 use crate::{Config, ConfigError, Error};
 
 #[flavor]
@@ -31,20 +33,21 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
             return Err(Error::MemoryTooSmall { needed });
         }
         let journal = Journal {
-            pages: Pages { device, base: range.start, shape, flipped: (0, 0) },
+            pages: Pages { device, base: range.start, shape, flipped: (0, 0), stale: true },
             head: Record::default(),
             void: false,
             unfinished: Span::default(),
             torn: false,
-            stale: true,
+            has_risky_header: false,
         };
-        Ok(Self { journal, memory })
+        Ok(Self { journal, memory, pass: Pass::default() })
     }
 
     /// Creates a store in `range` of `device`, whatever is there. Every page then reads as `FF`.
     ///
-    /// On a blank device, a power cut leaves [`Error::NotFormatted`] or an empty
-    /// store. Over an older store it can also leave that one, untouched.
+    /// On a blank device, a power cut or an error leaves [`Error::NotFormatted`] or an empty
+    /// store. Over an older store in the same range it can also leave that one, whole.
+    /// This holds however often `format` is interrupted.
     ///
     /// # Errors
     /// [`Error::Geometry`], [`Error::Config`] and [`Error::MemoryTooSmall`] before
@@ -76,7 +79,7 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
     ) -> Result<Self, Error<D::Error>> {
         let mut store = Self::new(device, range, memory)?;
         let (journal, scratch) = store.parts();
-        journal.pages.mount(scratch.data).await?;
+        journal.mount(scratch.data).await?;
         Ok(store)
     }
 }
@@ -92,9 +95,7 @@ impl<D: Eeprom> Pages<D> {
         let shape = self.shape.divide(buffers, limit)?;
         self.shape = shape;
         // From here to the end one header says so, whichever page a cut tears.
-        let formatting = Header::encode(&shape, Role::Formatting);
-        self.put(0, &formatting).await?;
-        self.put(shape.last_header(), &formatting).await?;
+        self.put_headers(HeaderState::Formatting).await?;
 
         scratch.data.fill(ERASED);
         let blank = code::entry(scratch.data);
@@ -111,40 +112,38 @@ impl<D: Eeprom> Pages<D> {
         }
         let mut record = Record::default();
         for _ in 0..buffers {
-            self.put_record(record).await?;
+            self.put_record(record, record.seed()).await?;
             record = record.next(buffers);
         }
         // COMMIT POINT, in the last header. Before it, `mount` gives `NotFormatted`.
-        Ok(self.put_headers().await?)
+        Ok(self.put_headers(HeaderState::Final).await?)
     }
+}
 
+#[flavor]
+impl<D: Eeprom> Journal<D> {
     async fn mount(&mut self, page: &mut [u8]) -> Result<(), Error<D::Error>> {
-        let bare = self.shape;
-        let mut bytes = [0; HEADER_LEN];
+        let pages = &mut self.pages;
+        let bare = pages.shape;
         for address in [bare.last_header(), 0] {
-            self.read(address, &mut bytes).await?;
-            if let Some(header) = Header::decode(&bytes) {
-                self.shape = header.shape(bare)?;
+            let bytes = pages.header(address).await?;
+            match Header::correct(bytes) {
+                Some((header, _)) => pages.shape = header.shape(bare)?,
+                None => self.has_risky_header |= Header::is_almost_formatting(bytes),
             }
         }
-        if self.shape.pages > 0 {
+        if pages.shape.pages > 0 {
             return Ok(());
         }
         // The first write of `format` may have torn the first header.
         let mut address = bare.header_size();
         while address < bare.size {
-            self.read(address, page).await?;
+            pages.read(address, page).await?;
             if !is_erased(page) {
                 return Err(Error::Corrupt);
             }
             address += bare.page_size;
         }
         Err(Error::NotFormatted)
-    }
-
-    /// Writes each header that is not as it should be. The other is whole meanwhile.
-    pub(super) async fn put_headers(&mut self) -> Result<(), IoError<D::Error>> {
-        self.put(0, &Header::encode(&self.shape, Role::First)).await?;
-        self.put(self.shape.last_header(), &Header::encode(&self.shape, Role::Last)).await
     }
 }

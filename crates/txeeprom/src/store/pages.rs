@@ -1,14 +1,14 @@
-//! The device's pages: verified writes, and reads that look through the buffers.
+//! The device's pages: confirmed reads, verified writes, and reads that look through the buffers.
 
 use nor_hal::{Crc32c, IoError};
 
-use super::hal::{Eeprom, flavor};
+use super::hal::{Eeprom, ReadAt, confirm, flavor};
 use crate::Error;
 use crate::layout::code::{self, UNVERIFIED, Verdict};
 use crate::layout::{RECORD_LEN, Record, Shape, Span, TOGGLE};
 
-/// How many bytes are read at a time where no whole page is needed. It divides any two pages.
-const CHUNK: usize = 16;
+/// How many bytes are read at a time where no whole page is needed.
+const CHUNK: usize = 32;
 
 /// How often a page is written before it counts as worn out.
 const ATTEMPTS: u32 = 2;
@@ -19,6 +19,9 @@ pub(super) struct Pages<D> {
     pub shape: Shape,
     /// An address in the buffers, and the rotten bit there that reads invert.
     pub flipped: (u32, u8),
+    /// Set while the device may differ from what recovery last learned of it. Every write sets
+    /// it first, so after an error, a dropped future or a dropped transaction the next call recovers.
+    pub stale: bool,
 }
 
 /// The working memory: two pages.
@@ -45,10 +48,24 @@ pub(super) struct Copies {
     pub image: Option<u32>,
 }
 
+#[flavor(AFIT)]
+impl<D: Eeprom> ReadAt for Pages<D> {
+    type Error = IoError<D::Error>;
+
+    async fn read_at(&mut self, address: u32, bytes: &mut [u8]) -> Result<(), Self::Error> {
+        self.device.read_bytes(self.base + address, bytes).await.map_err(IoError::Device)
+    }
+}
+
 #[flavor]
 impl<D: Eeprom> Pages<D> {
+    /// Every read of the store comes through here, and is confirmed.
+    ///
+    /// No checksum excuses one from that. A CRC-16 would take noise for a flipped bit, and
+    /// the buffers that match a digest are read again before they are used.
     pub async fn read(&mut self, address: u32, bytes: &mut [u8]) -> Result<(), IoError<D::Error>> {
-        self.device.read_bytes(self.base + address, bytes).await.map_err(IoError::Device)?;
+        self.read_at(address, bytes).await?;
+        confirm(self, address, bytes).await?;
         if let Some(byte) = bytes.get_mut(self.flipped.0.wrapping_sub(address) as usize) {
             *byte ^= self.flipped.1;
         }
@@ -74,6 +91,7 @@ impl<D: Eeprom> Pages<D> {
 
     /// Makes the pages from `address` hold `bytes`. One that already does is not written.
     pub async fn put(&mut self, mut address: u32, bytes: &[u8]) -> Result<(), IoError<D::Error>> {
+        self.stale = true;
         for page in bytes.chunks(self.shape.page_size.max(1) as usize) {
             let mut attempts = 0;
             while !self.holds(address, page).await? {
@@ -88,19 +106,24 @@ impl<D: Eeprom> Pages<D> {
         Ok(())
     }
 
-    /// Continues `crc` over the data and image pages of `span`.
-    pub async fn digest(&mut self, mut crc: Crc32c, span: Span) -> Result<u32, IoError<D::Error>> {
-        let mut buffer = [0; CHUNK];
+    /// Continues each of `crcs` over the data and image pages of `span`.
+    pub async fn digest(
+        &mut self,
+        crcs: &mut [Crc32c],
+        span: Span,
+    ) -> Result<(), IoError<D::Error>> {
         let len = 2 * self.shape.page_size;
+        let mut buffer = [0; CHUNK];
+        let chunk = &mut buffer[..CHUNK.min(len as usize)];
         for index in 0..span.count {
             let mut offset = 0;
             while offset < len {
-                self.read(self.shape.data(span.first + index) + offset, &mut buffer).await?;
-                crc = crc.update_bitwise(&buffer);
+                self.read(self.shape.data(span.first + index) + offset, chunk).await?;
+                crcs.iter_mut().for_each(|crc| *crc = crc.update_bitwise(chunk));
                 offset += CHUNK as u32;
             }
         }
-        Ok(crc.value())
+        Ok(())
     }
 
     /// The record in `buffer`, and whether it is exact.
@@ -113,9 +136,17 @@ impl<D: Eeprom> Pages<D> {
         Ok(Record::decode(bytes, address, buffer))
     }
 
-    /// Writes `record`, with the digest of the buffers as they are now.
-    pub async fn put_record(&mut self, mut record: Record) -> Result<(), IoError<D::Error>> {
-        record.digest = self.digest(record.seed(), record.covered()).await?;
+    /// Writes `record`. `crc` is its digest so far, over its own buffers. Any other buffer that
+    /// the digest covers is taken as it is now.
+    pub async fn put_record(
+        &mut self,
+        mut record: Record,
+        crc: Crc32c,
+    ) -> Result<(), IoError<D::Error>> {
+        let (Span { first, count }, mut crc) = (record.span, [crc]);
+        let others = Span { first: first + count, count: record.covered().count - count };
+        self.digest(&mut crc, others).await?;
+        record.digest = crc[0].value();
         let address = self.shape.record(record.span.first);
         self.put(address, &record.encode(address)).await
     }

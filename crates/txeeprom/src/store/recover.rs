@@ -3,6 +3,7 @@
 use nor_hal::IoError;
 
 use super::hal::{Eeprom, flavor};
+use super::headers::HeaderState;
 use super::pages::{Copies, Found, Pages, Scratch};
 use crate::layout::{Record, Span, code};
 
@@ -18,9 +19,9 @@ pub(super) struct Journal<D> {
     /// Whether a check page is among those. Check pages are written last, so
     /// otherwise the commit had finished, and the difference is rot.
     pub torn: bool,
-    /// Set while the device may differ from the fields above. An error, a dropped
-    /// future or a dropped transaction leaves it set, and the next call recovers.
-    pub stale: bool,
+    /// Whether a cut `format` has left a header that one flipped bit could turn into its mark.
+    /// That would give `NotFormatted`, so the header is mended before anything else is written.
+    pub has_risky_header: bool,
 }
 
 #[flavor]
@@ -49,7 +50,13 @@ impl<D: Eeprom> Journal<D> {
         if span.count > self.pages.shape.transaction_pages.into() {
             return Ok(false);
         }
-        let syndrome = self.pages.digest(self.head.seed(), covered).await? ^ digest;
+        let mut crc = [self.head.seed()];
+        self.pages.digest(&mut crc, covered).await?;
+        let syndrome = crc[0].value() ^ digest;
+        if exact && syndrome == 0 {
+            self.void = false;
+            return Ok(true);
+        }
         if syndrome != 0 {
             let len = 2 * self.pages.shape.page_size;
             let Some((offset, mask)) = code::locate(syndrome, covered.count * len) else {
@@ -60,8 +67,7 @@ impl<D: Eeprom> Journal<D> {
         }
         // One bit from a match is a tear, or rot. It counts as rot only if the pages
         // show a copy half done, which cannot have begun before the record was whole.
-        let whole = exact && syndrome == 0;
-        let mut committed = whole;
+        let mut committed = false;
         for buffer in span.first..span.first + span.count {
             let page = self.pages.target(buffer).await?;
             if page >= self.pages.shape.pages {
@@ -72,76 +78,89 @@ impl<D: Eeprom> Journal<D> {
                     self.pages.load(page, Copies::default(), scratch).await? != Found::Valid;
             }
         }
-        self.void = !whole;
         Ok(committed)
     }
 
-    /// Reads what step `step` of the head's copying writes, and returns where.
+    /// Reads what step `step` of the head's copying writes, and returns where. It returns
+    /// `None` if a later buffer has a newer copy of that page.
     ///
     /// The steps are all its pages, then all their check pages. In that order, a
     /// copy half done always fails a CRC.
-    async fn step(&mut self, step: u32, bytes: &mut [u8]) -> Result<u32, IoError<D::Error>> {
+    async fn step(
+        &mut self,
+        step: u32,
+        bytes: &mut [u8],
+    ) -> Result<Option<u32>, IoError<D::Error>> {
         let (pages, span) = (&mut self.pages, self.head.span);
         let is_check = step >= span.count;
-        let page =
-            pages.target(span.first + if is_check { step - span.count } else { step }).await?;
-        let copies = pages.copies(span, page).await?;
-        let (copy, home) = if is_check {
-            (copies.image, pages.shape.check(page).0)
+        let index = if is_check { step - span.count } else { step };
+        let buffer = span.first + index;
+        let page = pages.target(buffer).await?;
+        let later = Span { first: buffer + 1, count: span.count - index - 1 };
+        let newer = pages.copies(later, page).await?;
+        let (newer, copy, home) = if is_check {
+            (newer.image, pages.shape.image(buffer), pages.shape.check(page).0)
         } else {
-            (copies.data, pages.shape.main(page))
+            (newer.data, pages.shape.data(buffer), pages.shape.main(page))
         };
-        let Some(copy) = copy.filter(|_| page < pages.shape.pages) else {
-            return Err(IoError::OutOfRange);
-        };
+        // Only a crafted image names a page past the end.
+        if newer.is_some() || page >= pages.shape.pages {
+            return Ok(None);
+        }
         pages.read(copy, bytes).await?;
         if is_check {
             code::seal(bytes, home);
         }
-        Ok(home)
+        Ok(Some(home))
     }
 
     /// Brings the fields up to date, if they are stale. It writes nothing.
     pub async fn refresh(&mut self, scratch: &mut Scratch<'_>) -> Result<(), IoError<D::Error>> {
-        if !self.stale {
+        if !self.pages.stale {
             return Ok(());
         }
         (self.pages.flipped.1, self.unfinished.count, self.torn) = (0, 0, false);
         if self.is_committed(scratch).await? {
             for step in (0..2 * self.head.span.count).rev() {
-                let home = self.step(step, scratch.data).await?;
-                if !self.pages.holds(home, scratch.data).await? {
+                if let Some(home) = self.step(step, scratch.data).await?
+                    && !self.pages.holds(home, scratch.data).await?
+                {
                     // It stays stale, so that each call verifies the buffers before it uses them.
                     (self.unfinished, self.torn) = (self.head.span, step >= self.head.span.count);
                     return Ok(());
                 }
             }
         }
-        (self.pages.flipped.1, self.stale) = (0, false);
+        (self.pages.flipped.1, self.pages.stale) = (0, false);
         Ok(())
     }
 
     /// Copies a refreshed head's buffers to their pages, if they differ.
     pub async fn finish(&mut self, scratch: &mut Scratch<'_>) -> Result<(), IoError<D::Error>> {
         for step in 0..2 * self.unfinished.count {
-            let home = self.step(step, scratch.data).await?;
-            self.pages.put(home, scratch.data).await?;
+            if let Some(home) = self.step(step, scratch.data).await? {
+                self.pages.put(home, scratch.data).await?;
+            }
         }
         (self.pages.flipped.1, self.unfinished.count) = (0, 0);
-        (self.torn, self.stale) = (false, false);
+        (self.torn, self.pages.stale) = (false, false);
         Ok(())
     }
 
     /// Commits a transaction of no pages. The head must be finished.
     pub async fn skip(&mut self) -> Result<(), IoError<D::Error>> {
-        self.stale = true;
+        let record = self.head.next(self.pages.shape.buffers);
         // COMMIT POINT of a rollback. No data depends on it: a cut before it
         // leaves the rollback to be done again.
-        self.pages.put_record(self.head.next(self.pages.shape.buffers)).await
+        self.pages.put_record(record, record.seed()).await
     }
 
     /// Leaves the head whole and finished, so that every buffer is free.
     pub async fn settle(&mut self, scratch: &mut Scratch<'_>) -> Result<(), IoError<D::Error>> {
+        if self.has_risky_header {
+            self.pages.put_headers(HeaderState::Final).await?;
+            self.has_risky_header = false;
+        }
         // One empty record is enough, unless the laps are out of order.
         for _ in 0..=self.pages.shape.buffers {
             self.refresh(scratch).await?;

@@ -79,7 +79,6 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
 
     /// Fills the next buffer from the scratch pages, which hold the new `page` and its old check page.
     pub(super) async fn stage(&mut self, page: u32) -> Result<(), IoError<D::Error>> {
-        self.journal.stale = true;
         let (pages, Scratch { data, check }) = (&mut self.journal.pages, &mut self.scratch);
         let buffer = self.record.span.first + self.record.span.count;
         // The toggle voids the record before this one even if all else is the same.
@@ -90,11 +89,14 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
         if outcome.is_ok() {
             outcome = pages.put(pages.shape.image(buffer), check).await;
         }
-        if let Err(IoError::Verify) = outcome {
-            // The next attempt starts one buffer later, and so gets past a worn one.
-            self.journal.skip().await?;
+        if let Err(error) = outcome {
+            // The next attempt starts one buffer later, and so gets past a worn or dead one.
+            // No buffer is given up, so a sag or a bus that is down costs nothing for good.
+            return Err(match self.journal.skip().await {
+                Err(later @ IoError::Device(_)) => later,
+                _ => error,
+            });
         }
-        outcome?;
         self.staged = self.staged.update_bitwise(data).update_bitwise(check);
         self.record.span.count += 1;
         Ok(())
@@ -137,18 +139,32 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
     ///
     /// # Errors
     /// [`Error::WriteSequence`] and [`Error::DataCorruption`] commit nothing. After
-    /// [`Error::Device`], [`Error::WornOut`] or a dropped future, a read tells which it was.
+    /// [`Error::Device`] or a dropped future, the transaction is wholly there or wholly absent,
+    /// and a read tells which.
+    ///
+    /// [`Error::WornOut`] has two causes, and a read tells which it was:
+    /// - The commit record did not stick. The old data stays.
+    /// - The record stuck, and then a data page or check page did not. **The transaction has
+    ///   taken effect**: reads take it from its buffers until `begin` or `cleanup` can copy it.
+    ///
+    /// A record that stuck in all but one bit counts as written only if one of the
+    /// transaction's pages fails its CRC. As after a power cut, a flipped bit can change the
+    /// outcome of a failed commit until the next `begin` or `cleanup` succeeds.
     pub async fn commit(mut self) -> Result<(), Error<D::Error>> {
         let (journal, span) = (self.journal, self.record.span);
         if self.failed || span.count == 0 {
             return Err(Error::WriteSequence);
         }
-        if journal.pages.digest(Crc32c::default(), span).await? != self.staged.value() {
+        // One pass checks the buffers and computes the digest, so both see the same bytes.
+        let mut crcs = [Crc32c::default(), self.record.seed()];
+        journal.pages.digest(&mut crcs, span).await?;
+        let [found, digest] = crcs;
+        if found.value() != self.staged.value() {
             return Err(Error::DataCorruption);
         }
         // COMMIT POINT. A cut before it leaves both arrays untouched. After it, reads
         // look through the buffers until they have been copied.
-        journal.pages.put_record(self.record).await?;
+        journal.pages.put_record(self.record, digest).await?;
         // Nothing is copied that recovery would not find again after a cut.
         journal.refresh(&mut self.scratch).await?;
         if journal.void || journal.head.span.first != span.first {

@@ -3,6 +3,9 @@
 mod cuts;
 mod damage;
 mod everyday;
+mod field;
+mod headers;
+mod maintenance;
 mod named_cases;
 
 use nor_sim::{Device, Fault, Injection, SimEeprom, SimError};
