@@ -1,23 +1,43 @@
 //! txeeprom under the harness.
+//!
+//! The model is a plain array. Each read is also compared with what `image` makes of the raw
+//! bytes, which fixes the outcome of an interrupted commit and the condition that `check` reports.
 
-use nor_sim::{Effect, Fault, Harness, Rng, SimEeprom, SimError, Stop, Subject};
-use txeeprom::{Condition, Config, Error, Integrity};
+mod image;
+mod store;
+mod transaction;
+mod upkeep;
 
-use super::blob::Blob;
-use super::flavor::{Either, Flavor};
+use std::cell::Cell;
+use std::ops::Range;
+
+use nor_sim::{Device, Effect, Fault, Harness, Rng, SimEeprom, Stop, Subject};
+use txeeprom::{Config, Integrity};
+
+use super::flavor::Flavor;
 use super::runner::{Outcome, Target};
+use image::{Expected, Layout};
+use store::{Api, Cells, Store, View, ensure, stop};
+use transaction::{End, Script};
+use upkeep::Upkeep;
 
-pub const TARGET: Target = Target { name: "txeeprom", rows: MATRIX.len(), quota: 150_000, run };
+pub const TARGET: Target = Target { name: "txeeprom", rows: MATRIX.len(), quota: 24_000, run };
 
 /// Page size, device pages, buffers, and pages in a transaction.
-const MATRIX: &[(usize, usize, u8, u8)] = &[
+const MATRIX: &[(usize, usize, usize, usize)] = &[
     (8, 32, 3, 2),
     (8, 48, 5, 4),
+    (8, 40, 2, 1),
     (16, 16, 2, 1),
     (16, 40, 4, 3),
+    (16, 40, 8, 2),
+    // The smallest store, with a single data page.
+    (32, 10, 2, 1),
     (32, 56, 6, 5),
     (32, 36, 4, 2),
     (64, 24, 3, 2),
+    // These are above 2 KiB, so `maintain` takes several steps.
+    (32, 66, 3, 2),
     (128, 20, 4, 3),
     (256, 16, 3, 2),
 ];
@@ -26,121 +46,59 @@ pub const ON_CHIP: Target =
     Target { name: "txeeprom-i2c", rows: 2, quota: 1_000, run: run_on_chip };
 
 fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
-    let flavor = Flavor::of_case(case, ON_CHIP.rows);
+    let layout = Layout::new(MATRIX[rng.below(MATRIX.len())]);
+    let part = Part::new(Flavor::of_case(case, ON_CHIP.rows), layout, rng);
     let harness =
         Harness::strict(rng.u64()).with_warm_up(rng.below(20)).with_steps(3).with_tears(1);
-    Outcome::on_chip(harness, &Part::new(flavor, MATRIX[rng.below(MATRIX.len())]), rng.u64())
+    Outcome::on_chip(harness, &part, rng.u64())
 }
 
 fn run(case: u64, rng: &mut Rng) -> Outcome {
-    let part = Part::new(Flavor::of_case(case, MATRIX.len()), MATRIX[case as usize % MATRIX.len()]);
+    let layout = Layout::new(MATRIX[case as usize % MATRIX.len()]);
+    let part = Part::new(Flavor::of_case(case, MATRIX.len()), layout, rng);
     let warm_up = if rng.one_in(4) { 0 } else { rng.below(40) };
-    Outcome::of(
-        Harness::strict(rng.u64()).with_warm_up(warm_up).with_steps(16).with_tears(6),
-        &part,
-    )
+    Outcome::of(Harness::strict(rng.u64()).with_warm_up(warm_up).with_steps(8).with_tears(6), &part)
 }
-
-/// An offset in the main array, and what to write there.
-type Write = (usize, Blob);
 
 #[derive(Clone, Debug)]
 pub enum Op {
-    Commit(Vec<Write>),
-    Rollback(Vec<Write>),
-    /// Drops the transaction.
-    Abandon(Vec<Write>),
-    Cleanup,
-    Scrub,
+    Transact(Script),
+    Upkeep(Upkeep),
 }
 
 #[derive(Debug)]
 pub struct Part {
     flavor: Flavor,
-    page: usize,
-    total: usize,
-    pages: usize,
-    buffers: u8,
-    limit: u8,
+    layout: Layout,
+    /// The bytes of the device before the partition, and again after it.
+    margin: usize,
+    /// Whether the last operation was a commit that failed as worn after writing its record.
+    wrote_record: Cell<bool>,
 }
 
 #[derive(Clone)]
 pub struct Model {
     bytes: Vec<u8>,
-    /// Whether a bit has flipped, which excuses a correction.
+    /// Whether a bit has flipped, which excuses a page that fails its CRC.
     rotten: bool,
-    /// Whether a page was last given new bytes with its old CRC. Until they are
-    /// copied it is, byte for byte, a page that has rotted since its commit.
-    collided: bool,
-}
-
-pub struct View {
-    bytes: Vec<u8>,
-    integrity: Integrity,
-    condition: Condition,
-}
-
-type Store = Either<
-    txeeprom::blocking::TxEeprom<SimEeprom, Vec<u8>>,
-    txeeprom::asynch::TxEeprom<SimEeprom, Vec<u8>>,
->;
-
-fn stop(error: Error<SimError>) -> Stop {
-    match error {
-        Error::NotFormatted => Stop::Unformatted,
-        Error::Device(_) => Stop::device(error),
-        Error::WornOut => Stop::worn(error),
-        error => Stop::Broken(format!("{error:?}")),
-    }
 }
 
 impl Part {
+    fn new(flavor: Flavor, layout: Layout, rng: &mut Rng) -> Self {
+        let margin = if rng.one_in(2) { rng.within(1..=3) * layout.page_size } else { 0 };
+        Self { flavor, layout, margin, wrote_record: Cell::new(false) }
+    }
+
+    fn range(&self) -> Range<u32> {
+        self.margin as u32..(self.margin + self.layout.size) as u32
+    }
+
     fn memory(&self) -> Vec<u8> {
-        vec![0xA5; Config::new().memory(self.page as u32)]
+        vec![0xA5; Config::new().memory(self.layout.page_size as u32)]
     }
 
-    /// Writes that fit one transaction. Many hit the same pages with the same
-    /// bytes, so that buffers come to hold what they held before.
-    fn writes(&self, rng: &mut Rng) -> Vec<Write> {
-        let mut room = if rng.one_in(2) { 1 } else { rng.within(1..=self.limit.into()) };
-        let mut writes = Vec::new();
-        while room > 0 {
-            let count = rng.within(1..=room);
-            let first = if rng.one_in(2) { 0 } else { rng.within(0..=self.pages - count) };
-            let len = count * self.page;
-            let span = if rng.one_in(3) { rng.span(len) } else { 0..len };
-            let mut source = Rng::new(if rng.one_in(2) { rng.u64() % 2 } else { rng.u64() });
-            writes.push((first * self.page + span.start, Blob::new(span.len(), &mut source)));
-            room -= count;
-        }
-        writes
-    }
-
-    fn transact(store: &mut Store, op: &Op, writes: &[Write]) -> Result<(), Stop> {
-        let mut transaction = match store {
-            Either::Blocking(store) => Either::Blocking(store.begin().map_err(stop)?),
-            Either::Async(store) => Either::Async(nor_sim::block_on(store.begin())?.map_err(stop)?),
-        };
-        for (offset, blob) in writes {
-            let bytes = blob.bytes();
-            call!(&mut transaction, it => it.write_at(*offset as u32, &bytes)).map_err(stop)?;
-        }
-        match (op, transaction) {
-            (Op::Commit(_), Either::Blocking(it)) => it.commit(),
-            (Op::Commit(_), Either::Async(it)) => nor_sim::block_on(it.commit())?,
-            (Op::Rollback(_), Either::Blocking(it)) => it.rollback(),
-            (Op::Rollback(_), Either::Async(it)) => nor_sim::block_on(it.rollback())?,
-            _ => Ok(()),
-        }
-        .map_err(stop)
-    }
-}
-
-impl Part {
-    fn new(flavor: Flavor, (page, total, buffers, limit): (usize, usize, u8, u8)) -> Self {
-        // From the format page, worked out apart from the store's own code.
-        let left = total - 2 * 16_usize.div_ceil(page) - 3 * usize::from(buffers);
-        Self { flavor, page, total, pages: left - left.div_ceil(page / 2), buffers, limit }
+    fn store(&self, api: Api, eeprom: SimEeprom) -> Store {
+        Store { api, cells: Cells { eeprom, start: self.margin, layout: self.layout } }
     }
 }
 
@@ -152,8 +110,11 @@ impl Subject for Part {
     type View = View;
 
     fn device(&self) -> SimEeprom {
-        SimEeprom::new((self.total * self.page) as u32, self.page as u32)
-            .expect("the matrix holds valid geometries")
+        let capacity = self.layout.size + 2 * self.margin;
+        let eeprom = SimEeprom::new(capacity as u32, self.layout.page_size as u32)
+            .expect("the matrix holds valid geometries");
+        eeprom.confine(self.range()).expect("the margins are whole pages");
+        eeprom
     }
 
     fn faults(&self) -> Vec<Fault> {
@@ -161,84 +122,95 @@ impl Subject for Part {
     }
 
     fn format(&self, eeprom: SimEeprom) -> Result<Store, Stop> {
-        let config = Config::new().with_buffers(self.buffers).with_transaction_pages(self.limit);
-        open!(self.flavor, txeeprom, |api, hal| api::TxEeprom::format(
-            eeprom,
-            ..,
-            config,
-            self.memory()
-        ))
-        .map_err(stop)
+        let config = Config::new()
+            .with_buffers(self.layout.buffers as u8)
+            .with_transaction_pages(self.layout.limit as u8);
+        let (device, range, memory) = (eeprom.clone(), self.range(), self.memory());
+        let api = open!(self.flavor, txeeprom, |api, hal| api::TxEeprom::format(
+            device, range, config, memory
+        ));
+        Ok(self.store(api.map_err(stop)?, eeprom))
     }
 
     fn mount(&self, eeprom: SimEeprom) -> Result<Store, Stop> {
-        open!(self.flavor, txeeprom, |api, hal| api::TxEeprom::mount(eeprom, .., self.memory()))
-            .map_err(stop)
+        let (device, range, memory) = (eeprom.clone(), self.range(), self.memory());
+        let api =
+            open!(self.flavor, txeeprom, |api, hal| api::TxEeprom::mount(device, range, memory));
+        Ok(self.store(api.map_err(stop)?, eeprom))
     }
 
     fn apply(&self, store: &mut Store, op: &Op) -> Result<Effect, Stop> {
-        match op {
-            Op::Commit(writes) | Op::Rollback(writes) | Op::Abandon(writes) => {
-                Self::transact(store, op, writes)?;
-                return Ok(Effect::Written);
-            }
-            Op::Cleanup => call!(store, store => store.cleanup()).map_err(stop)?,
-            Op::Scrub => call!(store, store => store.scrub()).map(drop).map_err(stop)?,
+        self.wrote_record.set(false);
+        let ignored = |store: &Store| store.cells.eeprom.trouble().ignored_writes;
+        let before = ignored(store);
+        let outcome = match op {
+            Op::Transact(script) => script.run(store, || self.wrote_record.set(true)),
+            Op::Upkeep(upkeep) => upkeep.run(store),
+        };
+        if let Err(Stop::Worn(_)) = outcome {
+            ensure(ignored(store) >= before + 2, "WornOut, without two writes that did not stick")?;
         }
-        match (op, call!(store, store => store.check()).map_err(stop)?.condition) {
-            (_, Condition::Healthy) | (Op::Cleanup, Condition::Correctable) => Ok(Effect::Written),
-            (_, condition) => Err(Stop::Broken(format!("{op:?} left: {condition}"))),
-        }
+        outcome.map(|()| Effect::Written)
     }
 
     fn observe(&self, store: &mut Store) -> Result<View, Stop> {
-        let mut bytes = vec![0; self.pages * self.page];
-        let integrity = call!(store, store => store.read(0, &mut bytes)).map_err(stop)?;
-        let condition = call!(store, store => store.check()).map_err(stop)?.condition;
-        Ok(View { bytes, integrity, condition })
+        store.view()
     }
 
     fn empty(&self) -> Model {
-        Model { bytes: vec![0xFF; self.pages * self.page], rotten: false, collided: false }
+        Model { bytes: vec![0xFF; self.layout.capacity()], rotten: false }
     }
 
     fn generate(&self, _: &Model, rng: &mut Rng) -> Op {
-        match rng.below(16) {
-            0 => Op::Rollback(self.writes(rng)),
-            1 => Op::Abandon(self.writes(rng)),
-            2 => Op::Cleanup,
-            3 => Op::Scrub,
-            _ => Op::Commit(self.writes(rng)),
+        if rng.one_in(5) {
+            Op::Upkeep(Upkeep::generate(&self.layout, rng))
+        } else {
+            Op::Transact(Script::generate(&self.layout, rng))
         }
     }
 
     fn update(&self, model: &mut Model, op: &Op) {
-        let Op::Commit(writes) = op else { return };
-        let before = model.bytes.clone();
+        let Op::Transact(Script { writes, end: End::Commit, .. }) = op else { return };
         for (offset, blob) in writes {
             model.bytes[*offset..][..blob.len()].copy_from_slice(&blob.bytes());
         }
-        let entry = |page| nor_hal::Crc16::of(page).value().max(1);
-        let mut pages = before.chunks(self.page).zip(model.bytes.chunks(self.page));
-        model.collided = pages.any(|(old, new)| old != new && entry(old) == entry(new));
     }
 
     fn compare(&self, model: &Model, view: &View) -> Result<(), String> {
         if let Some(at) = model.bytes.iter().zip(&view.bytes).position(|(a, b)| a != b) {
-            return Err(format!("page {} differs", at / self.page));
+            return Err(format!("page {} differs", at / self.layout.page_size));
         }
-        match (view.integrity, view.condition) {
-            (Integrity::Corrected, Condition::Healthy) => Err("check hid a correction".into()),
-            (Integrity::Corrected, _) if !model.rotten && !model.collided => {
-                Err("a tear was corrected".into())
+        let reported = (view.integrity, view.condition);
+        match view.image.expected() {
+            Expected::Exactly { bytes, .. } if bytes != view.bytes => {
+                Err("the raw bytes give the last commit its other outcome".into())
             }
-            (Integrity::Buffered, condition) if condition != Condition::InterruptedCommit => {
-                Err(format!("an interrupted commit was reported as: {condition}"))
+            Expected::Exactly { integrity, condition, .. }
+                if reported != (integrity, condition) =>
+            {
+                Err(format!("{reported:?} was reported, and not {:?}", (integrity, condition)))
+            }
+            Expected::Rotten { .. } if !model.rotten => {
+                Err("a page fails its CRC, although no bit has flipped".into())
+            }
+            Expected::Rotten { conditions }
+                if view.integrity == Integrity::Valid || !conditions.contains(&view.condition) =>
+            {
+                Err(format!("a flipped bit was reported as {reported:?}"))
             }
             _ => Ok(()),
         }
     }
 
+    fn formats_atomically(&self) -> bool {
+        true
+    }
+
+    fn may_apply_when_worn(&self, _: &Op) -> bool {
+        self.wrote_record.get()
+    }
+
+    /// One flipped bit costs nothing.
     fn salvage(&self, model: &Model, seen: Result<&View, &Stop>) -> Result<Option<Model>, String> {
         let view = seen.map_err(|stop| format!("one flipped bit gave {stop:?}"))?;
         let model = Model { rotten: true, ..model.clone() };

@@ -1,0 +1,151 @@
+//! Operations that change no data: repairs, and damage that strikes while the store is mounted.
+//!
+//! The harness flips bits only while the power is off. The damage here is of the kinds that the
+//! format page says cost nothing, and shows whether a handle trusts what it saw earlier.
+
+use nor_sim::{Device, Rng, Stop};
+use txeeprom::Condition;
+
+use super::image::{Expected, Layout};
+use super::store::{Store, ensure, stop};
+use crate::fuzz::flavor::Either;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Upkeep {
+    Repair(Repair),
+    /// Scrubs first, so the repair must find nothing to write.
+    NeedlessRepair(Repair),
+    /// One step, which leaves a pass under way for the operations that follow.
+    Maintain,
+    RuinBuffersThenCheck,
+    RuinBuffersThen(Repair),
+    /// Ruins the record that many buffers after the head's.
+    RuinRecordThen(usize, Repair),
+    /// Ruins the newest record for the length of one read, which must not replay an older one.
+    HideHead,
+    /// Flips a bit of the page at an address in either array.
+    FlipThen {
+        address: usize,
+        bit: usize,
+        repair: Repair,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Repair {
+    Cleanup,
+    Scrub,
+    /// Calls `maintain` for a whole pass.
+    Maintain,
+}
+
+impl Upkeep {
+    pub fn generate(layout: &Layout, rng: &mut Rng) -> Self {
+        let repair = [Repair::Cleanup, Repair::Scrub, Repair::Maintain][rng.below(3)];
+        match rng.below(10) {
+            0 => Self::RuinBuffersThenCheck,
+            1 => Self::RuinBuffersThen(repair),
+            2 => Self::RuinRecordThen(rng.within(1..=layout.buffers - 1), repair),
+            3 => Self::HideHead,
+            4 => {
+                let page = rng.below(layout.pages);
+                let address = if rng.one_in(3) { layout.check(page) } else { layout.main(page) };
+                let repair = if rng.one_in(3) { Repair::Scrub } else { Repair::Maintain };
+                Self::FlipThen { address, bit: rng.below(8 * layout.page_size), repair }
+            }
+            5 | 6 => Self::Maintain,
+            7 => Self::NeedlessRepair(repair),
+            _ => Self::Repair(repair),
+        }
+    }
+
+    pub fn run(self, store: &mut Store) -> Result<(), Stop> {
+        let layout = store.cells.layout;
+        match self {
+            Self::Repair(repair) => repair.run(store),
+            Self::NeedlessRepair(repair) => {
+                Repair::Scrub.run(store)?;
+                let cycles = store.cells.eeprom.mutations();
+                repair.run(store)?;
+                ensure(store.cells.eeprom.mutations() == cycles, "a healthy store was written to")
+            }
+            Self::Maintain => call!(&mut store.api, api => api.maintain()).map(drop).map_err(stop),
+            Self::RuinBuffersThenCheck => {
+                ruin_buffers(store)?;
+                ensure(store.condition()? == Condition::InterruptedWrite, "check missed damage")
+            }
+            Self::RuinBuffersThen(repair) => {
+                ruin_buffers(store)?;
+                repair.run(store)
+            }
+            Self::RuinRecordThen(distance, repair) => {
+                Repair::Cleanup.run(store)?;
+                store.cells.ruin(layout.record(store.cells.head() + distance));
+                repair.run(store)
+            }
+            Self::HideHead => {
+                Repair::Scrub.run(store)?;
+                let record = layout.record(store.cells.head());
+                store.cells.ruin(record);
+                let view = store.condition().and_then(|_| store.view());
+                store.cells.ruin(record);
+                // The handle must not remember a head that is no longer the newest.
+                let restored = store.condition();
+                let view = view?;
+                ensure(restored? == Condition::Healthy, "check remembered old damage")?;
+                ensure(view.bytes == view.image.main_array(), "an older transaction was replayed")
+            }
+            Self::FlipThen { address, bit, repair } => {
+                Repair::Scrub.run(store)?;
+                store.cells.flip(address + bit / 8, 1 << (bit % 8));
+                let flipped = store.cells.image();
+                let outcome = repair.run(store);
+                // The harness may flip a bit next, and only one at a time is promised.
+                if store.cells.image().page(address) == flipped.page(address) {
+                    store.cells.flip(address + bit / 8, 1 << (bit % 8));
+                }
+                outcome
+            }
+        }
+    }
+}
+
+/// Damages every buffer, once none is needed any more.
+fn ruin_buffers(store: &mut Store) -> Result<(), Stop> {
+    match &mut store.api {
+        Either::Blocking(api) => api.begin().map(drop),
+        Either::Async(api) => nor_sim::block_on(api.begin())?.map(drop),
+    }
+    .map_err(stop)?;
+    let cells = &store.cells;
+    (0..cells.layout.buffers).for_each(|buffer| cells.ruin(cells.layout.data(buffer)));
+    Ok(())
+}
+
+impl Repair {
+    /// Judges the repair by the raw bytes, so that the handle is left as the repair left it.
+    fn run(self, store: &mut Store) -> Result<(), Stop> {
+        match self {
+            Self::Cleanup => call!(&mut store.api, api => api.cleanup()).map_err(stop)?,
+            Self::Scrub => call!(&mut store.api, api => api.scrub()).map(drop).map_err(stop)?,
+            // The first loop ends any pass that is under way.
+            Self::Maintain => {
+                for _ in 0..2 {
+                    while call!(&mut store.api, api => api.maintain()).map_err(stop)? {}
+                }
+            }
+        }
+        let allowed =
+            if self == Self::Cleanup { Condition::Correctable } else { Condition::Healthy };
+        let is_mended = worst_allowed(store) <= allowed && store.cells.image().is_settled();
+        ensure(is_mended, "a repair left damage")
+    }
+}
+
+/// The worst condition that `check` could rightly report.
+fn worst_allowed(store: &Store) -> Condition {
+    match store.cells.image().expected() {
+        Expected::Exactly { condition, .. } => condition,
+        Expected::Rotten { conditions } => conditions.into_iter().max().unwrap_or_default(),
+    }
+}
