@@ -21,7 +21,7 @@ use store::{Api, Cells, Store, View, ensure, stop};
 use transaction::{End, Script};
 use upkeep::Upkeep;
 
-pub const TARGET: Target = Target { name: "txeeprom", rows: MATRIX.len(), quota: 24_000, run };
+pub const TARGET: Target = Target { name: "txeeprom", rows: MATRIX.len(), quota: 36_000, run };
 
 /// Page size, device pages, buffers, and pages in a transaction.
 const MATRIX: &[(usize, usize, usize, usize)] = &[
