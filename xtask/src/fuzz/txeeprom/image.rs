@@ -39,7 +39,7 @@ impl Layout {
         self.main(self.pages + page / self.entries())
     }
 
-    fn last_header(&self) -> usize {
+    pub fn last_header(&self) -> usize {
         self.size - self.page_size.max(16)
     }
 

@@ -23,6 +23,13 @@ pub enum Upkeep {
     RuinRecordThen(usize, Repair),
     /// Ruins the newest record for the length of one read, which must not replay an older one.
     HideHead,
+    /// Ruins the header at one address, and flips a bit of the other.
+    DamageHeadersThen {
+        ruined: usize,
+        flipped: usize,
+        bit: usize,
+        repair: Repair,
+    },
     /// Flips a bit of the page at an address in either array.
     FlipThen {
         address: usize,
@@ -42,7 +49,7 @@ pub enum Repair {
 impl Upkeep {
     pub fn generate(layout: &Layout, rng: &mut Rng) -> Self {
         let repair = [Repair::Cleanup, Repair::Scrub, Repair::Maintain][rng.below(3)];
-        match rng.below(10) {
+        match rng.below(11) {
             0 => Self::RuinBuffersThenCheck,
             1 => Self::RuinBuffersThen(repair),
             2 => Self::RuinRecordThen(rng.within(1..=layout.buffers - 1), repair),
@@ -55,6 +62,16 @@ impl Upkeep {
             }
             5 | 6 => Self::Maintain,
             7 => Self::NeedlessRepair(repair),
+            8 => {
+                let last = layout.last_header();
+                let ruined = if rng.one_in(2) { 0 } else { last };
+                Self::DamageHeadersThen {
+                    ruined,
+                    flipped: last - ruined,
+                    bit: rng.below(64),
+                    repair,
+                }
+            }
             _ => Self::Repair(repair),
         }
     }
@@ -95,19 +112,29 @@ impl Upkeep {
                 ensure(restored? == Condition::Healthy, "check remembered old damage")?;
                 ensure(view.bytes == view.image.main_array(), "an older transaction was replayed")
             }
+            Self::DamageHeadersThen { ruined, flipped, bit, repair } => {
+                Repair::Scrub.run(store)?;
+                store.cells.ruin(ruined);
+                flip_then(store, flipped, bit, repair)
+            }
             Self::FlipThen { address, bit, repair } => {
                 Repair::Scrub.run(store)?;
-                store.cells.flip(address + bit / 8, 1 << (bit % 8));
-                let flipped = store.cells.image();
-                let outcome = repair.run(store);
-                // The harness may flip a bit next, and only one at a time is promised.
-                if store.cells.image().page(address) == flipped.page(address) {
-                    store.cells.flip(address + bit / 8, 1 << (bit % 8));
-                }
-                outcome
+                flip_then(store, address, bit, repair)
             }
         }
     }
+}
+
+/// Flips a bit of the page at `address`, and runs `repair`. If that stops short of the page, the
+/// flip is undone: the harness may flip a bit next, and only one at a time is promised.
+fn flip_then(store: &mut Store, address: usize, bit: usize, repair: Repair) -> Result<(), Stop> {
+    store.cells.flip(address + bit / 8, 1 << (bit % 8));
+    let flipped = store.cells.image();
+    let outcome = repair.run(store);
+    if store.cells.image().page(address) == flipped.page(address) {
+        store.cells.flip(address + bit / 8, 1 << (bit % 8));
+    }
+    outcome
 }
 
 /// Damages every buffer, once none is needed any more.
