@@ -42,6 +42,8 @@ pub(super) struct Run<'a, S: Subject> {
     rejected_writes: u32,
     /// Whether a flipped bit has put the store out of use, in a way that its model accepts.
     ended: bool,
+    /// Whether candidates were dropped that no acknowledged write has ruled out yet.
+    thinned: bool,
 }
 
 impl<'a, S: Subject> Run<'a, S> {
@@ -66,6 +68,7 @@ impl<'a, S: Subject> Run<'a, S> {
             uncounted_cut: None,
             rejected_writes: 0,
             ended: false,
+            thinned: false,
         }
     }
 
@@ -278,6 +281,7 @@ impl<'a, S: Subject> Run<'a, S> {
         if self.is_strict() && !self.history.iter().any(may_change) {
             self.verify(None)?;
             self.candidates.keep_only_shown();
+            self.thinned = true;
         }
         Ok(())
     }
@@ -300,7 +304,7 @@ impl<'a, S: Subject> Run<'a, S> {
         self.note_faults(met, |subject, model, fault| subject.note_fault(model, op, fault));
         match result {
             Ok(Effect::Written) => {
-                (self.formatted, self.rejected_writes) = (true, 0);
+                (self.formatted, self.rejected_writes, self.thinned) = (true, 0, false);
                 self.candidates.acknowledge(|model| self.subject.update(model, op));
                 Ok(())
             }
@@ -370,10 +374,11 @@ impl<'a, S: Subject> Run<'a, S> {
     }
 
     /// Flips a bit while the power is off, and goes on with what the store salvages.
-    /// Nothing happens if there may be no store yet.
+    /// Nothing happens if there may be no store yet, or if the flip could bring back a state
+    /// that has been thinned out.
     pub fn rot(&mut self, injection: Injection, rng: &mut Rng) -> Verdict {
         self.struck = false;
-        if !self.formatted {
+        if !self.formatted || self.thinned {
             return Ok(());
         }
         self.power_cycle(rng);
