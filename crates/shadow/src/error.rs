@@ -8,6 +8,9 @@ use crate::ConfigError;
 ///
 /// After [`Device`](Self::Device) a save is wholly there or wholly absent. After
 /// every other error it is absent. The handle stays usable.
+///
+/// A failed save may have been written in full and lack only its commit. Until the next save
+/// succeeds, a bit that flips later can still make it the current version.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]

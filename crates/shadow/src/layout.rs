@@ -161,6 +161,11 @@ impl Shape {
         self.block(turn) + u32::from(self.first_slot) + index * self.stride
     }
 
+    /// Where a swap may record which slot of the other block it replaces. There must be a slot 1.
+    pub fn note(&self, turn: Turn) -> u32 {
+        self.slot(turn, 1)
+    }
+
     pub fn header(&self, turn: Turn) -> Header {
         let flags = self.flags | if turn.second() { SECOND_BLOCK } else { 0 };
         let magic = if turn.inverted() { !MAGIC } else { MAGIC };
@@ -194,6 +199,31 @@ impl Shape {
             VERSION => Error::WrongGeometry,
             other => Error::UnsupportedVersion(other),
         })
+    }
+
+    /// The shape of the store whose valid header was `found` at `address`, if that store is for
+    /// the same device and both of its blocks lie within ours.
+    pub fn enclosed(&self, geometry: Geometry, found: &Header, address: u32) -> Option<Self> {
+        let [_, mode, erase_size, block_size, span, _] = *found;
+        let (block_size, span) = (u32::from_le_bytes(block_size), u32::from_le_bytes(span));
+        let [_, _, version, flags] = found[0];
+        let second = span.checked_sub(block_size)?;
+        let start = address.checked_sub(if flags & SECOND_BLOCK == 0 { 0 } else { second })?;
+        let offset = start.checked_sub(self.start)?;
+        let gap = self.block_size..self.span - self.block_size;
+        let avoids_gap = |at| gap.is_empty() || at + block_size <= gap.start || at >= gap.end;
+        let fits = version == VERSION
+            && flags & !SECOND_BLOCK == self.flags
+            && erase_size == self.erase_size.to_le_bytes()
+            && span.is_multiple_of(self.erase_size)
+            && span <= self.span.checked_sub(offset)?
+            && avoids_gap(offset)
+            && avoids_gap(offset + second);
+        if !fits {
+            return None;
+        }
+        let config = config(u16::from_le_bytes([mode[2], mode[3]])).with_block_size(block_size);
+        Self::new(geometry, self.flags & ON_EEPROM != 0, start..start + span, config).ok()
     }
 }
 

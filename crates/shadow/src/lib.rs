@@ -24,7 +24,10 @@
 //! - The last save that returned `Ok` is there, or a later one that was in flight.
 //! - A read gives one whole version or an error.
 //! - If the newest version has rotted, the one before it is read, and
-//!   [`fell_back`](blocking::Shadow::fell_back) says so.
+//!   [`fell_back`](blocking::Shadow::fell_back) says so. If there is no other version,
+//!   one flipped bit is corrected.
+//!
+//! To survive faint tears as well, see [`set_write_policy`](blocking::Shadow::set_write_policy).
 //!
 //! For EEPROM, wrap the driver in [`OnEeprom`]. `blocking::Shadow` and
 //! `asynch::Shadow` are compiled from one source. The `postcard` feature adds
@@ -36,6 +39,7 @@
 mod config;
 mod error;
 mod layout;
+mod repair;
 mod report;
 mod state;
 
@@ -46,7 +50,7 @@ pub mod blocking;
 pub use config::{Config, ConfigError, Mode};
 pub use error::Error;
 pub use layout::{PROBE_LEN, Probe, probe};
-pub use nor_hal::{Geometry, GeometryError};
+pub use nor_hal::{Geometry, GeometryError, WritePolicy};
 pub use report::{Health, Stats};
 pub use state::State;
 

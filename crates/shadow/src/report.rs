@@ -21,6 +21,10 @@ pub struct Stats {
     pub slots: u32,
     /// At most this many saves come before the blocks swap.
     pub slots_free: u32,
+    /// Whether an image of the store can go through a programmer that writes blank words too.
+    /// That holds from `seal` until the next save, and always in the classic mode. It is
+    /// `false` on EEPROM, which needs no sealing.
+    pub sealed: bool,
 }
 
 /// The result of reading both blocks. Offsets count from the start of the range, and give

@@ -12,6 +12,11 @@ impl Turn {
         Self(second as u8 | (inverted as u8) << 1)
     }
 
+    /// The same block with each magic.
+    pub const fn with_either_magic(self) -> [Self; 2] {
+        [Self(self.0 & 1), Self(self.0 | 2)]
+    }
+
     /// A: whether it is block 1.
     pub const fn second(self) -> bool {
         self.0 & 1 != 0
@@ -33,6 +38,8 @@ impl Turn {
 ///
 /// `Shadow::suspend` gives it and `Shadow::resume` takes it. The default knows
 /// nothing, and makes the next call read both blocks as a mount would.
+///
+/// It includes the write policy, so the default has the default policy.
 #[derive(Debug, Default)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct State(u8);
@@ -40,7 +47,7 @@ pub struct State(u8);
 /// One bit of a [`State`], above its [`Turn`].
 #[derive(Clone, Copy)]
 pub(crate) enum Flag {
-    /// The current block takes appends.
+    /// The current block takes appends, and its last slot is unused.
     Open = 4,
     /// The newest version is lost.
     FellBack = 8,
@@ -48,6 +55,10 @@ pub(crate) enum Flag {
     SpareVoid = 16,
     /// That erase finished, and nothing was written there since.
     SpareErased = 32,
+    /// The write policy is `EraseFirst`.
+    EraseFirst = 64,
+    /// The current block was erased since the mount, so it holds no faint tear.
+    CurrentErased = 128,
 }
 
 impl State {
@@ -67,10 +78,15 @@ impl State {
         self.0 = if on { self.0 | flag as u8 } else { self.0 & !(flag as u8) };
     }
 
-    /// Takes `turn` as current. What is known of the spare holds only if that is no change.
+    /// Whether the write policy allows an append to the current block.
+    pub(crate) const fn trusts_current(&self) -> bool {
+        !self.has(Flag::EraseFirst) || self.has(Flag::CurrentErased)
+    }
+
+    /// Takes `turn` as current. If that is a change, all but the write policy is forgotten.
     pub(crate) fn settle(&mut self, turn: Turn) {
         if turn != self.turn() {
-            *self = Self::at(turn);
+            self.0 = self.0 & Flag::EraseFirst as u8 | turn.0;
         }
     }
 }

@@ -2,10 +2,10 @@
 
 use nor_hal::ERASED;
 
-use super::scan::Sealed;
+use super::block::{Commit, Repair};
 use super::{Medium, Shadow, flavor};
 use crate::layout::MARK;
-use crate::state::Flag;
+use crate::state::{Flag, Turn};
 use crate::{Error, Health, Stats};
 
 #[flavor]
@@ -25,6 +25,7 @@ impl<D: Medium> Shadow<D> {
             max_payload: self.max_payload(),
             slots: self.shape.slots,
             slots_free: free.map_or(0, |index| self.shape.slots - index),
+            sealed: self.is_sealed().await.map_err(Error::Device)?,
         })
     }
 
@@ -36,20 +37,23 @@ impl<D: Medium> Shadow<D> {
         self.current().await?;
         let mut health = Health { fell_back: self.fell_back(), ..Health::default() };
         let current = self.state.turn();
-        for second in [current.second(), !current.second()] {
-            if second != current.second() && self.state.has(Flag::SpareVoid) {
+        for place in [current, current.next()] {
+            if place != current && self.state.has(Flag::SpareVoid) {
                 break;
             }
-            let Some(block) = self.sealed(second).await.map_err(Error::Device)? else {
+            let block = self.block(place).await.map_err(Error::Device)?;
+            let Some(block) = block.filter(|it| place == current || it.commit != Commit::Doubtful)
+            else {
                 let start = self.shape.block(current.next());
                 let blank = self.is_blank(start, self.shape.block_size).await;
                 health.spare_damage = (!blank.map_err(Error::Device)?).then_some(start);
                 break;
             };
-            let damage = self.survey(block, &mut health.versions).await.map_err(Error::Device)?;
+            let damage =
+                self.survey(block.turn, &mut health.versions).await.map_err(Error::Device)?;
             if block.turn == current {
                 health.damage = damage;
-            } else if block.exact && block.turn == current.next() {
+            } else if block.commit == Commit::Exact && block.turn == current.next() {
                 health.damage = damage.or(health.damage);
             } else {
                 health.spare_damage = damage;
@@ -64,13 +68,12 @@ impl<D: Medium> Shadow<D> {
     }
 
     /// Counts a block's intact versions, and returns where its first damage is.
-    async fn survey(&mut self, block: Sealed, versions: &mut u32) -> Result<Option<u32>, D::Error> {
-        let turn = block.turn;
+    async fn survey(&mut self, turn: Turn, versions: &mut u32) -> Result<Option<u32>, D::Error> {
         let has_header = self.has_header(turn).await?;
         let mut damage = (!has_header).then(|| self.shape.block(turn));
         for index in 0..self.shape.slots {
-            let mark = if index == 0 { MARK } else { self.mark(turn, index).await? };
-            if mark != ERASED && self.version(turn, index).await?.is_some() {
+            let mark = self.commit_mark(turn, index).await?;
+            if mark != ERASED && self.version(turn, index, Repair::None).await?.is_some() {
                 *versions += 1;
             } else if mark == MARK {
                 damage.get_or_insert(self.shape.slot(turn, index));

@@ -4,7 +4,7 @@ use core::fmt::Debug;
 
 use nor_hal::{ERASED, Geometry, is_erased};
 
-use super::hal::{Eeprom, Flash};
+use super::hal::{Eeprom, Flash, ReadAt, confirm};
 use super::{CHUNK, flavor};
 use crate::OnEeprom;
 
@@ -21,6 +21,19 @@ impl<F: Flash> Medium for F {
 
 impl<E: Eeprom> Medium for OnEeprom<E> {
     type Error = E::Error;
+}
+
+/// A device, for `confirm` to read again what [`Raw::get`] gave. `confirm` reads in pieces of 32
+/// bytes into aligned buffers, so whole read units stay whole and need no further buffer.
+pub(super) struct WholeUnits<'a, D>(pub &'a mut D);
+
+#[flavor(AFIT)]
+impl<D: Medium> ReadAt for WholeUnits<'_, D> {
+    type Error = D::Error;
+
+    async fn read_at(&mut self, address: u32, bytes: &mut [u8]) -> Result<(), D::Error> {
+        self.0.get(address, bytes).await
+    }
 }
 
 /// `Flash`'s calls, with words that may be as large as an EEPROM page.
@@ -94,6 +107,7 @@ impl<E: Eeprom> Raw<E::Error> for OnEeprom<E> {
         let piece = &mut buffer[..CHUNK.min(self.sizes().word_size as usize)];
         for address in (from..to).step_by(piece.len()) {
             self.0.read_bytes(address, piece).await?;
+            confirm(&mut WholeUnits(self), address, piece).await?;
             if !is_erased(piece) {
                 piece.fill(ERASED);
                 self.0.write_page(address, piece).await?;

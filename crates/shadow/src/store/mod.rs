@@ -1,13 +1,16 @@
 //! The store on a device. `blocking` and `asynch` each compile this folder, and supply `hal`.
 //!
-//! Bottom up: `medium` and `io` reach the device, `scan` finds the current
-//! version, and `write`, `read`, `typed` and `inspect` are the operations.
+//! Bottom up: `medium` and `io` reach the device, `block` reads one block, and `scan` chooses
+//! the current version. `format`, `write`, `read`, `typed`, `seal` and `inspect` are the operations.
 
+mod block;
+mod format;
 mod inspect;
 mod io;
 mod medium;
 mod read;
 mod scan;
+mod seal;
 #[cfg(feature = "postcard")]
 mod typed;
 mod write;
@@ -17,14 +20,14 @@ use core::ops::RangeBounds;
 use super::hal::{self, flavor};
 use crate::layout::{Shape, resolve};
 use crate::state::Flag;
-use crate::{Config, Error, State};
+use crate::{Config, Error, State, WritePolicy};
 
 pub use medium::Medium;
 pub use read::Reader;
 pub use write::Writer;
 
 /// The most that one call programs: a multiple of every flash word.
-const CHUNK: usize = 64;
+const CHUNK: usize = 128;
 
 /// A mounted store. Pass `&mut device` to keep the device when `mount` fails.
 ///
@@ -45,8 +48,9 @@ impl<D> core::fmt::Debug for Shadow<D> {
 impl<D: Medium> Shadow<D> {
     /// Erases both blocks in `range` of `device`, and creates a store with no payload.
     ///
-    /// On a blank or foreign device, a power cut leaves [`Error::NotFormatted`] or
-    /// an empty store. Over an older store it can leave part of that one: format again.
+    /// A power cut leaves the store that was there with its newest version, an empty store, or
+    /// [`Error::NotFormatted`]. An old store with another `config` is covered if both of its blocks
+    /// lie within the new ones. Emptying it first costs two more erases.
     ///
     /// # Errors
     /// [`Error::Geometry`] and [`Error::Config`] come before any erase. Then
@@ -78,6 +82,19 @@ impl<D: Medium> Shadow<D> {
         match store.find().await.map_err(Error::Device)? {
             Some(_) => Ok(store),
             None => Err(store.diagnose().await.unwrap_or_else(Error::Device)),
+        }
+    }
+
+    /// Chooses whether the store survives faint tears. Call it after every `mount` or `format`,
+    /// before the first save. [`State`] carries it across [`suspend`](Self::suspend).
+    ///
+    /// With [`WritePolicy::EraseFirst`], the first save after a mount swaps the blocks, which
+    /// costs an erase. Later saves append as usual. The classic mode erases for every save anyway,
+    /// and EEPROM has no faint tears, so the policy changes nothing there.
+    pub fn set_write_policy(&mut self, policy: WritePolicy) {
+        self.state.set(Flag::EraseFirst, !D::EEPROM && policy != WritePolicy::TrustBlank);
+        if !self.state.trusts_current() {
+            self.state.set(Flag::Open, false);
         }
     }
 

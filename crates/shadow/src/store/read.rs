@@ -2,17 +2,33 @@
 
 use nor_hal::Crc32c;
 
+use super::block::Version;
 use super::{Medium, Shadow, flavor};
 use crate::Error;
-use crate::layout::extend;
+use crate::error::Failure;
+use crate::layout::{Shape, extend};
 
 /// The current payload, read in pieces. From [`Shadow::reader`].
 pub struct Reader<'a, D> {
     store: &'a mut Shadow<D>,
-    address: u32,
-    len: u32,
+    cursor: Cursor,
+}
+
+/// How much of a version's payload has been read.
+pub(super) struct Cursor {
+    version: Version,
     position: u32,
     crc: Crc32c,
+}
+
+impl Cursor {
+    pub fn new(shape: &Shape, version: Version) -> Self {
+        Self { version, position: 0, crc: shape.seed(version.turn) }
+    }
+
+    pub fn remaining(&self) -> usize {
+        (self.version.length.saturating_sub(1) - self.position) as usize
+    }
 }
 
 #[flavor]
@@ -21,7 +37,8 @@ impl<D: Medium> Shadow<D> {
     /// that nothing was stored since `format` or `clear`. It never writes.
     ///
     /// If the newest version is damaged, this gives the newest intact one, and
-    /// [`fell_back`](Self::fell_back) says so.
+    /// [`fell_back`](Self::fell_back) says so. If there is no other version, one flipped bit in a
+    /// payload of up to 4 KiB is corrected.
     ///
     /// # Errors
     /// [`Error::BufferTooSmall`], [`Error::Corrupt`] or [`Error::Device`].
@@ -42,9 +59,28 @@ impl<D: Medium> Shadow<D> {
     /// [`Error::Corrupt`] or [`Error::Device`].
     pub async fn reader(&mut self) -> Result<Option<Reader<'_, D>>, Error<D::Error>> {
         let version = self.current().await?;
-        let Some(len) = version.length.checked_sub(1) else { return Ok(None) };
-        let crc = self.shape.seed(self.state.turn());
-        Ok(Some(Reader { store: self, address: version.address, len, position: 0, crc }))
+        let cursor = Cursor::new(&self.shape, version);
+        Ok((version.length != 0).then_some(Reader { store: self, cursor }))
+    }
+
+    /// Does the work of [`Reader::read`].
+    pub(super) async fn read_payload(
+        &mut self,
+        cursor: &mut Cursor,
+        buffer: &mut [u8],
+    ) -> Result<usize, Failure<D::Error>> {
+        let Version { turn, index, length, crc: expected, flipped } = cursor.version;
+        let len = buffer.len().min(cursor.remaining());
+        let piece = &mut buffer[..len];
+        self.read(self.shape.slot(turn, index) + cursor.position, piece).await?;
+        flipped.correct(piece, cursor.position);
+        let crc = extend(cursor.crc, piece);
+        if len == cursor.remaining() && extend(crc, &length.to_le_bytes()).value() != expected {
+            return Err(Failure::Corrupt);
+        }
+        cursor.crc = crc;
+        cursor.position += len as u32;
+        Ok(len)
     }
 }
 
@@ -52,29 +88,17 @@ impl<D: Medium> Shadow<D> {
 impl<D: Medium> Reader<'_, D> {
     /// How many bytes are left: at first, the payload's length.
     pub fn remaining(&self) -> usize {
-        (self.len - self.position) as usize
+        self.cursor.remaining()
     }
 
     /// Fills `buffer`, or its start if fewer bytes are left, and returns how many it read.
+    /// Each piece is read at least twice, so one bad read does not reach `buffer`.
     ///
     /// # Errors
     /// [`Error::Device`], or [`Error::Corrupt`] from the call that reaches the end,
     /// if the bytes given out are not those that were verified. After an error or
     /// a dropped future the reader has not moved.
     pub async fn read(&mut self, buffer: &mut [u8]) -> Result<usize, Error<D::Error>> {
-        let len = buffer.len().min(self.remaining());
-        let piece = &mut buffer[..len];
-        self.store.read(self.address + self.position, piece).await.map_err(Error::Device)?;
-        let crc = extend(self.crc, piece);
-        if len == self.remaining() {
-            let address = self.address + self.store.shape.body - 4;
-            let stored = self.store.number(address, 4).await.map_err(Error::Device)?;
-            if stored != extend(crc, &(self.len + 1).to_le_bytes()).value() {
-                return Err(Error::Corrupt);
-            }
-        }
-        self.crc = crc;
-        self.position += len as u32;
-        Ok(len)
+        Ok(self.store.read_payload(&mut self.cursor, buffer).await?)
     }
 }

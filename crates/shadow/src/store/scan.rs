@@ -1,123 +1,54 @@
-//! Finds the current version. Nothing here writes.
-//!
-//! Whether a seal or mark counts depends only on blank or not blank, which no
-//! weak bit changes, and each is written only after what it commits was read
-//! back. So every boot comes to the same answer.
+//! Chooses the current version from both blocks. Nothing here writes.
 
 use nor_hal::ERASED;
 
-use super::io::Sink;
+use super::block::{Block, Commit, Repair, Version};
 use super::{Medium, Shadow, flavor};
 use crate::Error;
 use crate::error::Failure;
-use crate::layout::{self, HEADER_LEN, Header, MARK, READY, extend};
+use crate::layout::{HEADER_LEN, Header, MARK};
 use crate::state::{Flag, Turn};
 
-/// A version whose CRC holds.
-#[derive(Clone, Copy)]
-pub(super) struct Version {
-    pub address: u32,
-    /// The length field: the payload's length plus 1, or 0 for no payload.
-    pub length: u32,
-}
+/// The blocks that a swap has filled, the newer one first.
+type Blocks = [Option<Block>; 2];
 
-/// A committed block.
-#[derive(Clone, Copy)]
-pub(super) struct Sealed {
-    pub turn: Turn,
-    /// Whether the seal is whole. The noise of a torn erase cannot fake that.
-    pub exact: bool,
+/// A valid header that is not of this store.
+pub(super) struct OtherHeader<E> {
+    pub header: Header,
+    pub address: u32,
+    /// What a mount reports.
+    pub error: Error<E>,
 }
 
 #[flavor]
 impl<D: Medium> Shadow<D> {
-    /// The magic of a block, if the block is committed.
-    pub(super) async fn sealed(&mut self, second: bool) -> Result<Option<Sealed>, D::Error> {
-        let seal = self.number(self.shape.seal(Turn::new(second, false)), 4).await?;
-        // A seal that is not exact was cut, has rotted, or is the noise of a torn erase. Noise
-        // must not commit a block with weak bits, for which the firm one would then be erased.
-        let begun = seal != u32::MAX
-            && (D::EEPROM
-                || self.number(self.shape.ready(Turn::new(second, false)), 2).await?
-                    == READY.into());
-        for inverted in 0..2 {
-            let turn = Turn::new(second, inverted == 1);
-            let exact = seal.to_le_bytes() == layout::seal(turn);
-            if exact || begun && self.has_header(turn).await? {
-                return Ok(Some(Sealed { turn, exact }));
-            }
-        }
-        Ok(None)
-    }
-
-    pub(super) async fn has_header(&mut self, turn: Turn) -> Result<bool, D::Error> {
-        self.holds(self.shape.block(turn), self.shape.header(turn).as_flattened()).await
-    }
-
-    /// The first byte of a slot's mark. A classic block has none, so it is blank.
-    pub(super) async fn mark(&mut self, turn: Turn, index: u32) -> Result<u8, D::Error> {
-        if !self.shape.has_marks() {
-            return Ok(ERASED);
-        }
-        Ok(self.number(self.shape.slot(turn, index) + self.shape.body, 1).await? as u8)
-    }
-
-    /// The version in a slot, if it is intact.
-    pub(super) async fn version(
-        &mut self,
-        turn: Turn,
-        index: u32,
-    ) -> Result<Option<Version>, D::Error> {
-        let address = self.shape.slot(turn, index);
-        let length = self.number(address + self.shape.trailer(), self.shape.length_len()).await?;
-        let len = length.saturating_sub(1);
-        if len > self.shape.max_payload() {
-            return Ok(None);
-        }
-        let mut crc = self.shape.seed(turn);
-        self.pour(address, len, &mut Sink::Sum(&mut crc)).await?;
-        let stored = self.number(address + self.shape.body - 4, 4).await?;
-        let intact = stored == extend(crc, &length.to_le_bytes()).value();
-        Ok(intact.then_some(Version { address, length }))
-    }
-
-    /// Brings the state up to date, and returns the newest intact version.
+    /// Brings the state up to date, and returns the current version.
     pub(super) async fn find(&mut self) -> Result<Option<Version>, D::Error> {
         self.state.set(Flag::Open, false);
-        let second = self.state.turn().second();
-        let mut blocks = [self.sealed(second).await?, None];
-        // What a failed erase of ours made of the spare is no version.
-        if !self.state.has(Flag::SpareVoid) {
-            blocks[1] = self.sealed(!second).await?;
-        }
-        if let [Some(one), Some(other)] = blocks
-            && other.turn == one.turn.next()
-        {
-            blocks = [Some(other), Some(one)];
-        }
+        let blocks = self.blocks().await?;
         // A lost block that was erased is still lost.
-        let mut fell_back = self.state.has(Flag::SpareVoid) && self.state.has(Flag::FellBack);
-        let mut newest = true;
-        for block in &blocks {
-            let &Some(Sealed { turn, exact }) = block else { continue };
-            for index in (0..self.shape.slots).rev() {
-                // The seal commits slot 0, whose mark only opens the block.
-                let mark = if index == 0 { MARK } else { self.mark(turn, index).await? };
-                if mark == ERASED {
-                    continue;
-                }
-                if let Some(version) = self.version(turn, index).await? {
-                    let open = newest && exact && self.mark(turn, 0).await? != ERASED;
-                    self.state.settle(turn);
-                    self.state.set(Flag::Open, open);
-                    self.state.set(Flag::FellBack, fell_back);
-                    return Ok(Some(version));
-                }
-                fell_back |= mark == MARK && exact;
-            }
-            newest &= !exact;
+        let was_lost = self.state.has(Flag::SpareVoid) && self.state.has(Flag::FellBack);
+        let mut fell_back = was_lost;
+        let mut found = self.newest_version(&blocks, Repair::None, &mut fell_back).await?;
+        if found.is_none() {
+            fell_back = was_lost;
+            found = self.newest_version(&blocks, Repair::OneBit, &mut fell_back).await?;
         }
-        Ok(None)
+        if let Some(turn) = self.stand_in(&blocks, found.as_ref()).await? {
+            fell_back = was_lost;
+            found = self.version(turn, 0, Repair::None).await?;
+        }
+        let Some(newest) = blocks[0] else { return Ok(None) };
+        let turn = found.as_ref().map_or(newest.turn, |version| version.turn);
+        self.state.settle(turn);
+        if found.is_some() {
+            self.state.set(Flag::FellBack, fell_back);
+            if newest.turn == turn && newest.commit == Commit::Exact {
+                let is_open = self.takes_appends().await?;
+                self.state.set(Flag::Open, is_open);
+            }
+        }
+        Ok(found)
     }
 
     /// As `find`, in a store that is known to exist.
@@ -125,48 +56,113 @@ impl<D: Medium> Shadow<D> {
         self.find().await?.ok_or(Failure::Corrupt)
     }
 
-    /// Why there is no intact version.
-    pub(super) async fn diagnose(&mut self) -> Result<Error<D::Error>, D::Error> {
-        let mut verdict = Error::NotFormatted;
-        for block in 0..2 {
-            let second = block == 1;
-            let turn = Turn::new(second, false);
-            // If the range has moved, a header can start any sector.
-            let mut offset = 0;
-            while offset + HEADER_LEN <= self.shape.block_size {
-                let mut found = Header::default();
-                self.read(self.shape.block(turn) + offset, found.as_flattened_mut()).await?;
-                if let Some(error) = self.shape.conflict(&found, turn, offset) {
-                    return Ok(error);
-                }
-                offset += self.shape.erase_size;
-            }
-            if self.sealed(second).await?.is_some_and(|block| block.exact) {
-                verdict = Error::Corrupt;
-            }
-        }
-        Ok(verdict)
+    async fn blocks(&mut self) -> Result<Blocks, D::Error> {
+        let turn = self.state.turn();
+        let one = self.block(turn).await?;
+        // What a failed erase of ours made of the spare is no version.
+        let is_void = self.state.has(Flag::SpareVoid);
+        let other = if is_void { None } else { self.block(turn.next()).await? };
+        Ok(match (one, other) {
+            (Some(one), Some(other)) if other.turn != one.turn.next() => [Some(one), Some(other)],
+            (Some(_), None) => [one, None],
+            _ => [other, one],
+        })
     }
 
-    /// The slot that the next append takes, if the current block is open and has one.
-    pub(super) async fn free_slot(&mut self) -> Result<Option<u32>, D::Error> {
-        if !self.state.has(Flag::Open) {
-            return Ok(None);
+    /// The newest committed version that is intact, or that `repair` can make so. It sets
+    /// `fell_back` if it passes one that is lost.
+    async fn newest_version(
+        &mut self,
+        blocks: &Blocks,
+        repair: Repair,
+        fell_back: &mut bool,
+    ) -> Result<Option<Version>, D::Error> {
+        let mut repaired = None;
+        for block in blocks {
+            let &Some(Block { turn, commit }) = block else { continue };
+            let slots = if commit == Commit::Doubtful { 0 } else { self.shape.slots };
+            for index in (0..slots).rev() {
+                let mark = self.commit_mark(turn, index).await?;
+                if mark == ERASED {
+                    continue;
+                }
+                let version = self.version(turn, index, repair).await?;
+                match (&version, &repaired) {
+                    (Some(_), _) if repair == Repair::None => return Ok(version),
+                    // Where bits flip in both blocks, three flipped bits may pass for one.
+                    (Some(_), Some(_)) => return Ok(None),
+                    (Some(_), None) => repaired = version,
+                    (None, None) => *fell_back |= mark == MARK && commit == Commit::Exact,
+                    (None, Some(_)) => {}
+                }
+                if repair == Repair::OneBit {
+                    break;
+                }
+            }
         }
-        // Torn slots and rot can leave the marks unordered. Marks only ever get
-        // set, though, so this search never ends lower than it did before, and
-        // the walk after it passes every slot that was used since.
-        let turn = self.state.turn();
-        let (mut marked, mut end) = (0, self.shape.slots);
-        while end - marked > 1 {
-            let middle = (marked + end) / 2;
-            if self.mark(turn, middle).await? == ERASED { end = middle } else { marked = middle }
-        }
-        for index in end..self.shape.slots {
-            if self.is_blank(self.shape.slot(turn, index), self.shape.stride).await? {
-                return Ok(Some(index));
+        Ok(repaired)
+    }
+
+    /// The doubtful block that must be read in place of `found`, if there is one.
+    ///
+    /// A faint seal can read as committed on one boot, which then starts to erase the older
+    /// block, and as blank on the next. The sign of that is an older block that no longer has
+    /// the version which the doubtful one replaced.
+    async fn stand_in(
+        &mut self,
+        blocks: &Blocks,
+        found: Option<&Version>,
+    ) -> Result<Option<Turn>, D::Error> {
+        for block in blocks {
+            let &Some(Block { turn, commit }) = block else { continue };
+            match (commit, found) {
+                (Commit::Doubtful, None) => return Ok(Some(turn)),
+                (Commit::Doubtful, Some(version)) => {
+                    return Ok((version.index < self.replaced_slot(turn).await?).then_some(turn));
+                }
+                (Commit::Begun, None) => {}
+                _ => break,
             }
         }
         Ok(None)
+    }
+
+    /// Whether the current block, whose seal is exact, is open.
+    async fn takes_appends(&mut self) -> Result<bool, D::Error> {
+        let turn = self.state.turn();
+        // Once a swap has written its header, one stray bit could commit it, and it would then
+        // hide any later append.
+        Ok(self.state.trusts_current()
+            && !self.state.has(Flag::SpareVoid)
+            && self.mark(turn, 0).await? == MARK
+            && self.is_unused(self.shape.slots - 1).await?
+            && !self.has_header(turn.next()).await?)
+    }
+
+    /// The first header in either block that belongs to a store of another shape.
+    pub(super) async fn other_header(&mut self) -> Result<Option<OtherHeader<D::Error>>, D::Error> {
+        for turn in [Turn::FIRST, Turn::FIRST.next()] {
+            // If the range has moved, a header can start any sector.
+            let mut offset = 0;
+            while offset + HEADER_LEN <= self.shape.block_size {
+                let (mut header, address) = (Header::default(), self.shape.block(turn) + offset);
+                self.read(address, header.as_flattened_mut()).await?;
+                if let Some(error) = self.shape.conflict(&header, turn, offset) {
+                    return Ok(Some(OtherHeader { header, address, error }));
+                }
+                offset += self.shape.erase_size;
+            }
+        }
+        Ok(None)
+    }
+
+    /// Why there is no current version.
+    pub(super) async fn diagnose(&mut self) -> Result<Error<D::Error>, D::Error> {
+        if let Some(other) = self.other_header().await? {
+            return Ok(other.error);
+        }
+        let is_exact = |block: &Option<Block>| block.is_some_and(|it| it.commit == Commit::Exact);
+        let has_seal = self.blocks().await?.iter().any(is_exact);
+        Ok(if has_seal { Error::Corrupt } else { Error::NotFormatted })
     }
 }

@@ -4,10 +4,10 @@ use nor_hal::{Aligned, Crc32c, ERASED};
 
 use super::io::Sink;
 use super::{CHUNK, Medium, Shadow, flavor};
+use crate::Error;
 use crate::error::Failure;
 use crate::layout::{self, MARK, READY, extend};
 use crate::state::{Flag, Turn};
-use crate::{Error, State};
 
 /// A save in progress, from [`Shadow::writer`].
 ///
@@ -15,15 +15,44 @@ use crate::{Error, State};
 /// the writer is dropped or the power fails.
 #[must_use = "nothing is saved before `commit`"]
 pub struct Writer<'a, D> {
-    store: &'a mut Shadow<D>,
+    pub(super) store: &'a mut Shadow<D>,
     /// The chunk of the slot that `position` is in. Blank where nothing was put.
     chunk: Aligned<CHUNK>,
     crc: Crc32c,
     position: u32,
-    /// The slot. Slot 0 is the first of the other block.
-    index: u32,
+    place: Place,
     /// Cleared during each call, so that an error or a dropped future leaves it clear.
     sound: bool,
+}
+
+/// Where a save goes.
+#[derive(Clone, Copy)]
+pub(super) struct Place {
+    /// The slot. Slot 0 is the first of the other block, and makes the save a swap.
+    index: u32,
+    /// The slot of the version that a swap replaces, or 0 to leave no note of it.
+    replaces: u32,
+}
+
+impl Place {
+    pub const fn swap(replaces: u32) -> Self {
+        Self { index: 0, replaces }
+    }
+}
+
+/// Whether a block may take appends after this save.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Appends {
+    Allowed,
+    Refused,
+}
+
+/// How a program is judged when it is read back.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum ReadBack {
+    Exact,
+    /// For a seal or a mark, since that is how a mount judges them.
+    NotBlank,
 }
 
 #[flavor]
@@ -54,8 +83,8 @@ impl<D: Medium> Shadow<D> {
     /// [`Error::EraseFailed`], [`Error::Device`], or [`Error::Corrupt`] if no
     /// version is intact any more.
     pub async fn writer(&mut self) -> Result<Writer<'_, D>, Error<D::Error>> {
-        let index = self.prepare().await?;
-        Ok(Writer::new(self, index))
+        let place = self.prepare().await?;
+        Ok(Writer::new(self, place))
     }
 
     /// If the next save would erase, erases now, so that the save need not wait.
@@ -68,7 +97,12 @@ impl<D: Medium> Shadow<D> {
     /// # Errors
     /// As [`writer`](Self::writer).
     pub async fn maintain(&mut self) -> Result<bool, Error<D::Error>> {
-        if self.state.has(Flag::SpareErased) || self.next_append().await?.is_some() {
+        if self.state.has(Flag::SpareErased) || self.state.has(Flag::Open) {
+            return Ok(false);
+        }
+        // This verifies the current version, so that the erase never takes the only good copy.
+        self.current().await?;
+        if self.state.has(Flag::Open) {
             return Ok(false);
         }
         let spare = self.shape.block(self.state.turn().next());
@@ -79,75 +113,58 @@ impl<D: Medium> Shadow<D> {
         Ok(true)
     }
 
-    /// Writes an empty version to each block, so that one damaged block is survived from the start.
-    pub(super) async fn create(&mut self) -> Result<(), Failure<D::Error>> {
-        self.state = State::at(Turn::new(true, true));
-        for _ in 0..2 {
-            self.erase_spare().await?;
-            // A block that is about to be superseded must never take appends.
-            let open = self.state.turn() == Turn::FIRST;
-            self.save(0, None, open).await?;
-        }
-        Ok(())
-    }
-
     fn admit(&self, position: u32, bytes: &[u8]) -> Result<(), Error<D::Error>> {
         let max = self.max_payload();
         if bytes.len() > max - position as usize { Err(Error::TooLarge { max }) } else { Ok(()) }
     }
 
-    /// The free slot in the current block. If there is none, the current version has just
-    /// been verified, so that the erase which follows never takes the only good copy.
-    async fn next_append(&mut self) -> Result<Option<u32>, Failure<D::Error>> {
-        let mut verified = false;
+    /// Makes room for a version.
+    async fn prepare(&mut self) -> Result<Place, Failure<D::Error>> {
+        let mut verified = None;
         loop {
-            let slot = self.free_slot().await?;
-            if slot.is_some() || verified {
-                return Ok(slot);
+            if let Some(index) = self.free_slot().await? {
+                return Ok(Place { index, replaces: 0 });
             }
-            self.current().await?;
-            verified = true;
+            if let Some(index) = verified {
+                self.erase_spare().await?;
+                // The note takes a slot, and guards only against a faint seal.
+                return Ok(Place::swap(if self.state.has(Flag::EraseFirst) { index } else { 0 }));
+            }
+            // Verify the current version, so that the erase never takes the only good copy.
+            verified = Some(self.current().await?.index);
         }
-    }
-
-    /// Makes room for a version, and returns its slot.
-    async fn prepare(&mut self) -> Result<u32, Failure<D::Error>> {
-        let slot = self.next_append().await?;
-        // Blank is no proof of erased, so only this handle's own erase counts.
-        if slot.is_none() && !self.state.has(Flag::SpareErased) {
-            self.erase_spare().await?;
-        }
-        Ok(slot.unwrap_or(0))
     }
 
     async fn prepare_and_save(&mut self, payload: Option<&[u8]>) -> Result<(), Failure<D::Error>> {
-        let index = self.prepare().await?;
-        self.save(index, payload, true).await
+        let place = self.prepare().await?;
+        self.save(place, payload, Appends::Allowed).await
     }
 
-    async fn save(
+    pub(super) async fn save(
         &mut self,
-        index: u32,
+        place: Place,
         payload: Option<&[u8]>,
-        open: bool,
+        appends: Appends,
     ) -> Result<(), Failure<D::Error>> {
-        let mut writer = Writer::new(self, index);
-        let bytes = payload.unwrap_or_default();
-        writer.push(bytes).await?;
-        writer.finish(payload.is_some(), open).await
+        let mut writer = Writer::new(self, place);
+        writer.push(payload.unwrap_or_default()).await?;
+        writer.finish(writer.position + u32::from(payload.is_some()), appends).await
     }
 }
 
 #[flavor]
 impl<'a, D: Medium> Writer<'a, D> {
-    fn new(store: &'a mut Shadow<D>, index: u32) -> Self {
+    pub(super) fn new(store: &'a mut Shadow<D>, place: Place) -> Self {
         store.state.set(Flag::SpareErased, false);
-        let crc = store.shape.seed(Self::turn_of(store, index));
-        Self { store, chunk: Aligned::erased(), crc, position: 0, index, sound: true }
+        if place.index == store.shape.slots - 1 {
+            store.state.set(Flag::Open, false);
+        }
+        let crc = store.shape.seed(Self::turn_of(store, place));
+        Self { store, chunk: Aligned::erased(), crc, position: 0, place, sound: true }
     }
 
-    fn turn_of(store: &Shadow<D>, index: u32) -> Turn {
-        if index == 0 { store.state.turn().next() } else { store.state.turn() }
+    fn turn_of(store: &Shadow<D>, place: Place) -> Turn {
+        if place.index == 0 { store.state.turn().next() } else { store.state.turn() }
     }
 
     /// Adds `bytes`, of any length, to the payload.
@@ -172,10 +189,13 @@ impl<'a, D: Medium> Writer<'a, D> {
     /// [`Error::Aborted`] and [`Error::WornOut`] leave the old version. After
     /// [`Error::Device`] it is either.
     pub async fn commit(mut self) -> Result<(), Error<D::Error>> {
-        if self.sound { Ok(self.finish(true, true).await?) } else { Err(Error::Aborted) }
+        if !self.sound {
+            return Err(Error::Aborted);
+        }
+        Ok(self.finish(self.position + 1, Appends::Allowed).await?)
     }
 
-    async fn push(&mut self, bytes: &[u8]) -> Result<(), Failure<D::Error>> {
+    pub(super) async fn push(&mut self, bytes: &[u8]) -> Result<(), Failure<D::Error>> {
         self.crc = extend(self.crc, bytes);
         for &byte in bytes {
             self.chunk.0[self.position as usize % CHUNK] = byte;
@@ -192,59 +212,71 @@ impl<'a, D: Medium> Writer<'a, D> {
         if position < start + len {
             return Ok(());
         }
-        let slot = shape.slot(Self::turn_of(self.store, self.index), self.index);
-        self.program(slot + start, len as usize, false).await
+        let slot = shape.slot(Self::turn_of(self.store, self.place), self.place.index);
+        self.program(slot + start, len as usize, ReadBack::Exact).await
     }
 
     /// Programs the chunk's first `len` bytes, in whole words, reads them back, and blanks it.
-    /// A `flag` has stuck if it is not blank, since that is how a mount judges it.
     async fn program(
         &mut self,
         address: u32,
         len: usize,
-        flag: bool,
+        read_back: ReadBack,
     ) -> Result<(), Failure<D::Error>> {
         let word = if D::EEPROM { 1 } else { self.store.device.sizes().word_size as usize };
         let words = &self.chunk[..len.next_multiple_of(word).min(CHUNK)];
         self.store.device.put(address, words).await?;
-        let mut sink = Sink::Expect(if flag { &[] } else { words });
-        let same = self.store.pour(address, len as u32, &mut sink).await?;
+        let is_exact = read_back == ReadBack::Exact;
+        let mut sink = Sink::Expect(if is_exact { words } else { &[] });
+        let same = self.store.read_into(address, len as u32, &mut sink).await?;
         self.chunk.fill(ERASED);
-        if same == flag { Err(Failure::WornOut) } else { Ok(()) }
+        if same == is_exact { Ok(()) } else { Err(Failure::WornOut) }
     }
 
-    /// Writes the trailer and commits. `open` lets a new block take appends.
-    async fn finish(&mut self, has_payload: bool, open: bool) -> Result<(), Failure<D::Error>> {
-        let turn = Self::turn_of(self.store, self.index);
-        let length = (self.position + u32::from(has_payload)).to_le_bytes();
+    /// Writes the trailer, whose length field is `length`, and commits.
+    pub(super) async fn finish(
+        &mut self,
+        length: u32,
+        appends: Appends,
+    ) -> Result<(), Failure<D::Error>> {
+        let (turn, Place { index, replaces }) = (Self::turn_of(self.store, self.place), self.place);
+        let length = length.to_le_bytes();
         let crc = extend(self.crc, &length);
         self.seek(self.store.shape.trailer()).await?;
         self.push(&length[..self.store.shape.length_len() as usize]).await?;
         self.push(&crc.to_le_bytes()).await?;
-        if self.index == 0 {
+        if index == 0 {
+            if replaces != 0 {
+                // Inverted, so that blank means no note, and an erase can only lower it.
+                self.chunk[..4].copy_from_slice(&(!replaces).to_le_bytes());
+                // One flipped bit must not make the slot look unused.
+                self.chunk[4] = 0;
+                self.program(self.store.shape.note(turn), 5, ReadBack::Exact).await?;
+            }
             let header = self.store.shape.header(turn);
             self.chunk[..size_of_val(&header)].copy_from_slice(header.as_flattened());
-            self.program(self.store.shape.block(turn), size_of_val(&header), false).await?;
+            self.program(self.store.shape.block(turn), size_of_val(&header), ReadBack::Exact)
+                .await?;
             if !D::EEPROM {
                 self.chunk[..2].copy_from_slice(&READY.to_le_bytes());
-                self.program(self.store.shape.ready(turn), 2, false).await?;
+                self.program(self.store.shape.ready(turn), 2, ReadBack::Exact).await?;
             }
             self.store.state.set(Flag::SpareVoid, false);
-            self.store.state.set(Flag::Open, false);
             // COMMIT POINT of a swap. Before it the block does not count. From its first
             // bit on, it is the newer one, and all that it holds is firm.
             self.chunk[..4].copy_from_slice(&layout::seal(turn));
-            self.program(self.store.shape.seal(turn), 4, true).await?;
+            self.program(self.store.shape.seal(turn), 4, ReadBack::NotBlank).await?;
             // Not open as yet: the next call reads how the seal and the mark turned out.
-            self.store.state = State::at(turn);
+            self.store.state.settle(turn);
+            self.store.state.set(Flag::CurrentErased, true);
         }
-        if open && self.store.shape.has_marks() {
+        if appends == Appends::Allowed && self.store.shape.has_marks() {
             // COMMIT POINT of an append. Before it the slot is skipped. From its first
             // bit on, it is the newest. In slot 0 it shows that the seal was not cut.
             self.chunk[0] = MARK;
-            let address = self.store.shape.slot(turn, self.index) + self.store.shape.body;
-            match self.program(address, 1, true).await {
-                Err(Failure::WornOut) if self.index == 0 => {}
+            let address = self.store.shape.slot(turn, index) + self.store.shape.body;
+            match self.program(address, 1, ReadBack::NotBlank).await {
+                Err(Failure::WornOut) if index == 0 => {}
                 other => other?,
             }
             self.store.state.set(Flag::FellBack, false);

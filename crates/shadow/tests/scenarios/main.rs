@@ -3,7 +3,11 @@
 mod cost;
 mod damage;
 mod everyday;
+mod faint_tears;
+mod field;
+mod formatting;
 mod named_cases;
+mod rot_and_cuts;
 mod truth_table;
 
 use nor_sim::{Device, Fault, FlashConfig, Injection, SimError, SimFlash};
