@@ -1,6 +1,7 @@
 //! The two kinds of device that shadow runs on.
 
 use std::fmt::Debug;
+use std::ops::Range;
 
 use nor_hal::{asynch, blocking};
 use nor_sim::{Device, Fault, FlashConfig, SimEeprom, SimError, SimFlash};
@@ -12,10 +13,21 @@ pub trait Chip: Debug {
     type Blocking: shadow::blocking::Medium<Error = SimError>;
     type Async: shadow::asynch::Medium<Error = SimError>;
 
-    fn device(&self) -> Self::Device;
+    /// A blank device that refuses any access outside `partition`.
+    fn device(&self, partition: Range<u32>) -> Self::Device;
     fn faults(&self) -> Vec<Fault>;
+    /// The size of a word, or of an EEPROM's page.
+    fn word_size(&self) -> u32;
     fn blocking(device: Self::Device) -> Self::Blocking;
     fn asynch(device: Self::Device) -> Self::Async;
+    fn image(device: &Self::Device) -> Vec<u8>;
+    fn load(device: &Self::Device, image: &[u8]);
+    /// How many erases the sectors in `range` have had, or write cycles on an EEPROM.
+    fn wear(&self, device: &Self::Device, range: Range<u32>) -> u32;
+}
+
+fn total(wear: &[u32], unit: u32, range: Range<u32>) -> u32 {
+    wear[(range.start / unit) as usize..(range.end / unit) as usize].iter().sum()
 }
 
 impl Chip for FlashConfig {
@@ -23,12 +35,18 @@ impl Chip for FlashConfig {
     type Blocking = blocking::Ecc<SimFlash>;
     type Async = asynch::Ecc<SimFlash>;
 
-    fn device(&self) -> SimFlash {
-        SimFlash::new(*self).expect("the matrix holds valid geometries")
+    fn device(&self, partition: Range<u32>) -> SimFlash {
+        let flash = SimFlash::new(*self).expect("the matrix holds valid geometries");
+        flash.confine(partition).expect("a partition is whole sectors");
+        flash
     }
 
     fn faults(&self) -> Vec<Fault> {
         crate::fuzz::flash_faults(self)
+    }
+
+    fn word_size(&self) -> u32 {
+        self.geometry().word_size
     }
 
     fn blocking(flash: SimFlash) -> Self::Blocking {
@@ -37,6 +55,18 @@ impl Chip for FlashConfig {
 
     fn asynch(flash: SimFlash) -> Self::Async {
         asynch::Ecc::new(flash, SimError::is_ecc)
+    }
+
+    fn image(flash: &SimFlash) -> Vec<u8> {
+        flash.image()
+    }
+
+    fn load(flash: &SimFlash, image: &[u8]) {
+        flash.load(0, image);
+    }
+
+    fn wear(&self, flash: &SimFlash, range: Range<u32>) -> u32 {
+        total(&flash.wear(), self.geometry().erase_size, range)
     }
 }
 
@@ -51,12 +81,19 @@ impl Chip for Eeprom {
     type Blocking = OnEeprom<SimEeprom>;
     type Async = OnEeprom<SimEeprom>;
 
-    fn device(&self) -> SimEeprom {
-        SimEeprom::new(self.capacity, self.page).expect("the matrix holds whole pages")
+    fn device(&self, partition: Range<u32>) -> SimEeprom {
+        let eeprom =
+            SimEeprom::new(self.capacity, self.page).expect("the matrix holds whole pages");
+        eeprom.confine(partition).expect("a partition is whole pages");
+        eeprom
     }
 
     fn faults(&self) -> Vec<Fault> {
         crate::fuzz::eeprom_faults()
+    }
+
+    fn word_size(&self) -> u32 {
+        self.page
     }
 
     fn blocking(eeprom: SimEeprom) -> Self::Blocking {
@@ -65,5 +102,17 @@ impl Chip for Eeprom {
 
     fn asynch(eeprom: SimEeprom) -> Self::Async {
         OnEeprom(eeprom)
+    }
+
+    fn image(eeprom: &SimEeprom) -> Vec<u8> {
+        eeprom.image()
+    }
+
+    fn load(eeprom: &SimEeprom, image: &[u8]) {
+        eeprom.load(0, image);
+    }
+
+    fn wear(&self, eeprom: &SimEeprom, range: Range<u32>) -> u32 {
+        total(&eeprom.wear(), self.page, range)
     }
 }

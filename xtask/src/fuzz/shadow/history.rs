@@ -1,0 +1,113 @@
+//! What the faults of one trial have done. The limits in docs/shadow.md depend on these facts.
+//!
+//! They are the same for every state that the harness allows, and some come from the device, so
+//! they are kept beside the models and not in them.
+
+use nor_sim::Fault;
+
+use super::model::Payload;
+
+/// How often each block has been erased.
+type Wear = [u32; 2];
+
+#[derive(Debug, Default)]
+pub struct History {
+    /// The payloads of all saves that failed.
+    pub failed: Vec<Payload>,
+    /// How many of those came before the last acknowledged save.
+    superseded: usize,
+    /// How many of those came before the last call that erased and met a fault.
+    before_bad_erase: usize,
+    /// Whether such a call came after the last acknowledged save.
+    pub spare_is_ruined: bool,
+    /// Whether such a call left weak bits.
+    pub spare_is_weak: bool,
+    /// Whether the last acknowledged save met a write that did not stick, so that its seal or
+    /// mark may be a single bit.
+    pub commit_is_partial: bool,
+    pub has_faint_tear: bool,
+    faint_seal: Option<FaintSeal>,
+    call: Call,
+}
+
+/// A seal with a faint tear, with no acknowledged save since.
+#[derive(Debug)]
+struct FaintSeal {
+    wear: Wear,
+    bad_erase_followed: bool,
+}
+
+/// The latest call to the store.
+#[derive(Debug, Default)]
+struct Call {
+    wear_before: Wear,
+    failed_before: usize,
+    acknowledged: bool,
+    fault: Option<Fault>,
+    follows_faint_seal: bool,
+}
+
+impl History {
+    pub fn begin_call(&mut self, wear: Wear) {
+        self.call = Call {
+            wear_before: wear,
+            failed_before: self.failed.len(),
+            follows_faint_seal: self.faint_seal.is_some(),
+            ..Call::default()
+        };
+    }
+
+    pub fn acknowledge(&mut self) {
+        self.call.acknowledged = true;
+        self.superseded = self.failed.len();
+        (self.spare_is_ruined, self.spare_is_weak, self.commit_is_partial) = (false, false, false);
+        self.faint_seal = None;
+    }
+
+    pub fn note_fault(&mut self, fault: Fault, wear: Wear) {
+        self.has_faint_tear |= fault == Fault::FaintTear;
+        if self.call.acknowledged {
+            self.commit_is_partial |= fault.is_silent();
+        } else if fault != Fault::BadRead {
+            self.call.fault = Some(fault);
+            self.note_wear(wear);
+        }
+    }
+
+    pub fn note_faint_seal(&mut self, wear: Wear) {
+        self.faint_seal.get_or_insert(FaintSeal { wear, bad_erase_followed: false });
+    }
+
+    /// Finds out whether a call that met a fault has erased. A chip model may do so only when its
+    /// power goes.
+    pub fn note_wear(&mut self, wear: Wear) {
+        let Some(fault) = self.call.fault.filter(|_| wear != self.call.wear_before) else { return };
+        self.spare_is_ruined = true;
+        self.spare_is_weak |= fault.leaves_weak_bits();
+        self.before_bad_erase = self.call.failed_before;
+        if let Some(seal) = &mut self.faint_seal {
+            seal.bad_erase_followed |= self.call.follows_faint_seal;
+        }
+    }
+
+    /// The saves that failed since the last acknowledged one.
+    pub fn unsettled(&self) -> &[Payload] {
+        &self.failed[self.superseded..]
+    }
+
+    /// Those of them whose seal the noise of a failed erase may have begun.
+    pub fn under_erase_noise(&self) -> &[Payload] {
+        self.failed.get(self.superseded..self.before_bad_erase).unwrap_or_default()
+    }
+
+    /// Whether an erase met a fault after a faint tear in a seal.
+    pub fn bad_erase_follows_faint_seal(&self) -> bool {
+        self.faint_seal.as_ref().is_some_and(|seal| seal.bad_erase_followed)
+    }
+
+    /// Whether, on top of that, boots that disagreed about the seal have erased both blocks.
+    pub fn both_blocks_are_given_up(&self, wear: Wear) -> bool {
+        let both_erased = |seal: &FaintSeal| seal.wear[0] < wear[0] && seal.wear[1] < wear[1];
+        self.bad_erase_follows_faint_seal() && self.faint_seal.as_ref().is_some_and(both_erased)
+    }
+}

@@ -1,0 +1,66 @@
+//! Where the store lies, and what can be seen of it on the device itself.
+
+use std::ops::Range;
+
+use nor_hal::{ERASED, is_erased};
+use shadow::blocking::Shadow;
+use shadow::{Config, PROBE_LEN};
+
+use super::chip::Chip;
+
+/// Which power cuts a case makes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Tears {
+    /// Each changes a bit firmly, or nothing. The write policy changes at random.
+    Firm,
+    /// Some are faint, and the write policy is always `EraseFirst`.
+    Faint,
+}
+
+#[derive(Debug)]
+pub struct Setup<C> {
+    pub chip: C,
+    pub range: Range<u32>,
+    pub config: Config,
+    pub max_payload: usize,
+}
+
+impl<C: Chip> Setup<C> {
+    /// `config` must name its block size.
+    pub fn new(chip: C, range: Range<u32>, config: Config) -> Self {
+        let store = Shadow::format(C::blocking(chip.device(range.clone())), range.clone(), config);
+        let max_payload = store.expect("the matrix holds valid shapes").max_payload();
+        Self { chip, range, config, max_payload }
+    }
+
+    fn blocks(&self) -> [Range<u32>; 2] {
+        let (Range { start, end }, size) = (self.range.clone(), self.config.block_size());
+        let size = size.expect("the matrix names its block sizes");
+        [start..start + size, end - size..end]
+    }
+
+    pub fn wear(&self, device: &C::Device) -> [u32; 2] {
+        self.blocks().map(|block| self.chip.wear(device, block))
+    }
+
+    /// Whether a block of flash has its ready bit and a blank seal. Just after a faint tear, that
+    /// shows that the tear is in the seal.
+    pub fn lacks_only_a_seal(&self, device: &C::Device) -> bool {
+        let (image, word) = (C::image(device), self.chip.word_size() as usize);
+        self.blocks().into_iter().any(|block| {
+            let ready = block.start as usize + PROBE_LEN.next_multiple_of(word);
+            let seal = ready + word.max(2);
+            image[ready] == 0xFE && is_erased(&image[seal..seal + 4])
+        })
+    }
+
+    /// Whether each block has a version that would be read if the other block were blank.
+    pub fn each_block_mounts_alone(&self, device: &C::Device) -> bool {
+        self.blocks().into_iter().all(|block| {
+            let (mut image, copy) = (C::image(device), self.chip.device(self.range.clone()));
+            image[block.start as usize..block.end as usize].fill(ERASED);
+            C::load(&copy, &image);
+            Shadow::mount(C::blocking(copy), self.range.clone(), self.config).is_ok()
+        })
+    }
+}

@@ -1,0 +1,375 @@
+//! Drives shadow's API for the harness.
+
+use std::cell::RefCell;
+use std::fmt;
+
+use nor_sim::{Effect, Fault, Rng, SimError, Stop, Subject, block_on};
+use shadow::{Error, State, WritePolicy, asynch, blocking};
+
+use super::chip::Chip;
+use super::history::History;
+use super::model::{Model, ONE_BIT_IN_EACH_BLOCK, Payload, View};
+use super::setup::{Setup, Tears};
+use crate::fuzz::blob::Blob;
+use crate::fuzz::flavor::{Either, Flavor};
+
+#[derive(Clone, Debug)]
+pub enum Op {
+    Store(Blob),
+    /// Writes pieces of this size, and commits.
+    Stream(Blob, usize),
+    /// Writes, and drops the writer.
+    Abandon(Blob),
+    Clear,
+    Maintain,
+    Seal,
+    SetPolicy(WritePolicy),
+    /// Suspends the store, and resumes it with `State::default()`.
+    Forget,
+}
+
+impl Op {
+    /// The payload that it saves, if it brings one.
+    fn payload(&self) -> Option<Payload> {
+        match self {
+            Self::Store(blob) | Self::Stream(blob, _) => Some(Some(blob.bytes())),
+            Self::Clear => Some(None),
+            _ => None,
+        }
+    }
+}
+
+type Store<C> = Either<blocking::Shadow<<C as Chip>::Blocking>, asynch::Shadow<<C as Chip>::Async>>;
+
+pub struct Handle<C: Chip> {
+    /// `None` once both blocks were given up and no version is left.
+    store: Option<Store<C>>,
+    /// Whether `fell_back` was seen, with no save begun since.
+    owes_fell_back: bool,
+}
+
+pub struct Pair<C: Chip> {
+    setup: Setup<C>,
+    flavor: Flavor,
+    tears: Tears,
+    /// The write policy after each mount.
+    policy: WritePolicy,
+    /// Whether the store is suspended and resumed before every operation.
+    suspends: bool,
+    /// The device of the trial that is running.
+    device: RefCell<C::Device>,
+    history: RefCell<History>,
+}
+
+impl<C: Chip> fmt::Debug for Pair<C> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { setup, flavor, tears, policy, suspends, .. } = self;
+        write!(f, "{setup:?}, {flavor:?}, {tears:?} tears, {policy:?}, suspends: {suspends}")
+    }
+}
+
+impl<C: Chip> Pair<C> {
+    pub fn new(setup: Setup<C>, flavor: Flavor, tears: Tears, rng: &mut Rng) -> Self {
+        let erases_first = tears == Tears::Faint || rng.one_in(6);
+        let policy = if erases_first { WritePolicy::EraseFirst } else { WritePolicy::TrustBlank };
+        let device = RefCell::new(setup.chip.device(setup.range.clone()));
+        let history = RefCell::default();
+        Self { setup, flavor, tears, policy, suspends: rng.one_in(2), device, history }
+    }
+
+    fn wear(&self) -> [u32; 2] {
+        self.setup.wear(&self.device.borrow())
+    }
+
+    fn is_given_up(&self) -> bool {
+        let history = self.history.borrow();
+        history.bad_erase_follows_faint_seal() && history.both_blocks_are_given_up(self.wear())
+    }
+
+    /// Whether `stop` says that there is no version, and both blocks were given up.
+    fn is_known_loss(&self, stop: &Stop) -> bool {
+        let is_corrupt = matches!(stop, Stop::Failed(why) if why.starts_with("Corrupt"));
+        (is_corrupt || *stop == Stop::Unformatted) && self.is_given_up()
+    }
+
+    fn stop(&self, error: Error<SimError>) -> Stop {
+        match error {
+            Error::NotFormatted => Stop::Unformatted,
+            Error::Device(_) => Stop::device(error),
+            Error::WornOut | Error::EraseFailed => Stop::worn(error),
+            Error::Corrupt if self.setup.each_block_mounts_alone(&self.device.borrow()) => {
+                Stop::Failed(ONE_BIT_IN_EACH_BLOCK.into())
+            }
+            Error::Corrupt => Stop::failed(error),
+            error => Stop::Broken(format!("{error:?}")),
+        }
+    }
+
+    fn begin_open(&self, device: &C::Device) {
+        self.device.replace(device.clone());
+        self.history.borrow_mut().begin_call(self.wear());
+    }
+
+    fn handle(&self, mut store: Store<C>) -> Handle<C> {
+        set_policy::<C>(&mut store, self.policy);
+        Handle { store: Some(store), owes_fell_back: false }
+    }
+
+    /// Suspends the store, and resumes it with what `keep` makes of its state.
+    fn resume(&self, store: Store<C>, keep: fn(State) -> State) -> Store<C> {
+        let (range, config) = (self.setup.range.clone(), self.setup.config);
+        match store {
+            Either::Blocking(store) => {
+                let (device, state) = store.suspend();
+                blocking::Shadow::resume(device, range, config, keep(state)).map(Either::Blocking)
+            }
+            Either::Async(store) => {
+                let (device, state) = store.suspend();
+                asynch::Shadow::resume(device, range, config, keep(state)).map(Either::Async)
+            }
+        }
+        .expect("the arguments are those of the mount")
+    }
+
+    fn run(&self, store: &mut Store<C>, op: &Op) -> Result<Effect, Stop> {
+        let stop = |error| self.stop(error);
+        match op {
+            Op::Store(blob) => call!(store, store => store.store(&blob.bytes())).map_err(stop)?,
+            Op::Clear => call!(store, store => store.clear()).map_err(stop)?,
+            Op::Stream(blob, size) => return self.stream(store, op, blob, *size),
+            Op::Abandon(blob) => return self.stream(store, op, blob, usize::MAX),
+            Op::Seal => {
+                let before = call!(store, store => store.stats()).map_err(stop)?;
+                let writes = nor_sim::Device::mutations(&*self.device.borrow());
+                call!(store, store => store.seal()).map_err(stop)?;
+                if writes == nor_sim::Device::mutations(&*self.device.borrow()) {
+                    return Ok(Effect::Unchanged);
+                }
+                if before.sealed {
+                    return Err(Stop::Broken("`seal` wrote to a sealed store".into()));
+                }
+            }
+            Op::Maintain => {
+                call!(store, store => store.maintain()).map_err(stop)?;
+                return Ok(Effect::Unchanged);
+            }
+            Op::SetPolicy(policy) => {
+                set_policy::<C>(store, *policy);
+                return Ok(Effect::Unchanged);
+            }
+            Op::Forget => {
+                set_policy::<C>(store, self.policy);
+                return Ok(Effect::Unchanged);
+            }
+        }
+        Ok(Effect::Written)
+    }
+
+    fn stream(
+        &self,
+        store: &mut Store<C>,
+        op: &Op,
+        blob: &Blob,
+        size: usize,
+    ) -> Result<Effect, Stop> {
+        let stop = |error| self.stop(error);
+        let mut writer = match store {
+            Either::Blocking(store) => Either::Blocking(store.writer().map_err(stop)?),
+            Either::Async(store) => Either::Async(block_on(store.writer())?.map_err(stop)?),
+        };
+        for piece in blob.bytes().chunks(size) {
+            call!(&mut writer, writer => writer.write(piece)).map_err(stop)?;
+        }
+        match writer {
+            _ if matches!(op, Op::Abandon(_)) => return Ok(Effect::Unchanged),
+            Either::Blocking(writer) => writer.commit(),
+            Either::Async(writer) => block_on(writer.commit())?,
+        }
+        .map(|()| Effect::Written)
+        .map_err(stop)
+    }
+
+    fn read(&self, store: &mut Store<C>) -> Result<View, Stop> {
+        // A read may not give up over one bad read, although the harness would let it.
+        let stop = |error| match self.stop(error) {
+            Stop::Failed(why) if !self.history.borrow().spare_is_ruined => Stop::Broken(why),
+            stop => stop,
+        };
+        let mut buffer = vec![0; self.setup.max_payload];
+        let payload = call!(store, store => store.load(&mut buffer)).map_err(stop)?;
+        let stats = call!(store, store => store.stats()).map_err(stop)?;
+        let health = call!(store, store => store.check()).map_err(stop)?;
+        if stats.len != payload.map(<[u8]>::len) && !self.history.borrow().spare_is_weak {
+            return Err(Stop::Broken(format!("{stats:?} disagrees with load")));
+        }
+        Ok(View::Version { payload: payload.map(<[u8]>::to_vec), health })
+    }
+
+    fn note(&self, model: &mut Model, fault: Fault) {
+        model.has_met_fault = true;
+        let mut history = self.history.borrow_mut();
+        history.note_fault(fault, self.wear());
+        if fault == Fault::FaintTear && self.setup.lacks_only_a_seal(&self.device.borrow()) {
+            history.note_faint_seal(self.wear());
+        }
+    }
+}
+
+fn set_policy<C: Chip>(store: &mut Store<C>, policy: WritePolicy) {
+    match store {
+        Either::Blocking(store) => store.set_write_policy(policy),
+        Either::Async(store) => store.set_write_policy(policy),
+    }
+}
+
+impl<C: Chip> Subject for Pair<C> {
+    type Device = C::Device;
+    type Store = Handle<C>;
+    type Op = Op;
+    type Model = Model;
+    type View = View;
+
+    fn device(&self) -> C::Device {
+        self.setup.chip.device(self.setup.range.clone())
+    }
+
+    fn faults(&self) -> Vec<Fault> {
+        let mut faults = self.setup.chip.faults();
+        faults.extend((self.tears == Tears::Faint).then_some(Fault::FaintTear));
+        faults
+    }
+
+    fn format(&self, device: C::Device) -> Result<Handle<C>, Stop> {
+        self.begin_open(&device);
+        let (range, config) = (self.setup.range.clone(), self.setup.config);
+        let store = match self.flavor {
+            Flavor::Blocking => {
+                blocking::Shadow::format(C::blocking(device), range, config).map(Either::Blocking)
+            }
+            Flavor::Async => block_on(asynch::Shadow::format(C::asynch(device), range, config))?
+                .map(Either::Async),
+        };
+        let store = store.map_err(|error| self.stop(error))?;
+        self.history.borrow_mut().acknowledge();
+        Ok(self.handle(store))
+    }
+
+    fn mount(&self, device: C::Device) -> Result<Handle<C>, Stop> {
+        self.begin_open(&device);
+        let (range, config) = (self.setup.range.clone(), self.setup.config);
+        let store = match self.flavor {
+            Flavor::Blocking => {
+                blocking::Shadow::mount(C::blocking(device), range, config).map(Either::Blocking)
+            }
+            Flavor::Async => block_on(asynch::Shadow::mount(C::asynch(device), range, config))?
+                .map(Either::Async),
+        };
+        match store.map_err(|error| self.stop(error)) {
+            Err(stop) if self.is_known_loss(&stop) => {
+                Ok(Handle { store: None, owes_fell_back: false })
+            }
+            store => store.map(|store| self.handle(store)),
+        }
+    }
+
+    fn apply(&self, handle: &mut Handle<C>, op: &Op) -> Result<Effect, Stop> {
+        let Some(mut store) = handle.store.take() else { return Ok(Effect::Unchanged) };
+        if matches!(op, Op::Forget) {
+            store = self.resume(store, |_| State::default());
+        } else if self.suspends {
+            store = self.resume(store, |state| state);
+        }
+        handle.owes_fell_back &= matches!(op, Op::Maintain | Op::Abandon(_) | Op::SetPolicy(_));
+        self.history.borrow_mut().begin_call(self.wear());
+        let result = self.run(handle.store.insert(store), op);
+        match &result {
+            Ok(Effect::Written) => self.history.borrow_mut().acknowledge(),
+            Ok(_) => {}
+            Err(stop) if self.is_known_loss(stop) => return Ok(Effect::Unchanged),
+            Err(_) => self.history.borrow_mut().failed.extend(op.payload()),
+        }
+        result
+    }
+
+    fn observe(&self, handle: &mut Handle<C>) -> Result<View, Stop> {
+        let Some(store) = &mut handle.store else { return Ok(View::Nothing) };
+        let view = match self.read(store) {
+            Err(stop) if self.is_known_loss(&stop) => View::Nothing,
+            view => view?,
+        };
+        if let View::Version { health, .. } = &view {
+            if handle.owes_fell_back && !health.fell_back {
+                return Err(Stop::Broken(
+                    "`fell_back` was cleared, though nothing was saved".into(),
+                ));
+            }
+            handle.owes_fell_back = health.fell_back && !self.history.borrow().spare_is_weak;
+        }
+        Ok(view)
+    }
+
+    fn empty(&self) -> Model {
+        Model::default()
+    }
+
+    fn generate(&self, _: &Model, rng: &mut Rng) -> Op {
+        let blob = Blob::up_to(self.setup.max_payload, rng);
+        match rng.below(24) {
+            0 => Op::Clear,
+            1 | 2 => Op::Maintain,
+            3 => Op::Abandon(blob),
+            4 => Op::Seal,
+            5 => Op::Forget,
+            6 if self.tears == Tears::Firm => Op::SetPolicy(if rng.one_in(2) {
+                WritePolicy::EraseFirst
+            } else {
+                WritePolicy::TrustBlank
+            }),
+            6..=11 => Op::Stream(blob, rng.within(1..=70)),
+            _ => Op::Store(blob),
+        }
+    }
+
+    fn update(&self, model: &mut Model, op: &Op) {
+        if let Some(payload) = op.payload() {
+            model.save(payload);
+        } else if matches!(op, Op::Seal) {
+            model.save_again();
+        }
+    }
+
+    fn compare(&self, model: &Model, view: &View) -> Result<(), String> {
+        model.compare(view, &self.history.borrow(), self.is_given_up())
+    }
+
+    fn note_fault(&self, model: &mut Model, _: &Op, fault: Fault) {
+        self.note(model, fault);
+    }
+
+    fn note_fault_in_open(&self, model: &mut Model, fault: Fault) {
+        self.note(model, fault);
+    }
+
+    fn note_boot(&self, model: &mut Model) {
+        // Every trial starts with a boot, from a model that has met no fault.
+        if model.has_met_fault {
+            self.history.borrow_mut().note_wear(self.wear());
+        } else {
+            self.history.take();
+        }
+    }
+
+    fn formats_atomically(&self) -> bool {
+        true
+    }
+
+    fn after_format(&self, model: &Model) -> Model {
+        let mut model = model.clone();
+        (0..2).for_each(|_| model.save(None));
+        model
+    }
+
+    fn salvage(&self, model: &Model, seen: Result<&View, &Stop>) -> Result<Option<Model>, String> {
+        model.salvage(seen, &self.history.borrow())
+    }
+}
