@@ -103,7 +103,11 @@ fn format(options: &Format) -> anyhow::Result<()> {
             let flash = ChipOptions { erase_size: page, word_size: 1 }.blank(size);
             Shadow::format(OnEeprom(ImageEeprom(flash)), .., config)?.release().0.0
         }
-        None => Shadow::format(options.chip.blank(size), .., config)?.release(),
+        None => {
+            let mut store = Shadow::format(options.chip.blank(size), .., config)?;
+            store.seal()?;
+            store.release()
+        }
     };
     let unit = options.eeprom_page.unwrap_or(options.chip.erase_size);
     options.target.install(&flash.image, unit, options.force)
@@ -149,8 +153,14 @@ trait Store {
 }
 
 impl<D: Medium<Error = io::Error>> Store for Shadow<D> {
+    /// Saves the input, and leaves a sealed image sealed.
     fn write(&mut self, input: &Input) -> anyhow::Result<()> {
-        Ok(self.store(&input.read(self.max_payload())?)?)
+        let sealed = self.stats()?.sealed;
+        self.store(&input.read(self.max_payload())?)?;
+        if sealed {
+            self.seal()?;
+        }
+        Ok(())
     }
 
     fn print(&mut self, located: &Located) -> anyhow::Result<()> {
@@ -184,6 +194,7 @@ impl<D: Medium<Error = io::Error>> Store for Shadow<D> {
                 "max_payload": stats.max_payload,
                 "slots": stats.slots,
                 "slots_free": stats.slots_free,
+                "sealed": stats.sealed,
                 "fell_back": health.fell_back,
             }),
             damage: Vec::from_iter(health.damage.map(finding)),

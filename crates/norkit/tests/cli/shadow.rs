@@ -63,3 +63,35 @@ fn a_partition_is_found_by_either_header_and_nothing_outside_it_changes() {
     let image = bench.read("dump.img");
     assert!(image[..4096].iter().chain(&image[12288..]).all(|&byte| byte == 0x42));
 }
+
+#[test]
+fn an_image_survives_a_programmer_that_writes_blank_words_too() {
+    use nor_hal::blocking::Flash;
+    use nor_sim::{Device, FlashConfig, SimFlash};
+    use shadow::{Config, blocking::Shadow};
+
+    let config = Config::new().with_slots(100);
+    for writes in 0..4 {
+        let bench = Bench::new();
+        bench.run("shadow format s.img --size 8KiB --slot 100 --word-size 8").ok();
+        (0..writes).for_each(|_| drop(bench.feed("shadow write s.img -", b"factory").ok()));
+        assert_eq!(bench.run("shadow info s.img --json").json()["sealed"], true);
+        let mut flash = SimFlash::new(FlashConfig::new(8192).with_word_size(8)).unwrap();
+        flash.program(0, &bench.read("s.img")).unwrap();
+
+        let mut buffer = [0; 100];
+        let mut store = Shadow::mount(flash.clone(), .., config).unwrap();
+        assert_eq!(store.load(&mut buffer).unwrap(), (writes > 0).then_some(&b"factory"[..]));
+        for n in 0..80 {
+            store.store(&[n; 100]).unwrap();
+            store = Shadow::mount(flash.clone(), .., config).unwrap();
+            assert_eq!(store.load(&mut buffer).unwrap(), Some(&[n; 100][..]));
+        }
+        assert_eq!(flash.violation(), None);
+
+        // A dump of a store that is in use stays open.
+        bench.write("dump.img", &flash.image());
+        bench.feed("shadow write dump.img -", b"appended").ok();
+        assert_eq!(bench.run("shadow info dump.img --json").json()["sealed"], false);
+    }
+}
