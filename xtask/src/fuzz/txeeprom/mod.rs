@@ -17,7 +17,7 @@ use txeeprom::{Config, Integrity};
 use super::flavor::Flavor;
 use super::runner::{Outcome, Target};
 use image::{Expected, Layout};
-use store::{Api, Cells, Store, View, ensure, stop};
+use store::{Api, Cells, Store, View, stop};
 use transaction::{End, Script};
 use upkeep::Upkeep;
 
@@ -72,7 +72,7 @@ pub struct Part {
     layout: Layout,
     /// The bytes of the device before the partition, and again after it.
     margin: usize,
-    /// Whether the last operation was a commit that failed as worn after writing its record.
+    /// Whether the last operation was a commit that failed after writing its record.
     wrote_record: Cell<bool>,
 }
 
@@ -141,16 +141,24 @@ impl Subject for Part {
 
     fn apply(&self, store: &mut Store, op: &Op) -> Result<Effect, Stop> {
         self.wrote_record.set(false);
-        let ignored = |store: &Store| store.cells.eeprom.trouble().ignored_writes;
-        let before = ignored(store);
+        let before = store.cells.eeprom.trouble();
         let outcome = match op {
             Op::Transact(script) => script.run(store, || self.wrote_record.set(true)),
             Op::Upkeep(upkeep) => upkeep.run(store),
         };
-        if let Err(Stop::Worn(_)) = outcome {
-            ensure(ignored(store) >= before + 2, "WornOut, without two writes that did not stick")?;
+        let after = store.cells.eeprom.trouble();
+        match outcome {
+            Ok(()) => Ok(Effect::Written),
+            Err(Stop::Worn(_)) if after.ignored_writes < before.ignored_writes + 2 => {
+                Err(Stop::Broken("WornOut, without two writes that did not stick".into()))
+            }
+            // The harness lets any call that gives the driver's error take effect. A dead page
+            // is held to the stricter rule for a worn one.
+            Err(Stop::Device(error)) if after.rejected_writes > before.rejected_writes => {
+                Err(Stop::Worn(error))
+            }
+            Err(stop) => Err(stop),
         }
-        outcome.map(|()| Effect::Written)
     }
 
     fn observe(&self, store: &mut Store) -> Result<View, Stop> {

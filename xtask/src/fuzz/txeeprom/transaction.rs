@@ -58,8 +58,8 @@ impl Script {
         Self { writes, aside, end: end.unwrap_or(End::Commit) }
     }
 
-    /// Runs the script. `on_record` is called if its commit record reached the device, whole
-    /// or in all but one bit.
+    /// Runs the script. `on_record` is called if it fails after its record reached the device,
+    /// whole or in all but one bit.
     pub fn run(&self, store: &mut Store, on_record: impl FnOnce()) -> Result<(), Stop> {
         let cells = &store.cells;
         let mut transaction = match &mut store.api {
@@ -90,7 +90,7 @@ impl Script {
             };
         }
         let outcome = self.finish(transaction)?;
-        if outcome == Err(Error::WornOut) && cells.head() == first {
+        if outcome.is_err() && cells.head() == first {
             on_record();
         }
         outcome.map_err(stop)?;
