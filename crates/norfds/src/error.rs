@@ -21,7 +21,7 @@ pub enum Error<E> {
     /// The configuration does not fit the range.
     #[error(transparent)]
     Config(#[from] ConfigError),
-    /// The range holds no volume.
+    /// The range holds no volume, or one that an interrupted `format` has begun to erase.
     #[error("no FDS volume found")]
     NotFormatted,
     /// There are records, but no swap page, or several pages that are not FDS pages.
@@ -65,6 +65,9 @@ pub enum Error<E> {
     #[error("the flash does not erase to FF")]
     EraseFailed,
     /// A program or an erase did not stick. The next call tries again.
+    ///
+    /// A `write` has then added nothing. A `set`, an `update` or a delete may have taken
+    /// effect, if what failed came after its commit.
     #[error("the flash did not keep what was written or erased")]
     WornOut,
 }

@@ -46,33 +46,53 @@ impl Tag {
     pub const DATA: Self = Self((DATA as u64) << 32 | MAGIC as u64);
     pub const SWAP: Self = Self((SWAP as u64) << 32 | MAGIC as u64);
 
-    pub fn has_magic(self) -> bool {
-        self.0 as u32 == MAGIC
+    /// Marks a volume that `format` is erasing. It differs from a data tag in every bit, so
+    /// that no cut and no flipped bit turns one into the other.
+    pub const FORMATTING: Self = Self(!Self::DATA.0);
+
+    pub fn words(self) -> [u32; 2] {
+        [self.0 as u32, (self.0 >> 32) as u32]
     }
 
-    fn distance(self) -> u32 {
-        (self.0 ^ Self::DATA.0).count_ones()
+    pub fn has_magic(self) -> bool {
+        self.words()[0] == MAGIC
+    }
+
+    /// The number of bits in which the two tags differ.
+    pub fn distance(self, other: Self) -> u32 {
+        (self.0 ^ other.0).count_ones()
     }
 
     pub fn kind(self) -> Option<Probe> {
         if self == Self::SWAP {
             Some(Probe::Swap)
-        } else if self.distance() <= 1 {
+        } else if self.distance(Self::DATA) <= 1 {
             Some(Probe::Data)
-        } else if self.has_magic() && (self.0 >> 32) as u32 & DATA == DATA {
+        } else if self.has_magic() && self.words()[1] & DATA == DATA {
             Some(Probe::HalfTagged)
         } else {
             None
         }
     }
 
+    /// Whether this is a swap tag, with one wrong bit at most.
+    pub fn is_swap(self) -> bool {
+        self != Self::DATA && self.distance(Self::SWAP) <= 1
+    }
+
+    /// Whether this is a data tag or a swap tag, with one wrong bit at most.
     pub fn is_valid(self) -> bool {
-        matches!(self.kind(), Some(Probe::Data | Probe::Swap))
+        self.is_swap() || self.distance(Self::DATA) <= 1
+    }
+
+    /// Whether this is [`FORMATTING`](Self::FORMATTING), with one wrong bit at most.
+    pub fn is_formatting(self) -> bool {
+        self.distance(Self::FORMATTING) <= 1
     }
 
     /// Whether a torn erase could plausibly leave this reading as a valid tag.
     pub fn is_near_valid(self) -> bool {
-        self.distance() <= 10
+        self.distance(Self::DATA) <= 10
     }
 }
 
@@ -95,6 +115,12 @@ impl Note {
     /// The bits of a mark that disarming leaves. With none left, one flipped
     /// bit in its key would make the note a whole record without a CRC.
     pub const DISARMED: u16 = 0x00FF;
+
+    /// The low half of word 1 in an erase note whose word 2 is `name`. Without this check, one
+    /// flipped bit could make the note name a page that is in use.
+    pub fn erase_check(name: u32) -> u16 {
+        name.count_ones() as u16
+    }
 
     pub fn from_field(field: u16) -> Option<Self> {
         Self::ALL.into_iter().find(|&note| note as u16 == field)
@@ -148,8 +174,28 @@ impl Header {
         self.key.0 == 0 || self.file.0 == u16::MAX || self.id.0 == BLANK
     }
 
+    /// The kind of note, if it is an armed one.
     pub fn note(&self) -> Option<Note> {
-        Note::from_field(self.crc).filter(|_| self.first_word() == 0)
+        // The first release left an erase note's check blank.
+        let is_checked = [u16::MAX, Note::erase_check(self.id.0)].contains(&self.file.0);
+        Note::from_field(self.crc)
+            .filter(|&note| self.first_word() == 0 && (note != Note::Erase || is_checked))
+    }
+
+    /// Whether it is a note that is not armed, and that one flipped bit could arm.
+    pub fn is_nearly_armed(&self) -> bool {
+        let is_near = |&note: &Note| (note as u16 ^ self.crc).count_ones() <= 1;
+        self.first_word() == 0 && self.note().is_none() && Note::ALL.iter().any(is_near)
+    }
+
+    /// Whether this could be a copy of `original` that was cut after its first word, if one bit
+    /// of either has flipped since.
+    pub fn resembles(&self, original: &Self) -> bool {
+        let missing_ones = |ours: u32, theirs: u32| (!ours & theirs).count_ones();
+        (self.first_word() ^ original.first_word()).count_ones()
+            + missing_ones(word(self.file.0, self.crc), word(original.file.0, original.crc))
+            + missing_ones(self.id.0, original.id.0)
+            <= 1
     }
 
     /// Whether it is a note, armed or not.

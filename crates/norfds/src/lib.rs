@@ -30,6 +30,9 @@
 //! - [`get`](blocking::Fds::get) gives the old value or the new one, never an older one.
 //! - The volume mounts, and no word is programmed more than twice between erases.
 //!
+//! A bad read, a supply sag or a failing sector loses no record, although a sector that has failed
+//! for good ends all writing. A flipped bit costs one page at most, even together with a cut.
+//!
 //! The format cannot survive weak bits or flash with ECC, and sees no bit rot with the
 //! CRC off. `norfat` has none of these limits.
 //!

@@ -37,7 +37,7 @@ pub struct Health {
     /// The records that read back.
     pub records: u32,
     /// Headers left by an interrupted write or delete. A key bit that falls at
-    /// rest, or a file id bit that rises, looks the same.
+    /// rest, or a file id bit that rises, looks the same. A second swap page counts too.
     pub torn: u32,
     /// The first of those.
     pub first_torn: Option<u32>,

@@ -1,10 +1,9 @@
 //! Collection, repair, and finding room.
 
-use nor_hal::IoError;
-
 use super::pages::{Io, Source};
+use super::spare::{Renewal, Successor};
 use super::{Fds, MultiwriteFlash, Repair, flavor};
-use crate::layout::{DATA, Entry, HEADER_LEN, MAGIC, Note, SWAP, TAG_LEN, Tag};
+use crate::layout::{Entry, HEADER_LEN, TAG_LEN};
 use crate::{Error, Filter, Slot};
 
 /// The room that `maintain` keeps ready: 1,000 bytes of data, a header and a note.
@@ -13,7 +12,7 @@ const HEADROOM: u32 = 1024;
 #[flavor]
 impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     /// Does one step of the work that a write would otherwise have to do, and tells
-    /// whether there was any. A step erases one page, or up to three after a cut.
+    /// whether there was any. A step erases one page, or two after a cut.
     ///
     /// Once it returns `false`, a write of up to 1,000 bytes erases nothing, provided
     /// that some page has that much room to give. A power cut loses nothing.
@@ -74,16 +73,17 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
         let Some(repair) = self.repair else { return Ok(false) };
         self.stale = true;
         match repair {
-            Repair::Renew { heir, note } => self.renew(self.pages.spare, heir, note).await?,
+            Repair::Renew(renewal) => {
+                self.pages.renew(self.pages.spare, renewal).await?;
+                if let Successor::Collect(page) = renewal.then {
+                    self.collect(page).await?;
+                }
+            }
             Repair::Disarm(note) => self.pages.disarm(note).await?,
             Repair::Collect(page) => {
-                if self.pages.tag(page).await? == Tag::SWAP {
-                    // Either of two swap pages may be the data page, with no write left in its tag.
-                    self.renew(self.pages.spare, None, None).await?;
-                }
                 let heir = self.pages.spare;
                 self.collect(page).await?;
-                // Or frequent cuts would wear two pages alone.
+                // Level wear here too: a device that loses power often never reaches `allocate`.
                 if !self.stale
                     && let Some(passed) = self.level(heir)
                 {
@@ -93,48 +93,6 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
         }
         self.stale = true;
         Ok(true)
-    }
-
-    /// Makes sure that `page` will not be trusted after a torn erase, whatever that
-    /// leaves of its tag. Gives the note that says so, if one was needed and had room.
-    async fn condemn(&mut self, page: u32) -> Io<Option<u32>, F> {
-        let tag = self.pages.tag(page).await?;
-        if !tag.is_near_valid() {
-            return Ok(None);
-        }
-        for other in self.pages.all().filter(|&other| other != page) {
-            if self.pages.tag(other).await?.is_valid()
-                && let Some(at) = self.pages.note_room(other).await?
-            {
-                self.pages.write_note(at, Note::Erase, u16::MAX, page ^ MAGIC).await?;
-                return Ok(Some(at));
-            }
-        }
-        if tag.is_valid() && tag.has_magic() {
-            let retired = self.pages.put(page, 0).await;
-            if matches!(retired, Err(IoError::Verify)) && tag == Tag::SWAP {
-                // Word 1 has a write left. Its bit 0 stays, so that no tear gives a data tag.
-                self.pages.put(page + 4, 1).await?;
-            }
-            retired?;
-        }
-        Ok(None)
-    }
-
-    /// Erases `page`, promotes `heir`, and makes `page` the swap page.
-    async fn renew(&mut self, page: u32, heir: Option<u32>, note: Option<u32>) -> Io<(), F> {
-        let note = if note.is_some() { note } else { self.condemn(page).await? };
-        self.pages.region.erase(self.pages.span(page)).await?;
-        if let Some(heir) = heir {
-            // One bit, so it cannot tear.
-            self.pages.put(heir + 4, DATA).await?;
-        }
-        // The tag is the proof that the erase finished.
-        self.pages.write_tag(page, SWAP).await?;
-        if let Some(note) = note {
-            self.pages.disarm(note).await?;
-        }
-        Ok(())
     }
 
     /// Moves the live records of `page` to the swap page, and swaps the two.
@@ -154,7 +112,7 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
             // After it the page has no tag for a torn erase to keep, and the copy counts.
             self.pages.put(page, 0).await?;
         }
-        self.renew(page, Some(heir), None).await?;
+        self.pages.renew(page, Renewal { then: Successor::Promote(heir), note: None }).await?;
         self.pages.spare = page;
         self.index.forget(self.pages.span(page));
         self.space.follow(page);

@@ -1,22 +1,24 @@
 //! The volume on a device. `blocking` and `asynch` each compile this folder, and supply `hal`.
 //!
-//! Bottom up: `pages` reads and programs records, `survey` works out what a cut
-//! left, `collect` moves pages and repairs, and `write` and `read` are the operations.
+//! Bottom up: `pages` reads and programs records, and `erase` erases pages. `copies` compares
+//! pages, `spare` picks the page whose records do not count, and `survey` works out what else a
+//! cut left. `collect` moves pages and repairs. `format`, `write` and `read` are the operations.
 //! A page is named by its address.
 
 mod collect;
+mod copies;
+mod erase;
+mod format;
 mod pages;
 mod read;
+mod spare;
 mod survey;
 mod write;
 
 use core::ops::RangeBounds;
 
-use nor_hal::IoError;
-
 use super::hal::{self, MultiwriteFlash, Region, flavor};
 use crate::index::Index;
-use crate::layout::{DATA, SWAP};
 use crate::space::Space;
 use crate::{Config, Error, RecordId, Slot};
 use pages::Pages;
@@ -54,8 +56,8 @@ impl<F, I> core::fmt::Debug for Fds<F, I> {
 impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     /// Erases `range` of `flash` and creates an empty volume there.
     ///
-    /// On blank flash a power cut leaves [`Error::NotFormatted`] or an empty
-    /// volume. Over an older volume it can leave part of that one: format again.
+    /// A power cut or an error leaves an empty volume, [`Error::NotFormatted`], or the
+    /// whole of the older volume, if that had the same range and page size.
     ///
     /// # Errors
     /// [`Error::Geometry`] and [`Error::Config`] come before any erase. Then
@@ -67,15 +69,7 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
         index: I,
     ) -> Result<Self, Error<F::Error>> {
         let mut fds = Self::new(Region::new(flash, range)?, config, index)?;
-        let size = fds.pages.size();
-        match fds.pages.region.erase(0..size).await {
-            Err(IoError::Verify) => return Err(Error::EraseFailed),
-            other => other?,
-        }
-        for page in fds.pages.all() {
-            let is_last = page + config.page_size == size;
-            fds.pages.write_tag(page, if is_last { SWAP } else { DATA }).await?;
-        }
+        fds.pages.format().await?;
         fds.ready().await?;
         Ok(fds)
     }

@@ -1,11 +1,13 @@
 //! Reads, judges and programs tags and records.
+//!
+//! Every read here is confirmed by a second one, so no caller can act on a bad read.
 
 use core::ops::Range;
 
 use nor_hal::{Aligned, ERASED, IoError};
 
 use super::hal::{Flash, Programmer, Region, flavor};
-use crate::layout::{BLANK, Entry, HEADER_LEN, Header, MAGIC, Note, TAG_LEN, Tag, word};
+use crate::layout::{BLANK, Entry, HEADER_LEN, Header, Note, TAG_LEN, Tag, word};
 use crate::record::Walk;
 use crate::{Config, CrcMode, Filter};
 
@@ -99,7 +101,7 @@ impl<F: Flash> Pages<F> {
 
     pub async fn tag(&mut self, page: u32) -> Io<Tag, F> {
         let mut bytes = [0; TAG_LEN as usize];
-        self.region.read(page, &mut bytes).await?;
+        self.region.read_confirmed(page, &mut bytes).await?;
         Ok(Tag(u64::from_le_bytes(bytes)))
     }
 
@@ -109,7 +111,7 @@ impl<F: Flash> Pages<F> {
 
     pub async fn entry(&mut self, at: u32) -> Io<Entry, F> {
         let mut bytes = [0; HEADER_LEN as usize];
-        self.region.read(at, &mut bytes).await?;
+        self.region.read_confirmed(at, &mut bytes).await?;
         Ok(Entry { at, header: Header::decode(bytes) })
     }
 
@@ -143,6 +145,9 @@ impl<F: Flash> Pages<F> {
 
     pub async fn judge(&mut self, entry: &Entry) -> Io<Verdict, F> {
         let (header, mode) = (&entry.header, self.config.crc);
+        if header.is_nearly_armed() {
+            return Ok(Verdict::Torn);
+        }
         if header.is_dirty() || self.hidden == Some(entry.at) {
             return Ok(Verdict::Dirty);
         }
@@ -151,13 +156,16 @@ impl<F: Flash> Pages<F> {
         }
         let (mut digest, mut buffer) = (header.digest(), chunk_buffer());
         for (at, len) in chunks(entry.data()) {
-            self.region.read(at, &mut buffer[..len]).await?;
+            self.region.read_confirmed(at, &mut buffer[..len]).await?;
             digest = digest.update(&buffer[..len]);
         }
         let matches = digest.value() == header.crc;
         Ok(match mode {
             // With fewer zeros, the field may be that of a commit half done: see `append`.
-            CrcMode::Off if matches && header.crc.count_zeros() > 1 => Verdict::OtherMode,
+            // With fewer ones, it may be a 0 with a flipped bit.
+            CrcMode::Off if matches && (2..15).contains(&header.crc.count_ones()) => {
+                Verdict::OtherMode
+            }
             CrcMode::Off => Verdict::Torn,
             // Sixteen ones and then zeros, which a torn erase can leave, have the CRC 0.
             _ if matches && header.crc == 0 && header.id.0 == 0 => Verdict::Damaged,
@@ -233,9 +241,10 @@ impl<F: Flash> Pages<F> {
         self.region.write(at, &value.to_le_bytes()).await
     }
 
-    pub async fn write_tag(&mut self, page: u32, kind: u32) -> Io<(), F> {
-        self.put(page, MAGIC).await?;
-        self.put(page + 4, kind).await
+    pub async fn write_tag(&mut self, page: u32, tag: Tag) -> Io<(), F> {
+        let [first, second] = tag.words();
+        self.put(page, first).await?;
+        self.put(page + 4, second).await
     }
 
     /// Programs a record. `checksum` is its CRC, whether or not the header holds it.
@@ -262,7 +271,7 @@ impl<F: Flash> Pages<F> {
                 let (start, mut buffer) = (original.data().start, chunk_buffer());
                 let end = self.region.programmed_end(original.data()).await?.unwrap_or(start);
                 for (from, len) in chunks(start..end) {
-                    self.region.read(from, &mut buffer[..len]).await?;
+                    self.region.read_confirmed(from, &mut buffer[..len]).await?;
                     body.push(&mut self.region, &buffer[..len]).await?;
                 }
             }

@@ -2,7 +2,7 @@
 
 use super::pages::Io;
 use super::{Fds, MultiwriteFlash, flavor};
-use crate::layout::{Entry, HEADER_LEN};
+use crate::layout::{Entry, HEADER_LEN, Header};
 use crate::record::Walk;
 use crate::{CrcMode, Cursor, Error, FileId, Filter, Health, Key, Record, RecordId, Slot, Stats};
 
@@ -26,8 +26,34 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     ) -> Result<Option<&'b [u8]>, Error<F::Error>> {
         Self::check_name(file, key)?;
         self.ready().await?;
+        if let Some(len) = self.load_indexed(file, key, buffer).await? {
+            return Ok(Some(&buffer[..len]));
+        }
         let Some((entry, _)) = self.newest(file, key).await? else { return Ok(None) };
         self.load(&entry, buffer).await.map(Some)
+    }
+
+    /// The fast path of `get`, and the only place where the store reads bytes just once. It gives
+    /// the length of the data if the index knows the record and its CRC vouches for what was read.
+    async fn load_indexed(
+        &mut self,
+        file: FileId,
+        key: Key,
+        buffer: &mut [u8],
+    ) -> Io<Option<usize>, F> {
+        let Some(at) = self.index.get(file, key).map(Slot::at) else { return Ok(None) };
+        let mut bytes = [0; HEADER_LEN as usize];
+        self.pages.region.read(at, &mut bytes).await?;
+        let header = Header::decode(bytes);
+        let is_plausible = header.crc != 0
+            && Filter::name(file, key).admits(&header)
+            && header.size() <= self.pages.size() - at;
+        let Some(data) = buffer.get_mut(..header.data_len() as usize).filter(|_| is_plausible)
+        else {
+            return Ok(None);
+        };
+        self.pages.region.read(at + HEADER_LEN, data).await?;
+        Ok((header.digest().update(data).value() == header.crc).then_some(data.len()))
     }
 
     /// The data of `record`, in `buffer`.
@@ -184,7 +210,7 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     ) -> Result<&'b [u8], Error<F::Error>> {
         let (header, needed) = (&entry.header, entry.header.data_len() as usize);
         let data = buffer.get_mut(..needed).ok_or(Error::BufferTooSmall { needed })?;
-        self.pages.region.read(entry.data().start, data).await?;
+        self.pages.region.read_confirmed(entry.data().start, data).await?;
         let has_crc = self.pages.config.crc == CrcMode::On || header.crc != 0;
         if has_crc && header.digest().update(data).value() != header.crc {
             return Err(Error::Corrupt);

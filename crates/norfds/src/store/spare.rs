@@ -1,0 +1,189 @@
+//! Picks the spare page: the one page whose records do not count.
+//!
+//! A swap tag and a data tag differ in one bit, so a flipped bit can leave two swap pages or
+//! none. The tags therefore only name the candidates, and their records decide between them.
+
+use super::copies::Comparison;
+use super::pages::{Io, Pages};
+use super::{MultiwriteFlash, flavor};
+use crate::layout::{DATA, TAG_LEN, Tag};
+use crate::{Error, Probe};
+
+/// How to make the spare page a clean swap page.
+#[derive(Clone, Copy)]
+pub struct Renewal {
+    pub then: Successor,
+    /// The note that names the spare page, if there is one.
+    pub note: Option<u32>,
+}
+
+/// What becomes of another page that has a swap tag, once the spare page is erased.
+#[derive(Clone, Copy)]
+pub enum Successor {
+    /// There is no such page.
+    None,
+    /// It is tagged as data.
+    Promote(u32),
+    /// It is collected, because its tag may have had both of its writes.
+    Collect(u32),
+}
+
+/// What the tags say.
+#[derive(Default)]
+struct Census {
+    valid: u32,
+    swaps: u32,
+    first_swap: Option<u32>,
+    last_swap: Option<u32>,
+    /// The pages with nothing like a tag, and the last of them.
+    untagged: u32,
+    last_untagged: Option<u32>,
+    half_tagged: Option<u32>,
+}
+
+/// Why a page may be the one that a collection was copying to, with the best reason first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Evidence {
+    /// It has live records, and they are all in another page too.
+    Duplicates,
+    /// It has no live record, and at most one other.
+    Empty,
+    /// It has only deleted or damaged records.
+    NothingLive,
+    /// Its only live record may be an unfinished copy.
+    Unfinished,
+    /// It has records that are whole nowhere else.
+    None,
+}
+
+impl Evidence {
+    fn of(page: &Comparison) -> Self {
+        match page {
+            Comparison { orphans: 1.., .. } => Self::None,
+            Comparison { source: Some(_), .. } => Self::Duplicates,
+            Comparison { is_unfinished: true, .. } => Self::Unfinished,
+            Comparison { entries: ..=1, .. } => Self::Empty,
+            _ => Self::NothingLive,
+        }
+    }
+}
+
+#[flavor]
+impl<F: MultiwriteFlash> Pages<F> {
+    /// Sets `spare`, and tells whether it has to be renewed.
+    pub async fn find_spare(&mut self) -> Result<Option<Renewal>, Error<F::Error>> {
+        let (note, marked) = self.erase_note().await?.unzip();
+        let census = self.census(marked).await?;
+        // A cut ruins one page at most. Any more are not this volume's to erase.
+        if census.valid == 0 || census.untagged > 1 {
+            self.spare = self.size();
+            let any = self.has_records(&census).await?;
+            return Err(if any { Error::WrongGeometry } else { Error::NotFormatted });
+        }
+        let lost = marked.or(census.last_untagged).or(census.half_tagged);
+        let Some(mut swap) = census.first_swap else {
+            self.spare = match lost {
+                Some(page) => page,
+                None => self.swap_tagged_as_data().await?,
+            };
+            return Ok(Some(Renewal { then: Successor::None, note }));
+        };
+        if census.swaps > 1 && note.is_none() {
+            (_, _, swap) = self.likeliest_copy(Tag::is_swap).await?;
+        }
+        let is_blank = self.region.is_blank(swap + TAG_LEN..self.span(swap).end).await?;
+        let replaced =
+            if is_blank || note.is_some() { lost } else { self.replaced_by(swap, lost).await? };
+        let spare = replaced.unwrap_or(swap);
+        self.spare = spare;
+        let is_exact = self.tag(swap).await? == Tag::SWAP;
+        let mut swaps = [census.first_swap, census.last_swap].into_iter().flatten();
+        let then = match swaps.find(|&page| page != spare) {
+            None if is_blank && is_exact => return Ok(None),
+            None => Successor::None,
+            // Promotion follows the erase of the replaced page. Once that page has lost its tag,
+            // the swap page may be one that was promoted and whose bit has flipped back.
+            Some(_)
+                if census.swaps == 1 && is_exact && self.tag(spare).await?.words()[1] == DATA =>
+            {
+                Successor::Promote(swap)
+            }
+            Some(page) => Successor::Collect(page),
+        };
+        Ok(Some(Renewal { then, note }))
+    }
+
+    /// Sorts the pages by their tags, leaving out the one that a note has `marked` for erasing.
+    async fn census(&mut self, marked: Option<u32>) -> Result<Census, Error<F::Error>> {
+        let mut census = Census::default();
+        for page in self.all() {
+            let tag = self.tag(page).await?;
+            if tag.is_formatting() {
+                return Err(Error::NotFormatted);
+            } else if Some(page) == marked {
+                continue;
+            }
+            if tag.is_swap() {
+                census.swaps += 1;
+                census.first_swap.get_or_insert(page);
+                census.last_swap = Some(page);
+            }
+            if tag.is_valid() {
+                census.valid += 1;
+            } else if tag.kind() == Some(Probe::HalfTagged) {
+                census.half_tagged = Some(page);
+            } else {
+                census.untagged += 1;
+                census.last_untagged = Some(page);
+            }
+        }
+        Ok(census)
+    }
+
+    /// Of the pages whose tag is a `candidate`, the one most like a collection's copy: the
+    /// evidence, the bytes that it uses, and the page. A whole copy uses no more than its source.
+    async fn likeliest_copy(&mut self, candidate: fn(Tag) -> bool) -> Io<(Evidence, u32, u32), F> {
+        let mut best = (Evidence::None, u32::MAX, 0);
+        for page in self.all() {
+            if candidate(self.tag(page).await?) {
+                let found = self.compare_as_spare(page).await?;
+                best = best.min((Evidence::of(&found), found.used, page));
+            }
+        }
+        Ok(best)
+    }
+
+    /// The swap page of a volume that has only data tags. If no page is like one, the range
+    /// must have left it out.
+    async fn swap_tagged_as_data(&mut self) -> Result<u32, Error<F::Error>> {
+        let (evidence, used, page) = self.likeliest_copy(Tag::is_valid).await?;
+        self.spare = page;
+        let is_swap = match evidence {
+            // With two pages, a collection always has something to leave behind.
+            Evidence::Duplicates if self.count() == 2 => {
+                let other = self.compare_as_spare(self.config.page_size - page).await?;
+                other.orphans > 0 || other.used != used
+            }
+            Evidence::Duplicates | Evidence::Empty => true,
+            Evidence::Unfinished => self.has_first_original().await?,
+            Evidence::NothingLive | Evidence::None => false,
+        };
+        if is_swap { Ok(page) } else { Err(Error::WrongGeometry) }
+    }
+
+    /// Whether a range that does not mount holds records. A `format` by the first release that
+    /// was cut has no swap page, and its torn erase can leave one page of noise under a tag.
+    async fn has_records(&mut self, census: &Census) -> Io<bool, F> {
+        let mut is_beyond_doubt = census.swaps > 0;
+        for page in self.all() {
+            if self.holds_data(page).await? {
+                let fill = self.fill(page).await?;
+                if fill.records > 0 && (is_beyond_doubt || fill.tail > 0) {
+                    return Ok(true);
+                }
+                is_beyond_doubt |= fill.records > 0;
+            }
+        }
+        Ok(false)
+    }
+}
