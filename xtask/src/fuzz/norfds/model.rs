@@ -1,24 +1,45 @@
 //! What a volume should hold.
 
+use std::rc::Rc;
+
 use norfds::{CrcMode, Health, RecordId, Stats};
 
+use super::limits::Flip;
 use super::{Name, Op, Volume};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Item {
     pub name: Name,
-    pub data: Vec<u8>,
+    pub data: Rc<[u8]>,
 }
 
 impl Item {
-    fn new(name: Name, mut data: Vec<u8>) -> Self {
+    pub fn new(name: Name, mut data: Vec<u8>) -> Self {
         data.resize(data.len().next_multiple_of(4), 0);
-        Self { name, data }
+        Self { name, data: data.into() }
     }
 
     fn size(&self) -> u32 {
-        12 + self.data.len() as u32
+        size_of_record(self.data.len())
     }
+}
+
+pub fn size_of_record(data_len: usize) -> u32 {
+    12 + data_len.next_multiple_of(4) as u32
+}
+
+/// Whether `op` may be refused when `taken` bytes are live or reserved. A refusal means that no
+/// page has room, which sets a least total.
+pub fn is_full(volume: &Volume, op: &Op, taken: u32) -> bool {
+    let len = match (op, op.payload()) {
+        (Op::Reserve(len), _) => *len,
+        (_, Some((_, blob))) => blob.len(),
+        (_, None) => return false,
+    };
+    let has_note = matches!(op, Op::Update(..))
+        || (matches!(op, Op::Set(..)) && volume.config.crc() != CrcMode::On);
+    let size = size_of_record(len) + if has_note { 12 } else { 0 };
+    taken >= (volume.config.page_size() - 8 + 4).saturating_sub(size) * volume.data_pages()
 }
 
 /// The records, oldest first.
@@ -30,6 +51,7 @@ pub struct Model {
     states: Vec<State>,
     /// Everything ever written.
     history: Vec<Item>,
+    flip: Option<Flip>,
 }
 
 pub struct View {
@@ -37,6 +59,10 @@ pub struct View {
     pub ids: Vec<RecordId>,
     pub stats: Stats,
     pub health: Health,
+    /// The records that stock firmware would find, or `None` if it would have to repair first.
+    pub for_stock: Option<State>,
+    /// Where a bit flipped just before this boot, if that is known.
+    pub flip: Option<Flip>,
 }
 
 impl View {
@@ -75,7 +101,7 @@ fn stages(state: &State, op: &Op) -> Vec<State> {
         Op::Delete(name) => drop(newest(name).map(|index| now.remove(index))),
         Op::Remove(name) => purge(&mut now, 0, &|item| item.name == *name),
         Op::DeleteFile(file) => purge(&mut now, 0, &|item| item.name.0 == *file),
-        Op::Gc | Op::Maintain | Op::StockCopy(_) => {}
+        Op::Gc | Op::Maintain | Op::Reserve(_) | Op::Cancel | Op::StockCopy(_) => {}
     }
     stages.push(now);
     stages
@@ -87,7 +113,7 @@ fn used(state: &State) -> u32 {
 
 impl Model {
     pub fn new() -> Self {
-        Self { states: vec![Vec::new()], history: Vec::new() }
+        Self { states: vec![Vec::new()], history: Vec::new(), flip: None }
     }
 
     fn settle(&mut self, mut states: Vec<State>) {
@@ -101,22 +127,24 @@ impl Model {
         self.history.extend(op.payload().map(|(name, blob)| Item::new(name, blob.bytes())));
     }
 
-    pub fn interrupt(&mut self, op: &Op) {
-        let mut states = self.states.clone();
-        for state in &self.states {
-            states.extend(stages(state, op).into_iter().rev().skip(1));
+    /// Allows the states that `op` passes through on its way. `left` may tell how many records
+    /// it did leave, which keeps a long run of failed writes from multiplying the states.
+    pub fn interrupt(&mut self, op: &Op, left: impl FnOnce() -> Option<usize>) {
+        let on_the_way = |state| stages(state, op).into_iter().rev().skip(1);
+        let mut states: Vec<State> = self.states.iter().flat_map(on_the_way).collect();
+        states.retain(|state| !self.states.contains(state));
+        if !states.is_empty()
+            && let Some(count) = left()
+        {
+            states.retain(|state| state.len() == count);
         }
+        states.append(&mut self.states);
         self.settle(states);
+        self.history.extend(op.payload().map(|(name, blob)| Item::new(name, blob.bytes())));
     }
 
-    /// A refusal means that no page has room, which sets a least total.
     pub fn may_refuse(&self, volume: &Volume, op: &Op) -> bool {
-        let Some((name, blob)) = op.payload() else { return false };
-        let has_note = matches!(op, Op::Update(..))
-            || (matches!(op, Op::Set(..)) && volume.config.crc() != CrcMode::On);
-        let size = Item::new(name, blob.bytes()).size() + if has_note { 12 } else { 0 };
-        let least = (volume.config.page_size() - 8 + 4).saturating_sub(size) * volume.data_pages();
-        self.states.iter().any(|state| used(state) >= least)
+        self.states.iter().any(|state| is_full(volume, op, used(state)))
     }
 
     pub fn compare(&self, volume: &Volume, view: &View) -> Result<(), String> {
@@ -134,50 +162,83 @@ impl Model {
             return Err(format!("the record ids are {:x?}", view.ids));
         }
         let capacity = volume.data_pages() * (volume.config.page_size() - 8);
-        let fair_share = (capacity - used(&view.records)) / volume.data_pages();
+        let taken = used(&view.records) + view.stats.bytes_reserved;
+        let fair_share = capacity.saturating_sub(taken) / volume.data_pages();
         let free = view.stats.free.map_or(8, |free| free as u32 + 12);
         if view.stats.bytes_used != used(&view.records) || free < fair_share / 4 * 4 {
             return Err(format!("space has leaked: {:?}", view.stats));
         }
+        let is_tidy = !view.stats.needs_repair && matches!(self.flip, None | Some(Flip::InTag));
+        if is_tidy && view.for_stock.as_ref() != Some(&view.records) {
+            let found = view.for_stock.as_ref().map(brief);
+            return Err(format!("stock firmware would find {found:x?}"));
+        }
         Ok(())
     }
 
-    /// With CRCs, one flipped bit gives no record that was never written, and costs one page at most.
+    /// Judges what a volume holds after one bit has flipped.
     pub fn salvage(&self, volume: &Volume, view: &View) -> Result<Option<Self>, String> {
+        let flip = self.flip.or(view.flip).or(Some(Flip::Elsewhere));
+        let is_sound = flip != Some(Flip::OverEraseNote);
         if self.states.contains(&view.records) && view.has_sound_ids() {
-            return Ok(Some(self.clone()));
+            let model = Self { flip, ..self.clone() };
+            return model.compare(volume, view).map(|()| is_sound.then_some(model));
+        }
+        if flip == Some(Flip::InTag) {
+            return Err("a flipped bit in a tag changed the records".into());
+        }
+        let mut verdicts = self.states.iter().map(|state| self.judge_cost(volume, state, view));
+        let first = verdicts.next().unwrap_or(Err("the model has no state".into()));
+        let can_go_on = verdicts.fold(first, |best, verdict| best.or(verdict))?;
+        let states = vec![view.records.clone()];
+        Ok((can_go_on && is_sound).then(|| Self { states, flip, history: self.history.clone() }))
+    }
+
+    /// Whether one flipped bit can turn `state` into `view`, and if so whether the model can go
+    /// on from there. A flip costs one page at most, and with CRCs it gives no record that was
+    /// never written.
+    fn judge_cost(&self, volume: &Volume, state: &State, view: &View) -> Result<bool, String> {
+        let (lost, gained) = (difference(state, &view.records), difference(&view.records, state));
+        if used(&lost) > volume.config.page_size() - 8 {
+            return Err("one flipped bit cost more than a page".into());
         }
         if volume.config.crc() != CrcMode::On {
             // Nothing in the format can notice.
-            return Ok(None);
+            return Ok(false);
         }
-        if let Some(item) = view.records.iter().find(|item| !self.history.contains(item)) {
+        if let Some(item) = gained.iter().find(|item| !self.history.contains(item)) {
             return Err(format!("one flipped bit gave {item:x?}, which was never written"));
         }
-        let (before, after) = (used(&self.states[0]), used(&view.records));
-        if before > after + volume.config.page_size() {
-            return Err("one flipped bit cost more than a page".into());
-        }
-        let is_reported = view.health.damaged + view.health.torn > 0;
-        let is_last_key_bit =
-            |item: &Item| item.name.1.is_power_of_two() || (!item.name.0).is_power_of_two();
-        if after > before {
-            // A deleted record whose key had one bit is whole again once that bit rises.
-            let mut others = view.records.iter().filter(|item| !self.states[0].contains(item));
-            return if others.all(is_last_key_bit) {
-                Ok(None)
-            } else {
-                Err("a record came back".into())
-            };
+        match &gained[..] {
+            [] => {}
+            // A deleted record whose key had one bit is whole again once that bit rises, and so
+            // is an unfinished one whose file id has one zero once that bit falls.
+            [item] if item.name.1.is_power_of_two() || (!item.name.0).is_power_of_two() => {
+                return Ok(false);
+            }
+            _ => return Err(format!("{gained:x?} came back")),
         }
         // Records under the length of a deleted one are covered by no CRC. The ones
         // that end the last of them are blank flash, and count as free.
-        let lost = self.states[0].iter().filter(|item| !view.records.contains(item));
+        let is_reported = view.health.damaged + view.health.torn > 0;
         let ones = |item: &Item| item.data.iter().rev().take_while(|&&byte| byte == 0xFF).count();
-        let blank = lost.map(ones).max().unwrap_or(0) as u32;
-        if !is_reported && view.stats.bytes_dirty + blank < before - after {
+        let blank = lost.iter().map(ones).max().unwrap_or(0) as u32;
+        // `check` does not read a page that a cut collection is about to erase.
+        let may_be_unread = view.stats.needs_repair;
+        if !is_reported && !may_be_unread && view.stats.bytes_dirty + blank < used(&lost) {
             return Err("records vanished without a trace".into());
         }
-        Ok(is_reported.then(|| Self { states: vec![view.records.clone()], ..self.clone() }))
+        Ok(is_reported && view.has_sound_ids())
     }
+}
+
+/// The items of `ours` that are left once each of `theirs` has taken away an equal one.
+fn difference(ours: &State, theirs: &State) -> State {
+    let mut left = ours.clone();
+    for item in theirs {
+        if let Some(index) = left.iter().position(|it| it == item) {
+            left.remove(index);
+        }
+    }
+    left
 }

@@ -1,0 +1,140 @@
+//! Recognises, from the bytes on flash, the coincidences that `docs/norfds.md` lists as beyond
+//! the format. A long run meets each of them.
+
+use std::cell::RefCell;
+
+use nor_sim::SimFlash;
+use norfds::CrcMode;
+
+use super::Volume;
+use super::stock::{SWAP_TAG, half, has_right_crc, is_dirty, record_at, records, word};
+
+/// Where a bit has flipped.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Flip {
+    InTag,
+    /// In an armed erase note, or in a length before it, while the page that it names has kept
+    /// its tag. Nothing else shows that this page is half erased.
+    OverEraseNote,
+    Elsewhere,
+}
+
+impl Flip {
+    /// The kind of a flip at `at` in `image`, which is from before the flip.
+    fn at(at: usize, image: &[u8], page_size: usize) -> Self {
+        let (page, offset) = (&image[at - at % page_size..][..page_size], at % page_size);
+        let (mut start, mut is_in_length) = (8, false);
+        for record in records(page) {
+            is_in_length |= (start + 2..start + 4).contains(&offset);
+            let is_hit = is_in_length || (start..start + 12).contains(&offset);
+            let named = (word(record, 8) ^ 0xDEAD_C0DE) as usize;
+            let has_tag = image.get(named..).and_then(norfds::probe).is_some();
+            if is_hit && is_erase_note(record) && has_tag {
+                return Self::OverEraseNote;
+            }
+            start += record.len();
+        }
+        if offset < 8 { Self::InTag } else { Self::Elsewhere }
+    }
+}
+
+/// Finds a flipped bit by comparing the flash at a boot with what the last call left there.
+#[derive(Default)]
+pub struct Watcher(RefCell<Vec<u8>>);
+
+impl std::fmt::Debug for Watcher {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Watcher")
+    }
+}
+
+impl Watcher {
+    /// What the last call left on flash.
+    pub fn image(&self) -> Vec<u8> {
+        self.0.borrow().clone()
+    }
+
+    pub fn remember(&self, volume: &Volume, flash: &SimFlash) {
+        self.0.replace(volume.image(flash));
+    }
+
+    /// Where a bit has flipped, if just one has changed.
+    ///
+    /// A flip can undo a write that cleared only that bit. No store can then know of the write,
+    /// so a word in which a bit has risen gets one write back. The second word of a tag does not:
+    /// a promotion always clears one bit, and the store has to allow for that.
+    pub fn at_boot(&self, volume: &Volume, flash: &SimFlash) -> Option<Flip> {
+        let before = self.0.replace(volume.image(flash));
+        let now = self.0.borrow();
+        let mut changed = (0..before.len()).filter(|&at| before[at] != now[at]);
+        let at = changed.next().filter(|&at| (before[at] ^ now[at]).is_power_of_two())?;
+        if changed.next().is_some() {
+            return None;
+        }
+        let word = at / 4 * 4;
+        if now[at] > before[at] && word as u32 % volume.config.page_size() != 4 {
+            flash.load(volume.range.start + word as u32, &now[word..word + 4]);
+        }
+        Some(Flip::at(at, &before, volume.config.page_size() as usize))
+    }
+}
+
+/// The reason that [`has_chance_crc`] gives for a failed mount.
+pub const CHANCE_CRC: &str = "CrcMismatch, over bytes whose CRC is right by chance";
+
+/// Whether a volume without CRCs holds bytes that pass for a record with one. Data behind a
+/// flipped length does so once in 65,536 times.
+pub fn has_chance_crc(volume: &Volume, flash: &SimFlash) -> bool {
+    let passes = |record: &[u8]| !is_dirty(record) && half(record, 6) != 0 && has_right_crc(record);
+    let image = volume.image(flash);
+    volume.config.crc() == CrcMode::Off
+        && image.chunks(volume.config.page_size() as usize).any(|page| {
+            (8..page.len()).step_by(4).filter_map(|at| record_at(&page[at..])).any(passes)
+        })
+}
+
+/// In a mixed volume, one torn file id in 65,536 makes the still blank CRC field right, and the
+/// record then counts under that file id. This turns such a tear into an ordinary one.
+pub fn spoil_chance_commit(volume: &Volume, flash: &SimFlash) {
+    if volume.config.crc() != CrcMode::Mixed {
+        return;
+    }
+    let (image, page_size) = (volume.image(flash), volume.config.page_size());
+    for (page, start) in image.chunks(page_size as usize).zip((0..).step_by(page_size as usize)) {
+        let end = records(page).map(<[u8]>::len).sum::<usize>() + 8;
+        if let Some(last) = records(page).last()
+            && !super::FILES.contains(&half(last, 4))
+            && !is_dirty(last)
+            && half(last, 6).count_zeros() <= 1
+            && has_right_crc(last)
+        {
+            let file_at = start + (end - last.len() + 4) as u32;
+            let zeros = !half(last, 4);
+            let [low, high] = (zeros & zeros.wrapping_neg()).to_le_bytes();
+            flash.flip(volume.range.start + file_at, low);
+            flash.flip(volume.range.start + file_at + 1, high);
+        }
+    }
+}
+
+/// With no room for a note, only a page's spoilt tag shows that its erase has begun. An erase
+/// that fails can raise just the bits that spoilt it. This makes such an erase go on to the end
+/// of the tag. It is for a call that failed without programming, and `before` is what that found.
+pub fn spoil_restored_tag(volume: &Volume, flash: &SimFlash, before: &[u8]) {
+    let (image, page_size) = (volume.image(flash), volume.config.page_size() as usize);
+    if image.chunks(page_size).flat_map(records).any(is_erase_note) {
+        return;
+    }
+    for at in (0..before.len()).step_by(page_size) {
+        let distance = |image: &[u8]| -> u32 {
+            image[at..].iter().zip(SWAP_TAG).map(|(a, b)| (a ^ b).count_ones()).sum()
+        };
+        if distance(&image) <= 2 && distance(&image) < distance(before) {
+            flash.load(volume.range.start + at as u32, &[0xFF; 8]);
+        }
+    }
+}
+
+fn is_erase_note(record: &[u8]) -> bool {
+    word(record, 0) == 0 && half(record, 6) == 0xC35A
+}
