@@ -7,8 +7,8 @@ use crate::ConfigError;
 
 /// Why a call failed. `E` is the flash driver's error.
 ///
-/// After [`Device`](Self::Device) or [`WornOut`](Self::WornOut) a change is wholly
-/// there or wholly absent. Every other error changes no file. The volume and its
+/// After [`Device`](Self::Device) a change is wholly there or wholly absent. Every other error
+/// changes no file, with one rare exception under [`WornOut`](Self::WornOut). The volume and its
 /// open files stay usable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -85,7 +85,11 @@ pub enum Error<E> {
     /// Too few table slots read as `FF` after an erase.
     #[error("the flash does not erase to FF")]
     EraseFailed,
-    /// No block or slot that could be used keeps what is written to it.
+    /// No block or slot that could be used keeps what is written to it. A sagging supply gives
+    /// this too, and the same call works once the supply is back.
+    ///
+    /// The change is absent. If it got as far as one table copy, a bit that flips in the other
+    /// before the next successful write can still make it appear, whole.
     #[error("the flash is worn out: no usable block keeps its data")]
     WornOut,
 }

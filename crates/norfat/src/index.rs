@@ -61,7 +61,7 @@ pub(crate) struct Pin {
 }
 
 /// A set of pin numbers.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct Pins(u32);
 
 impl Pins {

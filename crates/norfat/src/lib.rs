@@ -27,6 +27,11 @@
 //! - A read gives the right bytes or an error.
 //! - The volume mounts, takes writes, and has lost no space.
 //!
+//! One bad read, a sagging supply or a worn block costs no data, and a flipped bit costs at
+//! most the file that holds it. A cut so early in a write that it changes no bit for good is
+//! covered only under [`WritePolicy::EraseFirst`]. That write, or one whose cut is followed by a
+//! flipped bit, may show either outcome until the next write returns `Ok`.
+//!
 //! `blocking::NorFat` and `asynch::NorFat` are compiled from one source.
 #![no_std]
 #![forbid(unsafe_code)]
@@ -38,6 +43,7 @@ mod error;
 mod index;
 mod layout;
 mod map;
+mod pace;
 mod report;
 
 #[cfg(feature = "async")]
@@ -48,5 +54,5 @@ pub use config::{Config, ConfigError};
 pub use embedded_io::SeekFrom;
 pub use error::Error;
 pub use layout::{MAX_NAME, PROBE_LEN, Probe, probe};
-pub use nor_hal::{Geometry, GeometryError};
+pub use nor_hal::{Geometry, GeometryError, WritePolicy};
 pub use report::{Damage, Entry, Health, Metadata, Stats, Timestamp};

@@ -12,6 +12,8 @@ const LINK: u16 = 0x3FFF;
 const MARK: u16 = 0x4000;
 const RETIRED: u16 = MARK | 1;
 const IDLE: u16 = MARK | 2;
+/// Free, and at mount it was so whether or not the table's last commit counted.
+const SURELY_FREE: u16 = 3;
 const TAILS: u16 = 0x8000;
 const LIVE: u16 = 0x07FF;
 const CLASS_SHIFT: u32 = 11;
@@ -92,12 +94,25 @@ impl Map<'_> {
         self.set(block, RETIRED);
     }
 
-    /// The first free block after `block`, going round.
-    pub fn next_free(&self, mut block: Block) -> Option<Block> {
+    /// The first free block after `block` that is `wanted`, going round.
+    pub fn next_free(&self, mut block: Block, wanted: &dyn Fn(Block) -> bool) -> Option<Block> {
         self.shape.pool().find_map(|_| {
             block = self.shape.after(block);
-            (self.usage(block) == Usage::Free).then_some(block)
+            (self.usage(block) == Usage::Free && wanted(block)).then_some(block)
         })
+    }
+
+    /// Remembers which blocks are free now. Later sweeps keep that, until a block is taken.
+    pub fn note_surely_free(&mut self) {
+        for block in self.shape.pool() {
+            if self.usage(block) == Usage::Free {
+                self.set(block, SURELY_FREE);
+            }
+        }
+    }
+
+    pub fn is_surely_free(&self, block: Block) -> bool {
+        self.get(block) == SURELY_FREE
     }
 
     /// Begins a sweep. Links stay, for whatever turns out to be in use.

@@ -62,6 +62,10 @@ impl Content {
         self.placed(shape) % shape.block_size
     }
 
+    pub fn tail_end(&self, shape: &Shape) -> Option<Spot> {
+        Some(self.tail?.plus(self.tail_len(shape)))
+    }
+
     /// Where a tail packed behind this one would start, if there is room.
     pub fn after_tail(&self, shape: &Shape) -> Option<Spot> {
         Some(self.tail?.plus(shape.footprint(self.tail_len(shape))))

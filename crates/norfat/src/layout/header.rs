@@ -3,6 +3,7 @@
 use nor_hal::{Crc32c, Geometry};
 
 use super::record::{Encoded, Fields};
+use super::repair::correct_one_bit;
 use super::{Block, Shape};
 
 const MAGIC: [u8; 4] = *b"NFAT";
@@ -90,11 +91,25 @@ impl Header {
         [a & !1, b, c, d]
     }
 
+    pub fn is_intact(bytes: &[u8]) -> bool {
+        bytes.split_last_chunk().is_some_and(|(fields, crc)| {
+            fields.starts_with(&MAGIC) && Crc32c::of(fields).to_le_bytes() == *crc
+        })
+    }
+
+    /// Corrects one flipped bit, if that is all that is wrong.
+    pub fn repair(bytes: &mut [u8; HEADER_LEN]) {
+        let right = bytes.iter().zip(MAGIC).filter(|&(&found, wanted)| found == wanted).count();
+        if right + 1 >= MAGIC.len() && !Self::is_intact(bytes) {
+            correct_one_bit(bytes, HEADER_LEN, &Self::is_intact);
+        }
+    }
+
     pub fn decode(bytes: &[u8; HEADER_LEN]) -> Result<Self, Unreadable> {
-        let (fields, crc) = bytes.split_at(HEADER_LEN - 4);
-        if fields[..4] != MAGIC || Crc32c::of(fields).to_le_bytes() != crc {
+        if !Self::is_intact(bytes) {
             return Err(Unreadable::Absent);
         }
+        let fields = &bytes[..HEADER_LEN - 4];
         if fields[4] != VERSION {
             return Err(Unreadable::Version(fields[4]));
         }

@@ -10,6 +10,7 @@
 mod content;
 mod header;
 mod record;
+mod repair;
 mod shape;
 mod space;
 

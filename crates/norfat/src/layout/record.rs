@@ -2,6 +2,7 @@
 
 use nor_hal::Crc32c;
 
+use super::repair::correct_one_bit;
 use super::{Block, Content, Shape, Spot};
 use crate::Timestamp;
 
@@ -25,6 +26,9 @@ const KIND: u8 = 7;
 const OWNS_REST: u8 = 1 << 3;
 const MOVES_FRONTIER: u8 = 1 << 4;
 const MOVES_CURSOR: u8 = 1 << 5;
+/// In a retire or space record: its retired blocks failed a test that no sag could explain. The
+/// first release retired blocks without one, so without this flag they count as usable.
+pub(super) const TESTED: u8 = 1 << 3;
 const LAST: u8 = 1 << 6;
 
 /// A file's place in the index. It outlasts renames.
@@ -57,7 +61,8 @@ pub(crate) enum Record<'a> {
     Data(DataBody<'a>),
     Remove(FileId),
     Chain(Runs<'a>),
-    Space(Fields<'a>),
+    /// The tag, and the body.
+    Space(u8, Fields<'a>),
     Retire(&'a [[u8; 2]]),
 }
 
@@ -91,6 +96,18 @@ impl<'a> Record<'a> {
         bytes.split_last_chunk().is_some_and(|(rest, crc)| checksum(offset, rest) == *crc)
     }
 
+    /// The length of the record that starts `bytes`, after correcting at most one flipped bit.
+    pub fn repair(bytes: &mut [u8], offset: u32) -> Option<usize> {
+        let claimed_len = |bytes: &[u8]| Self::len(*bytes.first_chunk()?);
+        let is_valid = |bytes: &[u8]| {
+            let record = claimed_len(bytes).and_then(|len| bytes.get(..len));
+            record.is_some_and(|record| Self::is_intact(record, offset))
+        };
+        // If the first two bytes are impossible, the flipped bit is in them.
+        let len = claimed_len(bytes).unwrap_or(2);
+        (is_valid(bytes) || correct_one_bit(bytes, len, &is_valid)).then(|| claimed_len(bytes))?
+    }
+
     /// The length of a data record, wherever its tail may be moved to.
     pub fn movable_len(bytes: &[u8]) -> u32 {
         bytes.len() as u32 + if bytes[0] & KIND == DATA_AT_START { 2 } else { 0 }
@@ -113,7 +130,8 @@ impl<'a> Record<'a> {
             DATA | DATA_AT_START => Self::Data(DataBody(tag, fields)),
             REMOVE => Self::Remove(fields.id()?),
             CHAIN => Self::Chain(Runs(fields.0.as_chunks().0)),
-            SPACE => Self::Space(fields),
+            SPACE => Self::Space(tag, fields),
+            RETIRE if tag & TESTED == 0 => Self::Retire(&[]),
             RETIRE => Self::Retire(fields.0.as_chunks().0),
             _ => return None,
         })
@@ -198,6 +216,10 @@ impl Encoded {
         self.len == 0
     }
 
+    pub fn clear(&mut self) {
+        self.len = 0;
+    }
+
     /// Drops the last record, and starts another.
     pub(super) fn begin(&mut self, tag: u8) {
         self.len = 0;
@@ -217,7 +239,7 @@ impl Encoded {
     }
 
     pub fn retire(&mut self, block: Block) {
-        self.begin(RETIRE);
+        self.begin(RETIRE | TESTED);
         self.u16(block.0);
     }
 

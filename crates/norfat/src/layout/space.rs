@@ -1,6 +1,6 @@
 //! The allocator's durable state.
 
-use super::record::{Encoded, Fields, SPACE};
+use super::record::{Encoded, Fields, SPACE, TESTED};
 use super::{Block, Content, Data, FRAMING, Shape, Spot};
 
 /// The length of a space record.
@@ -66,7 +66,7 @@ impl Space {
     }
 
     pub fn encode(&self, shape: &Shape, out: &mut Encoded) {
-        out.begin(SPACE);
+        out.begin(if self.last_retired == Block::NONE { SPACE } else { SPACE | TESTED });
         for field in [self.laps, self.levelled_lap, self.collections] {
             out.u32(field);
         }
@@ -87,7 +87,7 @@ impl Space {
         }
     }
 
-    pub fn decode(mut fields: Fields<'_>, shape: &Shape) -> Option<Self> {
+    pub fn decode(tag: u8, mut fields: Fields<'_>, shape: &Shape) -> Option<Self> {
         let space = Self {
             laps: fields.number(4)?,
             levelled_lap: fields.number(4)?,
@@ -103,7 +103,9 @@ impl Space {
             level_source: fields.block(shape)?,
             level_target: fields.block(shape)?,
             level_left: fields.number(2)? as u16,
-            last_retired: fields.block(shape)?,
+            last_retired: fields
+                .block(shape)
+                .map(|block| if tag & TESTED == 0 { Block::NONE } else { block })?,
         };
         space.erased[space.erased_count()..]
             .iter()

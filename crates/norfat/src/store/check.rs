@@ -14,7 +14,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let table = self.table;
         for copy in [Copy::A, Copy::B] {
             let address = self.head_address(&table, copy);
-            if self.header(table.slot, copy).await? != Some(table) {
+            if !self.has_exact_header(&table, copy).await? {
                 // A power cut can leave B's header unfinished, but then no commit follows it.
                 if copy == Copy::A || self.end > self.shape.padded(table.snapshot_end) {
                     return Ok(Some(address));
@@ -78,7 +78,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             free: self.certain_room(budget).await?,
             block_size: self.shape.block_size,
             blocks: self.shape.blocks.into(),
-            blocks_free: budget.free + self.map().count(Usage::Idle),
+            blocks_free: budget.free + self.swap_share() + self.map().count(Usage::Idle),
             blocks_retired: self.map().count(Usage::Retired),
             data_wear: self.space.laps.saturating_add(1),
             table_wear: (self.table.generation / u32::from(self.shape.slots())).saturating_add(1),

@@ -1,19 +1,50 @@
-//! Moves data: compaction, wear levelling, `maintain` and `wipe`.
+//! Moves data: compaction, wear levelling and `wipe`.
+
+use core::ops::Range;
 
 use nor_hal::Aligned;
 
 use super::commit::Change;
 use super::frame::Frame;
-use super::space::Survey;
-use super::volume::Budget;
+use super::space::{Order, Survey};
+use super::swap::Sealing;
+use super::sweep::Budget;
 use super::{Flash, Outcome, Volume, flavor};
 use crate::Error;
 use crate::draft::PIECE;
-use crate::layout::{Block, Content, FileId, SPACE_LEN, Spot, chain_len};
+use crate::layout::{Block, Content, FileId, Spot, chain_len};
 use crate::map::Usage;
 
 /// The laps of the allocator from one levelling pass to the next.
 const LEVELLING_LAPS: u32 = 28;
+/// How many blocks that do not erase one move passes over.
+const TRIES: u32 = 4;
+/// About how many bytes a data record takes.
+const MEAN_RECORD: u32 = 32;
+
+/// Why data is moved.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Purpose {
+    /// To gain space. Tails go to the frontier if they fit there.
+    Compaction,
+    /// To level wear. The data goes to a block of its own.
+    Levelling,
+}
+
+/// The job of emptying one block.
+#[derive(Clone, Copy)]
+pub(super) struct Move {
+    block: Block,
+    /// The files before this one have been dealt with.
+    next: u16,
+    purpose: Purpose,
+}
+
+impl Move {
+    const fn new(block: Block, purpose: Purpose) -> Self {
+        Self { block, next: 0, purpose }
+    }
+}
 
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
@@ -24,8 +55,12 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let mut done = 0;
         while done < len {
             let step = (PIECE - (to.offset + done) as usize % PIECE).min((len - done) as usize);
-            self.region.read(self.shape.address(from.plus(done)), &mut piece[..step]).await?;
-            self.region.write_words(self.shape.address(to.plus(done)), &piece, step).await?;
+            self.region
+                .read_confirmed(self.shape.address(from.plus(done)), &mut piece[..step])
+                .await?;
+            let result =
+                self.region.write_words(self.shape.address(to.plus(done)), &piece, step).await;
+            self.check_program(to.plus(done), result)?;
             done += step as u32;
         }
         Ok(())
@@ -38,7 +73,9 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         budget: Budget,
         least: u32,
     ) -> Outcome<bool, F> {
-        if survey.idle > self.space.erased_count() as u32 {
+        if self.swap.is_some() {
+            self.swap(0, Sealing::Open).await?;
+        } else if survey.idle > self.space.erased_count() as u32 {
             self.space.frontier =
                 self.space.frontier.filter(|spot| self.map().usage(spot.block) != Usage::Idle);
             self.commit(&Change::Space, 0).await?;
@@ -47,11 +84,11 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             .table_blocks(budget.records)
             .is_some_and(|blocks| blocks < self.table.blocks)
         {
-            self.swap(0, false).await?;
+            self.swap(0, Sealing::Open).await?;
         } else if let Some((_, block)) =
             survey.best.filter(|&(gain, _)| gain > least && budget.free > 0)
         {
-            self.evacuate(block, false).await?;
+            self.vacate(Move::new(block, Purpose::Compaction)).await?;
         } else if survey.idle > 0 && least == 0 {
             // Erased blocks are no use to the reserve.
             self.space.erased = Default::default();
@@ -59,7 +96,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         } else {
             return Ok(false);
         }
-        self.budget = None;
+        self.forget_sweep();
         Ok(true)
     }
 
@@ -74,44 +111,123 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         Ok(len.filter(|_| content.tail.is_some_and(|tail| tail.block == block)))
     }
 
-    async fn evacuate(&mut self, block: Block, levelling: bool) -> Outcome<(), F> {
-        let (mut len, mut content) = (0, Content::EMPTY);
-        for id in self.index().ids() {
-            len += self.tenant(id, block, &mut content).await?.unwrap_or(0);
+    /// Does `job`, just after a sweep, and tells whether it moved anything. In `maintain` it may
+    /// do only a part, and leave the rest in `moving`.
+    pub async fn vacate(&mut self, job: Move) -> Outcome<bool, F> {
+        self.moving = Some(job);
+        let result = match self.map().usage(job.block) {
+            Usage::Tails { live, .. } => self.evacuate(job, live).await,
+            Usage::Held if job.purpose == Purpose::Levelling => self.relocate(job).await,
+            _ => {
+                self.moving = None;
+                Ok(false)
+            }
+        };
+        if result.as_ref().is_err_and(|error| !matches!(error, Error::Busy)) {
+            self.moving = None;
         }
-        self.commit(&Change::Evacuate { block, levelling }, len).await
+        match result {
+            Ok(true) if job.purpose == Purpose::Levelling => {
+                // Writes take the block just vacated. Near the target they would leave holes in
+                // the moved data, and those blocks would stay in the free space.
+                self.space.cursor = Some(Block(job.block.0 - 1))
+                    .filter(|&last| self.shape.in_pool(last))
+                    .unwrap_or_default();
+            }
+            // Levelling can do without this block, so a worn destination need not fail a write.
+            Err(Error::WornOut) if job.purpose == Purpose::Levelling => self.recover().await?,
+            Ok(true) => {}
+            other => return other,
+        }
+        self.forget_sweep();
+        Ok(true)
+    }
+
+    /// Moves the tails out of a block that has `live` bytes of them.
+    async fn evacuate(&mut self, job: Move, live: u32) -> Outcome<bool, F> {
+        let (Move { block, next, purpose }, budget) = (job, self.budget().await?);
+        let fits_frontier = purpose == Purpose::Compaction
+            && self.frontier_checked
+            && self.space.frontier.is_some_and(|spot| spot.block != block)
+            && live <= self.frontier_room();
+        // A move in parts takes a block before it frees one. Another must be left, so that
+        // compaction can go on after a cut.
+        let may_split = fits_frontier || self.beside_tables(budget, 0) >= Some(2);
+        self.pace.pause_if_spent()?;
+        let (mut len, mut end, mut content) = (0, next, Content::EMPTY);
+        while usize::from(end) < self.index_len && !(may_split && self.pace.is_spent()) {
+            // This also counts what the commit will do: read the record again, copy the tail,
+            // and write the record twice.
+            self.pace.count_read(MEAN_RECORD);
+            if let Some(record) = self.tenant(FileId(end), block, &mut content).await? {
+                self.pace.count_program(content.tail_len(&self.shape) + 2 * record);
+                len += record;
+            }
+            end += 1;
+        }
+        let mut rest = Move { next: end, ..job };
+        if len > 0 {
+            self.commit(&Change::Evacuate { block, ids: next..end, purpose }, len).await?;
+            // The other tails follow the first ones, whose block is now the frontier.
+            rest.purpose = Purpose::Compaction;
+        }
+        self.moving = Some(rest).filter(|_| usize::from(end) < self.index_len);
+        if len == 0 && self.moving.is_some() {
+            self.pace.pause_if_spent()?;
+        }
+        Ok(len > 0)
+    }
+
+    /// Moves a whole block, if it belongs to a file that is not open.
+    async fn relocate(&mut self, job: Move) -> Outcome<bool, F> {
+        let owner = self.owner(job).await?;
+        if let Some((id, index, len)) = owner {
+            self.commit(&Change::Relocate { id, index }, chain_len(3) + len).await?;
+        }
+        self.moving = None;
+        Ok(owner.is_some())
     }
 
     /// The reserved block, or for levelling the next one in its pass.
-    async fn destination(&mut self, levelling: bool) -> Outcome<Block, F> {
+    async fn destination(&mut self, purpose: Purpose) -> Outcome<Block, F> {
         // A pass fills the first free block from where it began, so it leaves no holes behind.
         let (heads, space) = (u32::from(self.shape.heads), &self.space);
         let pool = u32::from(self.shape.blocks) - heads;
         let end = (u32::from(space.level_source.0) + pool - heads + u32::from(space.level_left))
             % pool
             + heads;
-        let block =
-            self.erase_free(levelling.then_some(Block(end as u16))).await?.ok_or(Error::WornOut)?;
-        if levelling {
-            self.space.level_target = block;
+        let order = match purpose {
+            Purpose::Levelling => Order::After(Block(end as u16)),
+            Purpose::Compaction => Order::Cursor,
+        };
+        for _ in 0..TRIES {
+            if let Some(block) = self.erase_free(order).await? {
+                if purpose == Purpose::Levelling {
+                    self.space.level_target = block;
+                }
+                return Ok(block);
+            }
         }
-        Ok(block)
+        Err(Error::WornOut)
     }
 
-    /// Copies each tail in `block` to the frontier if it fits there, and otherwise to one new block.
+    /// Copies each tail that the files in `ids` have in `block` to the frontier if it fits there,
+    /// and otherwise to one new block.
     #[inline(never)]
     pub async fn move_tails(
         &mut self,
         frame: &mut Frame,
         block: Block,
-        levelling: bool,
+        ids: Range<u16>,
+        purpose: Purpose,
     ) -> Outcome<(), F> {
         let shape = self.shape;
+        let may_use_frontier = purpose == Purpose::Compaction && self.frontier_checked;
         // The frontier is given up until all has stuck.
         let mut frontier = self.space.frontier.take().filter(|spot| spot.block != block);
         let mut overflow: Option<Spot> = None;
         let mut content = Content::EMPTY;
-        for id in self.index().ids() {
+        for id in ids.map(FileId) {
             let Some((_, from)) = self.tenant(id, block, &mut content).await?.zip(content.tail)
             else {
                 continue;
@@ -119,10 +235,10 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             let len = content.tail_len(&shape);
             let fits = |spot: &Spot| spot.offset + len <= shape.block_size;
             let next = match &mut frontier {
-                Some(spot) if !levelling && self.frontier_checked && fits(spot) => spot,
+                Some(spot) if may_use_frontier && fits(spot) => spot,
                 _ => match &mut overflow {
                     Some(spot) => spot,
-                    none => none.insert(Spot::start(self.destination(levelling).await?)),
+                    none => none.insert(Spot::start(self.destination(purpose).await?)),
                 },
             };
             let to = Some(*next).filter(fits).ok_or(Error::Corrupt)?;
@@ -157,7 +273,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let mut content = Content::EMPTY;
         self.load(id, &mut content).await?.ok_or(Error::Corrupt)?;
         let from = self.map().walk(content.first, index).ok_or(Error::Corrupt)?;
-        let to = self.destination(true).await?;
+        let to = self.destination(Purpose::Levelling).await?;
         self.copy(Spot::start(from), Spot::start(to), self.shape.block_size).await?;
         // The map changes only when the commit is replayed.
         let before = index.checked_sub(1).and_then(|steps| self.map().walk(content.first, steps));
@@ -185,7 +301,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         if self.space.level_left == 0 {
             // Starting at the free space, and going once round, slides all data across it.
             let target = self.space.level_target;
-            let start = self.map().next_free(target).unwrap_or(target);
+            let start = self.map().next_free(target, &|_| true).unwrap_or(target);
             let space = &mut self.space;
             // Blocks that were erased ahead would be passed over, and the same ones every time.
             space.erased = Default::default();
@@ -195,34 +311,25 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         while self.space.level_left > 0 {
             let block = self.shape.after(self.space.level_source);
             (self.space.level_source, self.space.level_left) = (block, self.space.level_left - 1);
-            match self.map().usage(block) {
-                Usage::Tails { .. } => self.evacuate(block, true).await?,
-                Usage::Held => {
-                    let Some((id, index, len)) = self.owner(block).await? else { continue };
-                    self.commit(&Change::Relocate { id, index }, chain_len(3) + len).await?;
-                }
-                _ => continue,
+            if self.vacate(Move::new(block, Purpose::Levelling)).await? {
+                return Ok(true);
             }
-            // Writes take the block just vacated. Near the target they would leave holes in
-            // the moved data, and those blocks would stay in the free space.
-            self.space.cursor = Some(Block(block.0 - 1))
-                .filter(|&last| self.shape.in_pool(last))
-                .unwrap_or_default();
-            self.budget = None;
-            return Ok(true);
         }
         Ok(false)
     }
 
-    /// The closed file that has `block` in its chain, the block's index there, and the file's record's length.
+    /// The closed file that has the job's block in its chain, the block's index there, and the
+    /// length of the file's record. It may pause.
     #[inline(never)]
-    async fn owner(&mut self, block: Block) -> Outcome<Option<(FileId, u32, u32)>, F> {
+    async fn owner(&mut self, job: Move) -> Outcome<Option<(FileId, u32, u32)>, F> {
         let mut content = Content::EMPTY;
-        for id in self.index().ids() {
+        for id in self.index().ids().skip(job.next.into()) {
+            self.moving = Some(Move { next: id.0, ..job });
+            self.pace.pause_if_spent()?;
             let Some(len) = self.load(id, &mut content).await? else { continue };
             let (count, map) = (content.whole_blocks(&self.shape), self.map());
             let chain = core::iter::successors(Some(content.first), |&block| map.next(block));
-            if let Some(at) = chain.take(count as usize).position(|found| found == block) {
+            if let Some(at) = chain.take(count as usize).position(|found| found == job.block) {
                 let index = self.index();
                 let is_open = index.pins.iter().any(|pin| index.pin(pin).first == content.first);
                 return Ok((!is_open).then_some((id, at as u32, len)));
@@ -231,59 +338,23 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         Ok(None)
     }
 
-    /// One step of idle work, if any is due.
-    pub async fn maintain(&mut self) -> Outcome<bool, F> {
-        // Room for one file with a long name, but never so much that a new table lacks it.
-        let margin = (self.shape.journal_len(0) / 2).min(192) + SPACE_LEN + self.shape.word;
-        let is_nearly_full = self.end + margin > self.table_len()
-            && self.end > self.shape.padded(self.table.snapshot_end);
-        if self.closed || self.degraded || is_nearly_full {
-            self.swap(0, false).await?;
-            return Ok(true);
-        }
-        if self.space.erased_count() > 0 && self.level().await? {
-            return Ok(true);
-        }
-        let erased = self.space.erased_count();
-        if erased < self.space.erased.len() {
-            let mut budget = self.budget().await?;
-            if self.surplus(budget, 0).unwrap_or(0) == 0 {
-                budget = self.sweep().await?;
-            }
-            if self.surplus(budget, 0).unwrap_or(0) > 0 {
-                if let Some(block) = self.erase_free(None).await? {
-                    self.space.erased[erased] = block;
-                    self.erased_this_boot = self.erased_this_boot.min(erased) + 1;
-                }
-                self.commit(&Change::Space, 0).await?;
-                return Ok(true);
-            }
-            // Space is short. Compact ahead of need only where that is cheap for what it gains.
-            let survey = self.survey().await?;
-            if erased == 0 && self.reclaim(&survey, budget, self.shape.block_size / 4).await? {
-                return Ok(true);
-            }
-        }
-
-        self.level().await
-    }
-
     pub async fn wipe(&mut self) -> Outcome<(), F> {
         if !self.pins.is_empty() {
             return Err(Error::Busy);
         }
         // No tail may be moved in behind removed data.
-        (self.space.frontier, self.space.erased) = (None, Default::default());
+        self.distrust_blank_space();
         self.commit(&Change::Space, 0).await?;
         self.sweep().await?;
         for block in self.shape.pool() {
             if let Usage::Tails { .. } = self.map().usage(block) {
-                self.evacuate(block, false).await?;
+                self.vacate(Move::new(block, Purpose::Compaction)).await?;
                 self.sweep().await?;
             }
         }
         // Old tables hold names, and files' last bytes.
-        self.swap(0, false).await?;
+        self.swap(0, Sealing::Open).await?;
+        self.settle().await?;
         self.sweep().await?;
         let mut destroyed = true;
         for block in (0..self.shape.blocks).map(Block) {
@@ -291,7 +362,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                 true => matches!(self.map().usage(block), Usage::Free | Usage::Retired),
                 false => block.0 / 2 != self.table.slot,
             };
-            destroyed &= !unused || self.erase(block).await?;
+            destroyed &= !unused || self.erase_with_retry(block).await?;
         }
         if destroyed { Ok(()) } else { Err(Error::WornOut) }
     }

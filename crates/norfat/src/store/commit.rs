@@ -1,7 +1,11 @@
 //! Turns changes into one commit.
 
+use core::ops::Range;
+
+use super::collect::Purpose;
 use super::frame::Frame;
 use super::space::Need;
+use super::swap::Sealing;
 use super::{Flash, Outcome, Volume, flavor};
 use crate::Error;
 use crate::index::{NameHash, Pins};
@@ -51,10 +55,11 @@ pub(super) fn put_len(shape: &Shape, name_len: usize, blocks: u32) -> u32 {
 
 pub(super) enum Change<'a> {
     Edits(&'a [Edit<'a>]),
-    /// Move every tail out of a block. When levelling, they go to a block of their own.
+    /// Move the tails of the files in `ids` out of a block.
     Evacuate {
         block: Block,
-        levelling: bool,
+        ids: Range<u16>,
+        purpose: Purpose,
     },
     /// Move a file's whole block with this index.
     Relocate {
@@ -141,16 +146,22 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         if grows {
             self.make_room(Need { blocks: 0, tail: 0, records: len }).await?;
         }
-        self.commit(&Change::Edits(edits), len).await
+        self.commit(&Change::Edits(edits), len).await?;
+        // If copy B did not stick, the commit may rest on one bit of it. A new table is safer,
+        // but the commit counts without one.
+        match self.settle().await {
+            Err(Error::WornOut | Error::Full) => Ok(()),
+            other => other,
+        }
     }
 
-    /// Commits `change`, whose records take at most `len` bytes.
+    /// Commits `change`, whose records take at most `len` bytes. It may pause before it writes.
     pub async fn commit(&mut self, change: &Change<'_>, len: u32) -> Outcome<(), F> {
         let frame_len = len + SPACE_LEN + self.shape.word;
         for _ in 0..TRIES {
-            let must_swap = self.closed || self.end + frame_len > self.table_len();
+            let must_swap = self.must_swap() || self.end + frame_len > self.table_len();
             if must_swap || self.degraded {
-                match self.swap(len, false).await {
+                match self.swap(len, Sealing::Open).await {
                     // With no slot left to repair it in, one good copy still serves.
                     Err(Error::WornOut) if !must_swap => self.recover().await?,
                     other => other?,
@@ -159,21 +170,23 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             if self.closed || self.end + frame_len > self.table_len() {
                 continue;
             }
-            if !matches!(change, Change::Edits(_)) {
+            if matches!(change, Change::Evacuate { .. } | Change::Relocate { .. }) {
                 self.budget().await?;
             }
-            self.stale = true;
+            (self.stale, self.has_unread_commits, self.sweep) = (true, true, None);
             let start = self.end;
             match self.write_frame(change).await {
-                Ok(end) => self.apply_commit(end).await?,
+                Ok(end) => {
+                    self.apply_commit(end).await?;
+                    (self.stale, self.has_unread_commits) = (false, false);
+                }
                 // Whether it counts is then decided as a mount would decide it.
                 Err(Error::WornOut) => {
-                    (self.degraded, self.budget) = (true, None);
-                    self.replay().await?;
+                    self.degraded = true;
+                    self.recover().await?;
                 }
                 Err(error) => return Err(error),
             }
-            self.stale = false;
             if self.end != start {
                 if let Some(budget) = &mut self.budget {
                     budget.records = budget.records.saturating_add(len);
@@ -194,13 +207,19 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                     self.write_edit(&mut frame, edit).await?;
                 }
             }
-            Change::Evacuate { block, levelling } => {
-                self.move_tails(&mut frame, block, levelling).await?
+            Change::Evacuate { block, ref ids, purpose } => {
+                self.move_tails(&mut frame, block, ids.clone(), purpose).await?
             }
             Change::Relocate { id, index } => self.move_block(&mut frame, id, index).await?,
             Change::Space => {}
         }
-        frame.finish(self, false).await?;
+        frame.finish(self).await?;
+        // COMMIT POINT. Before it B is blank, and every mount ignores the frame. Once one bit
+        // of B is cleared, every mount takes it from A.
+        let (table, mut at) = (self.table, self.end);
+        while at < frame.end {
+            at = self.mirror_piece(&table, at, frame.end).await?;
+        }
         Ok(frame.end)
     }
 

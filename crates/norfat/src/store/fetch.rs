@@ -66,6 +66,22 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         chunk: u32,
         bytes: &mut [u8],
     ) -> Outcome<(), F> {
+        // One failed checksum may be a bad read.
+        let mut is_retry = false;
+        loop {
+            match self.read_chunk_once(source, chunk, bytes).await {
+                Err(Error::Damaged { .. }) if !is_retry => is_retry = true,
+                result => return result,
+            }
+        }
+    }
+
+    async fn read_chunk_once(
+        &mut self,
+        source: &mut Source,
+        chunk: u32,
+        bytes: &mut [u8],
+    ) -> Outcome<(), F> {
         let before = match chunk {
             0 => Crc32c::default(),
             _ if source.crc.0 == chunk => source.crc.1,

@@ -4,7 +4,7 @@
 //! try again elsewhere.
 
 use super::hal::Programmer;
-use super::table::TABLE_PIECE;
+use super::table::{Reading, TABLE_PIECE};
 use super::{Flash, Outcome, Volume, flavor};
 use crate::Error;
 use crate::layout::{Block, Content, Copy, Data, Encoded, FileId, Space, Table};
@@ -15,7 +15,6 @@ pub(super) struct Frame {
     start: u32,
     /// After the last record that was pushed.
     pub end: u32,
-    programmer: Programmer<TABLE_PIECE>,
     /// Held back until it is known whether it is the last.
     pending: Encoded,
     /// What a mount would make of the allocator, given the records so far.
@@ -25,14 +24,7 @@ pub(super) struct Frame {
 #[flavor]
 impl Frame {
     pub fn new(table: Table, start: u32, implied: Space) -> Self {
-        Self {
-            table,
-            start,
-            end: start,
-            programmer: Programmer::new(0),
-            pending: Encoded::new(),
-            implied,
-        }
+        Self { table, start, end: start, pending: Encoded::new(), implied }
     }
 
     async fn push_pending<F: Flash, M: AsMut<[u8]>>(
@@ -44,16 +36,19 @@ impl Frame {
             return Ok(());
         }
         let mut bytes = self.pending.finish(self.end, last);
+        volume.pace.count_program(bytes.len() as u32);
         while !bytes.is_empty() {
             let spot = volume.table_spot(&self.table, Copy::A, self.end)?;
             if self.end == self.start || spot.offset == 0 {
-                self.programmer = Programmer::new(volume.shape.address(spot));
+                volume.programmer = Programmer::new(volume.shape.address(spot));
             }
             let (piece, rest) =
                 bytes.split_at(bytes.len().min((volume.shape.block_size - spot.offset) as usize));
-            self.programmer.push(&mut volume.region, piece).await?;
+            let result = volume.programmer.push(&mut volume.region, piece).await;
+            volume.check_program(spot, result)?;
             (self.end, bytes) = (self.end + piece.len() as u32, rest);
         }
+        self.pending.clear();
         Ok(())
     }
 
@@ -104,29 +99,45 @@ impl Frame {
         Ok(())
     }
 
-    /// Finishes copy A, with a space record if `always` or if one is needed, and then copy B.
+    pub async fn add_space<F: Flash, M: AsMut<[u8]>>(
+        &mut self,
+        volume: &mut Volume<F, M>,
+    ) -> Outcome<(), F> {
+        let out = self.next(volume).await?;
+        volume.space.encode(&volume.shape, out);
+        self.implied = volume.space;
+        Ok(())
+    }
+
+    /// Finishes copy A, with a space record if one is needed.
     pub async fn finish<F: Flash, M: AsMut<[u8]>>(
         &mut self,
         volume: &mut Volume<F, M>,
-        always: bool,
     ) -> Outcome<(), F> {
-        if always || self.pending.is_empty() || self.implied != volume.space {
-            let out = self.next(volume).await?;
-            volume.space.encode(&volume.shape, out);
+        if self.pending.is_empty() || self.implied != volume.space {
+            self.add_space(volume).await?;
         }
         self.push_pending(volume, true).await?;
-        self.programmer.flush(&mut volume.region).await?;
-        // COMMIT POINT, unless this is a snapshot. Before it B is blank, and every mount
-        // ignores the frame. Once one bit of B is cleared, every mount takes it from A.
+        let spot = volume.table_spot(&self.table, Copy::A, self.end - 1)?;
+        let result = volume.programmer.flush(&mut volume.region).await;
+        volume.check_program(spot, result)
+    }
+}
+
+#[flavor]
+impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
+    /// Copies from A to B the piece that starts at `at`, of records that end at `end`.
+    /// Returns where the next piece starts.
+    #[inline(never)]
+    pub async fn mirror_piece(&mut self, table: &Table, at: u32, end: u32) -> Outcome<u32, F> {
         let mut piece = nor_hal::Aligned::<TABLE_PIECE>::erased();
-        let (mut at, end) = (self.start, volume.shape.padded(self.end));
-        while at < end {
-            let len = (TABLE_PIECE - at as usize % TABLE_PIECE).min((end - at) as usize);
-            volume.read_table(&self.table, Copy::A, at, &mut piece[..len]).await?;
-            let spot = volume.table_spot(&self.table, Copy::B, at)?;
-            volume.region.write_words(volume.shape.address(spot), &piece, len).await?;
-            at += len as u32;
-        }
-        Ok(())
+        let len =
+            (TABLE_PIECE - at as usize % TABLE_PIECE).min((self.shape.padded(end) - at) as usize);
+        self.read_table(table, Copy::A, at, &mut piece[..len], Reading::Confirmed).await?;
+        let spot = self.table_spot(table, Copy::B, at)?;
+        self.pace.count_program(len as u32);
+        let result = self.region.write_words(self.shape.address(spot), &piece, len).await;
+        self.check_program(spot, result)?;
+        Ok(at + len as u32)
     }
 }

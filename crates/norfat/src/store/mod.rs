@@ -1,21 +1,27 @@
 //! The volume on a device. `blocking` and `asynch` each compile this folder, and
 //! supply `hal` and `io`.
 //!
-//! Bottom up: `table` reads records and `frame` writes them. `recover`, `swap` and
-//! `commit` keep the table. `space` and `collect` keep the pool. `fetch` and `place`
-//! move a file's bytes. This file and the handles are the API.
+//! Bottom up: `table` reads records and `frame` writes them. `locate`, `recover`, `swap`,
+//! `commit` and `format` keep the table. `sweep`, `space`, `retire` and `collect` keep the pool,
+//! and `maintain` does their work ahead of need. `fetch` and `place` move a file's bytes. This
+//! file and the handles are the API.
 
 mod check;
 mod collect;
 mod commit;
 mod fetch;
+mod format;
 mod frame;
 mod listing;
+mod locate;
+mod maintain;
 mod place;
 mod reader;
 mod recover;
+mod retire;
 mod space;
 mod swap;
+mod sweep;
 mod table;
 mod transaction;
 mod volume;
@@ -28,9 +34,11 @@ use super::hal::{self, Flash, Lock, Region, flavor};
 use super::io;
 use crate::index::{PinGuard, Pins};
 use crate::layout::{CHUNK_DATA, Shape};
-use crate::{Config, Damage, Error, Health, Metadata, Stats, Timestamp};
+use crate::pace::Pace;
+use crate::{Config, Damage, Error, Health, Metadata, Stats, Timestamp, WritePolicy};
 use commit::{Action, Edit};
 use fetch::Source;
+use swap::Sealing;
 use volume::{Outcome, Volume};
 
 pub use listing::Listing;
@@ -52,6 +60,7 @@ pub struct NorFat<F, M> {
     volume: Lock<Volume<F, M>>,
     open: Cell<Pins>,
     now: Cell<Timestamp>,
+    policy: Cell<WritePolicy>,
 }
 
 impl<F, M> core::fmt::Debug for NorFat<F, M> {
@@ -65,19 +74,19 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
     /// Creates an empty volume in `range` of `flash`. It erases only the tables'
     /// blocks; [`wipe`](Self::wipe) destroys what the others hold.
     ///
-    /// On blank or foreign flash, a power cut leaves [`Error::NotFormatted`] or an
-    /// empty volume. Over an older volume it can leave part of that one: format again.
+    /// A power cut leaves the whole old volume, an empty one, or [`Error::NotFormatted`]. That
+    /// holds for any old volume that `mount` would find in this range, whatever its block size.
     ///
     /// # Errors
     /// [`Error::Geometry`], [`Error::Config`] and [`Error::MemoryTooSmall`] come
-    /// before any erase. Then [`Error::EraseFailed`].
+    /// before any erase. Then [`Error::EraseFailed`] or [`Error::WornOut`].
     pub async fn format(
         flash: F,
         range: impl RangeBounds<u32>,
         config: Config,
         memory: M,
     ) -> Result<Self, Error<F::Error>> {
-        let region = Region::new(flash, range)?;
+        let region = Region::new(flash, range)?.with_dead_sectors_as_worn();
         let geometry = region.geometry();
         let shape =
             Shape::new(config.block_size(geometry.capacity, geometry.erase_size), geometry)?;
@@ -97,39 +106,66 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
         range: impl RangeBounds<u32>,
         memory: M,
     ) -> Result<Self, Error<F::Error>> {
-        let mut region = Region::new(flash, range)?;
-        let shape = recover::discover(&mut region).await?;
+        let mut region = Region::new(flash, range)?.with_dead_sectors_as_worn();
+        let shape = locate::discover(&mut region).await?;
         let mut volume = Volume::new(region, shape, memory)?;
-        volume.recover().await?;
-        volume.space = volume.durable;
+        volume.mount().await?;
         Ok(Self::new(volume))
     }
 
     fn new(volume: Volume<F, M>) -> Self {
-        Self { volume: Lock::new(volume), open: Cell::default(), now: Cell::default() }
+        Self {
+            volume: Lock::new(volume),
+            open: Cell::default(),
+            now: Cell::default(),
+            policy: Cell::default(),
+        }
     }
 
     /// The volume, recovered from an interrupted call if there was one.
     async fn lock(&self) -> Outcome<impl DerefMut<Target = Volume<F, M>>, F> {
         let mut volume = self.volume.acquire().await.ok_or(Error::Busy)?;
-        volume.pins = self.open.get();
+        self.prepare(&mut volume, Pace::Unlimited).await?;
+        Ok(volume)
+    }
+
+    /// What every call begins with.
+    async fn prepare(&self, volume: &mut Volume<F, M>, pace: Pace) -> Outcome<(), F> {
+        if volume.pins != self.open.get() {
+            volume.sweep = None;
+        }
+        (volume.pins, volume.pace) = (self.open.get(), pace);
         if volume.stale {
             volume.recover().await?;
         }
-        Ok(volume)
+        if self.policy.get() == WritePolicy::EraseFirst {
+            volume.withdraw_trust().await?;
+        }
+        Ok(())
     }
 
     /// A pin that holds nothing yet.
     fn pin(&self, volume: &mut Volume<F, M>) -> Outcome<PinGuard<'_>, F> {
         let number = volume.index().unused_pin().ok_or(Error::TooManyOpen)?;
         volume.index().set_pin(number, Default::default());
-        volume.pins = volume.pins.with(number);
+        (volume.pins, volume.sweep) = (volume.pins.with(number), None);
         Ok(PinGuard::new(&self.open, number))
     }
 
     /// Sets the timestamp that files get from now on. It is 0 after a mount.
     pub fn set_time(&self, now: Timestamp) {
         self.now.set(now);
+    }
+
+    /// Chooses whether flash that an earlier boot left blank may be written. The choice is not
+    /// stored, so call this after every mount, before the first write. A later call protects
+    /// the writes to files that are opened after it.
+    ///
+    /// Under [`WritePolicy::EraseFirst`] the first write or [`maintain`](Self::maintain) after a
+    /// mount rewrites the table, new data starts in a new block, and the first append to each
+    /// file copies its last partial block. A boot that only reads costs nothing.
+    pub fn set_write_policy(&self, policy: WritePolicy) {
+        self.policy.set(policy);
     }
 
     /// Creates or replaces a file. After a power cut it has its old content or `data`.
@@ -248,15 +284,25 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
         Listing::new(self, prefix)
     }
 
-    /// Does one step of idle work, and returns whether there was any: it erases
-    /// one block ahead, moves one block to compact or to level wear, or rewrites
-    /// the table. Called until it returns `false` between writes, it keeps erases
-    /// out of writes of up to four blocks. It is optional, and changes no file.
+    /// Does one step of idle work, and returns whether there was any: it erases a block ahead,
+    /// moves data to compact or to level wear, or writes part of the next table. Called until it
+    /// returns `false` between writes, it keeps erases out of writes of up to four blocks. It is
+    /// optional, changes no file, and any other call may come between its steps.
+    ///
+    /// With 4 KiB blocks a step erases one block at most unless an erase fails, and its other
+    /// work does not grow with the number of files. `docs/norfat.md` has the times, and one
+    /// exception.
     ///
     /// # Errors
     /// Only those common to all methods.
     pub async fn maintain(&self) -> Result<bool, Error<F::Error>> {
-        self.lock().await?.maintain().await
+        let mut volume = self.volume.acquire().await.ok_or(Error::Busy)?;
+        let result = match self.prepare(&mut volume, Pace::ONE_STEP).await {
+            Ok(()) => volume.maintain().await,
+            Err(error) => Err(error),
+        };
+        // See `Pace::pause_if_spent`.
+        if matches!(result, Err(Error::Busy)) { Ok(true) } else { result }
     }
 
     /// Destroys all that is left of removed and replaced files, their names
@@ -281,7 +327,7 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
         if !volume.pins.is_empty() {
             return Err(Error::Busy);
         }
-        volume.swap(0, true).await
+        volume.swap(0, Sealing::Sealed).await
     }
 
     /// Verifies both copies of the table and every file. It never writes.

@@ -2,6 +2,7 @@
 
 use super::commit::{Action, put_len};
 use super::space::Need;
+use super::volume::Trust;
 use super::{Flash, Outcome, Volume, flavor};
 use crate::draft::{Draft, PIECE, Rest};
 use crate::index::Pins;
@@ -36,7 +37,14 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         } else if append {
             let steps = content.whole_blocks(&self.shape).saturating_sub(1);
             let last = self.map().walk(content.first, steps).ok_or(Error::Corrupt)?;
+            content.owns_rest &= self.trust != Trust::Withdrawn;
             draft.extend(&content, last, &self.shape);
+            if content.owns_rest
+                && self.erased_rest.is_some()
+                && content.tail_end(&self.shape) == self.erased_rest
+            {
+                draft.rest = Rest::Erased;
+            }
         }
         self.repin(draft);
         Ok(())
@@ -92,12 +100,19 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         coming: Coming,
     ) -> Outcome<(), F> {
         let (size, len) = (self.shape.block_size, draft.buffered & !(self.shape.word as usize - 1));
+        self.settle().await?;
+        (self.sweep, self.erased_rest) = (None, None);
         if len == 0 {
             return Ok(());
         }
         let (need, tail_len) = (self.need(draft, name_len, coming.at_least), draft.placed % size);
         let grows_to = if need.blocks > 0 { size } else { need.tail };
-        for _ in 0..TRIES {
+        let (mut tries, mut last_retired) = (0, self.space.last_retired);
+        while tries < TRIES {
+            // Retiring a block is progress, so any run of worn blocks is passed.
+            let has_retired = last_retired != self.space.last_retired;
+            (tries, last_retired) =
+                (if has_retired { 0 } else { tries + 1 }, self.space.last_retired);
             if !self.may_extend(draft, grows_to, len as u32).await?
                 && !self.move_tail(draft, need, coming).await?
             {
@@ -172,6 +187,11 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         if core::mem::take(&mut self.owes_levelling) && self.level().await? {
             spare = self.make_room(need).await?;
         }
+        // A commit above may have closed the table.
+        if self.must_swap() {
+            self.settle().await?;
+            spare = self.make_room(need).await?;
+        }
         // A long file that may go on would only have to move again.
         let open_ended = !coming.is_all && draft.last != Block::NONE && spare > 0;
         let (spot, rest) = match self.space.frontier {
@@ -217,6 +237,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             draft.rest = Rest::Foreign;
         }
         content.owns_rest = draft.rest != Rest::Foreign;
+        self.erased_rest = content.tail_end(&self.shape).filter(|_| draft.rest == Rest::Erased);
         Ok(Action::Put {
             content: *content,
             chained: draft.chained(&self.shape),

@@ -1,137 +1,135 @@
-//! Finds the current table and replays it. Nothing here writes.
+//! Replays the current table. Nothing here writes.
 
+use super::locate::{Rival, RivalKind};
+use super::swap::Stage;
+use super::sweep::Budget;
 use super::table::{Cache, TABLE_PIECE};
-use super::{Flash, Outcome, Region, Volume, flavor};
+use super::volume::Trust;
+use super::{Flash, Outcome, Volume, flavor};
 use crate::Error;
 use crate::index::Row;
-use crate::layout::{
-    Block, CONFIRM, Content, Copy, FileId, HEADER_LEN, Header, RECORDS_START, Record, SUPERSEDED,
-    Shape, Space, Table, Unreadable,
-};
+use crate::layout::{Block, Content, Copy, FileId, RECORDS_START, Record, Space, Table, chain_len};
+use crate::map::Usage;
 
-/// The heads of any volume end within this.
-const HEAD_AREA: u32 = 32 * 256 * 1024;
-
-#[flavor]
-pub(super) async fn read_header<F: Flash>(
-    region: &mut Region<F>,
-    address: u32,
-) -> Outcome<Result<Header, Unreadable>, F> {
-    let mut bytes = [0; HEADER_LEN];
-    region.read(address, &mut bytes).await?;
-    Ok(Header::decode(&bytes))
+/// Whether a commit whose records are all there counts.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Verdict {
+    /// It does, since another commit follows it.
+    Followed,
+    /// It does, and it is the last.
+    Last,
+    /// It does not, since copy B is blank.
+    Uncommitted,
 }
 
-/// Learns the shape from the first sector that starts a table of this range.
-#[flavor]
-pub(super) async fn discover<F: Flash>(region: &mut Region<F>) -> Outcome<Shape, F> {
-    let geometry = region.geometry();
-    let mut complaint = Error::NotFormatted;
-    let last = geometry.capacity.saturating_sub(HEADER_LEN as u32).min(HEAD_AREA);
-    for address in (0..last).step_by(geometry.erase_size as usize) {
-        match read_header(region, address).await? {
-            Ok(header)
-                if Shape::new(header.shape.block_size, geometry) == Ok(header.shape)
-                    && header.address() == address =>
-            {
-                return Ok(header.shape);
-            }
-            Ok(_) => complaint = Error::WrongGeometry,
-            Err(Unreadable::Version(version)) => return Err(Error::UnsupportedVersion(version)),
-            Err(Unreadable::Corrupt) => complaint = Error::Corrupt,
-            Err(Unreadable::Absent) => {}
-        }
-    }
-    Err(complaint)
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Occasion {
+    Mount,
+    Recovery,
 }
 
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
-    /// Brings the state up to what flash holds. On a mounted volume it replays
-    /// only what is new, since old records would undo the chains of open files.
-    pub async fn recover(&mut self) -> Outcome<(), F> {
-        self.budget = None;
-        let (table, whole) = self.find_table().await?;
-        if table != self.table {
-            self.switch_to(table);
+    /// Finds the current table and loads it.
+    pub async fn mount(&mut self) -> Outcome<(), F> {
+        let choice = self.choose_table().await?;
+        if choice.is_superseded {
+            return Err(Error::Corrupt);
         }
-        // An abandoned newer table is one flipped bit from counting, so it must be outranked.
-        self.degraded |= !whole || self.newest_generation != table.generation;
-        self.replay().await?;
+        let (mut table, mut rival, mut fallback) = (choice.table, choice.rival, choice.fallback);
+        loop {
+            self.switch_to(table);
+            self.has_unread_commits = true;
+            let result = self.replay(Occasion::Mount).await;
+            let has_commits = self.end > self.shape.padded(table.snapshot_end);
+            let is_leftover = match result {
+                Ok(()) => !choice.has_a && !has_commits,
+                Err(Error::Corrupt) => {
+                    self.end < table.snapshot_end || choice.has_a && !has_commits
+                }
+                Err(_) => false,
+            };
+            let Some(older) = fallback.take().filter(|_| is_leftover) else {
+                self.closed |= !choice.is_settled;
+                (self.rival, self.space, self.stale) = (rival, self.durable, false);
+                return result;
+            };
+            (rival, table) = (Some(Rival { slot: table.slot, kind: RivalKind::Other }), older);
+        }
+    }
+
+    /// Brings the state up to what flash holds after a swap or an interrupted call. It replays
+    /// only what is new, since old records would undo the chains of open files. It may pause.
+    pub async fn recover(&mut self) -> Outcome<(), F> {
+        self.forget_sweep();
+        if let Some(swap) = self.swap
+            && swap.stage == Stage::Headers
+            && !self.head_is_blank(swap.table.slot, Copy::B, 0).await?
+        {
+            self.switch_to(swap.table);
+            self.closed = true;
+        }
+        self.swap = None;
+        self.replay(Occasion::Recovery).await?;
         self.stale = false;
         Ok(())
     }
 
+    /// Makes sure that nothing more is written to flash that an earlier boot erased.
+    pub async fn withdraw_trust(&mut self) -> Outcome<(), F> {
+        if self.trust != Trust::Inherited {
+            return Ok(());
+        }
+        // Junk in B may come from a torn erase, and then A's header may be weak. Such a table must
+        // not become the only one. It has no commits, so its predecessor holds the same files.
+        if let Some(Rival { slot, kind: RivalKind::Predecessor }) = self.rival
+            && self.end == self.shape.padded(self.table.snapshot_end)
+            && let Some(older) = self.header(slot, Copy::A).await?
+        {
+            let rival = Rival { slot: self.table.slot, kind: RivalKind::Unfinished };
+            self.switch_to(older);
+            (self.rival, self.has_unread_commits, self.stale) = (Some(rival), true, true);
+        }
+        (self.trust, self.closed) = (Trust::Withdrawn, true);
+        self.distrust_blank_space();
+        if self.stale { self.recover().await } else { Ok(()) }
+    }
+
     pub fn switch_to(&mut self, table: Table) {
         (self.table, self.end, self.closed, self.degraded) = (table, 0, table.sealed, false);
-    }
-
-    pub async fn header(&mut self, slot: u16, copy: Copy) -> Outcome<Option<Table>, F> {
-        let address = self.head_address(&Table { slot, ..Table::default() }, copy);
-        match read_header(&mut self.region, address).await? {
-            Ok(header) if header.shape == self.shape && header.address() == address => {
-                Ok(Some(header.table))
-            }
-            Err(Unreadable::Version(version)) => Err(Error::UnsupportedVersion(version)),
-            _ => Ok(None),
+        (self.swap, self.rival) = (None, None);
+        if self.trust == Trust::Withdrawn {
+            self.trust = Trust::Own;
         }
+        self.forget_sweep();
     }
 
-    pub fn head_address(&self, table: &Table, copy: Copy) -> u32 {
-        Header { shape: self.shape, table: *table, copy }.address()
-    }
-
-    async fn has_stamp(&mut self, table: &Table, offset: u32) -> Outcome<bool, F> {
-        Ok(self
-            .region
-            .holds(self.head_address(table, Copy::A) + offset, &Header::stamp(self.shape, *table))
-            .await?)
-    }
-
-    pub async fn header_b_is_blank(&mut self, table: &Table) -> Outcome<bool, F> {
-        let address = self.head_address(table, Copy::B);
-        Ok(self.region.is_blank(address..address + CONFIRM).await?)
-    }
-
-    /// The newest committed table, and whether both its headers are in order.
-    async fn find_table(&mut self) -> Outcome<(Table, bool), F> {
-        let (mut best, mut newest): (Option<(Table, bool)>, Option<u32>) = (None, None);
-        for slot in 0..self.shape.slots() {
-            let (a, b) = (self.header(slot, Copy::A).await?, self.header(slot, Copy::B).await?);
-            let Some(table) = a.or(b) else { continue };
-            if newest.is_none_or(|generation| table.is_newer_than(generation)) {
-                newest = Some(table.generation);
-            }
-            if best.is_none_or(|(best, _)| table.is_newer_than(best.generation))
-                && (b.is_some()
-                    || !self.header_b_is_blank(&table).await?
-                    || self.has_stamp(&table, CONFIRM).await?)
-            {
-                best = Some((table, a == b));
-            }
-        }
-        let ((table, agree), generation) = best.zip(newest).ok_or(Error::NotFormatted)?;
-        if self.has_stamp(&table, SUPERSEDED).await? {
-            return Err(Error::Corrupt);
-        }
-        self.newest_generation = generation;
-        Ok((table, agree && self.has_stamp(&table, CONFIRM).await?))
-    }
-
-    /// Applies the snapshot unless that is done, and every commit after `end`.
-    pub async fn replay(&mut self) -> Outcome<(), F> {
+    /// Applies what is left of the snapshot, and every commit after `end`.
+    async fn replay(&mut self, occasion: Occasion) -> Outcome<(), F> {
         let mut cache = Cache::sequential();
         let mut files_needed = 0;
         if self.end == 0 {
-            self.index_len = 0;
-            self.apply(&mut cache, RECORDS_START, self.table.snapshot_end, &mut files_needed)
-                .await?;
-            self.last_commit = self.end;
+            (self.index_len, self.end) = (0, RECORDS_START);
+            self.last_commit = self.shape.padded(self.table.snapshot_end);
         }
-        while let Some(end) = self.next_commit(&mut cache).await? {
-            self.last_commit = self.end;
-            self.apply(&mut cache, self.end, end, &mut files_needed).await?;
+        if self.end < self.table.snapshot_end {
+            self.apply(&mut cache, self.table.snapshot_end, &mut files_needed).await?;
         }
+        // The flag keeps a mounted volume from judging a commit twice, and perhaps differently.
+        while self.has_unread_commits
+            && let Some((end, verdict)) = self.next_commit(&mut cache).await?
+        {
+            self.forget_sweep();
+            if occasion == Occasion::Mount && verdict != Verdict::Followed && files_needed == 0 {
+                self.hold_both_outcomes(&mut cache, end).await?;
+            }
+            if verdict == Verdict::Uncommitted {
+                break;
+            }
+            self.last_commit = self.end;
+            self.apply(&mut cache, end, &mut files_needed).await?;
+        }
+        self.has_unread_commits = false;
         if files_needed > 0 {
             return Err(Error::MemoryTooSmall {
                 needed: crate::index::memory(self.shape.blocks, files_needed),
@@ -140,18 +138,25 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         Ok(())
     }
 
-    /// Where the commit at `end` ends, if there is one that counts.
-    async fn next_commit(&mut self, cache: &mut Cache) -> Outcome<Option<u32>, F> {
+    /// Where the commit at `self.end` ends, if all its records are there, and whether it counts.
+    async fn next_commit(&mut self, cache: &mut Cache) -> Outcome<Option<(u32, Verdict)>, F> {
         let start = self.end;
+        cache.keep_from = start;
         // A write that began here has left a bit in its first piece.
         let first_piece = TABLE_PIECE - start as usize % TABLE_PIECE;
         let mut end = start;
         loop {
             if !self.fetch(cache, end).await? {
-                let a_blank = self.table_is_blank(cache, Copy::A, start, first_piece).await?;
-                let b_blank = self.table_is_blank(cache, Copy::B, start, first_piece).await?;
-                self.closed |= !a_blank || !b_blank;
-                return if a_blank || b_blank { Ok(None) } else { Err(Error::Corrupt) };
+                let in_a = self.cleared_bits(cache, Copy::A, start, first_piece).await?;
+                let in_b = self.cleared_bits(cache, Copy::B, start, first_piece).await?;
+                self.closed |= in_a + in_b > 0;
+                if in_a == 0 || in_b == 0 {
+                    return Ok(None);
+                }
+                if !self.fetch_repaired(cache, end).await? {
+                    // A is torn, so B was never begun. One cleared bit there has only flipped.
+                    return if in_b == 1 { Ok(None) } else { Err(Error::Corrupt) };
+                }
             }
             end += cache.record().len() as u32;
             if Record::ends_commit(cache.record()) {
@@ -159,45 +164,86 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             }
         }
         // Nothing is appended after a commit that did not count.
-        if !self.table_is_blank(cache, Copy::A, self.shape.padded(end), 1).await? {
-            return Ok(Some(end));
+        if self.fetch(cache, self.shape.padded(end)).await? {
+            return Ok(Some((end, Verdict::Followed)));
         }
         let mut at = start;
         while at < end && self.fetch_from(cache, Copy::B, at).await? {
             at += cache.record().len() as u32;
         }
         if at < end {
-            self.degraded = true;
+            self.closed = true;
             // A blank B means that the commit never began, unless B has lost the one before it too.
             let previous = if self.last_commit < start { self.last_commit } else { 0 };
             let before = start.saturating_sub(TABLE_PIECE as u32).max(previous);
-            if self.table_is_blank(cache, Copy::B, start, first_piece).await?
-                && !self.table_is_blank(cache, Copy::B, before, (start - before) as usize).await?
+            if self.cleared_bits(cache, Copy::B, start, first_piece).await? == 0
+                && self.cleared_bits(cache, Copy::B, before, (start - before) as usize).await? > 0
             {
-                self.closed = true;
-                return Ok(None);
+                return Ok(Some((end, Verdict::Uncommitted)));
             }
         }
-        Ok(Some(end))
+        Ok(Some((end, Verdict::Last)))
+    }
+
+    /// Sweeps before the last commit, which ends at `end`, and also holds every block that the
+    /// commit names. What is left is free whether or not it counts. A flipped bit or a faint tear
+    /// can make the next mount judge it the other way, so the next table goes into those blocks.
+    async fn hold_both_outcomes(&mut self, cache: &mut Cache, end: u32) -> Outcome<(), F> {
+        let (shape, mut at, mut content) = (self.shape, self.end, Content::EMPTY);
+        let mut records = self.sweep().await?.records;
+        while at < end {
+            let record = self.record(cache, at).await?;
+            let mut map = self.map();
+            let mut hold = |block| {
+                if shape.in_pool(block) {
+                    map.hold(block);
+                }
+            };
+            match record {
+                Record::Chain(runs) => runs.blocks().for_each(hold),
+                Record::Data(body) => {
+                    body.decode(&shape, &mut content).ok_or(Error::Corrupt)?;
+                    hold(content.first);
+                    content.tail.into_iter().for_each(|tail| hold(tail.block));
+                    records = records.saturating_add(chain_len(content.whole_blocks(&shape)));
+                }
+                Record::Space(tag, fields) => {
+                    let space = Space::decode(tag, fields, &shape).ok_or(Error::Corrupt)?;
+                    space.vouched_for().chain([space.last_retired]).for_each(hold);
+                }
+                _ => {}
+            }
+            at += cache.record().len() as u32;
+            records = records.saturating_add(cache.record().len() as u32 + 2);
+        }
+        self.map().note_surely_free();
+        // This errs toward in use, as after any commit, so the first write needs no sweep.
+        let free = self.map().count(Usage::Free);
+        (self.sweep, self.budget) = (None, Some(Budget { free, records }));
+        Ok(())
     }
 
     /// Applies the commit that was just written, up to `end`.
     #[inline(never)] // Keeps the cache off the stack while tables are written.
     pub async fn apply_commit(&mut self, end: u32) -> Outcome<(), F> {
         self.last_commit = self.end;
-        self.apply(&mut Cache::single(), self.end, end, &mut 0).await
+        self.apply(&mut Cache::single(), end, &mut 0).await
     }
 
-    /// Applies the records in `start..end`. If it is interrupted, doing it again is harmless.
+    /// Applies the records from `self.end` to `end`. If it is interrupted, doing it again is
+    /// harmless. It may pause in a snapshot.
     async fn apply(
         &mut self,
         cache: &mut Cache,
-        start: u32,
         end: u32,
         files_needed: &mut usize,
     ) -> Outcome<(), F> {
-        let (shape, mut space, mut at) = (self.shape, self.durable, start);
+        let (shape, mut space, mut at) = (self.shape, self.durable, self.end);
         while at < end {
+            if end == self.table.snapshot_end {
+                (self.durable, self.end) = (space, at);
+                self.pace.pause_if_spent()?;
+            }
             let edit = match self.record(cache, at).await? {
                 Record::Name(id, name) => {
                     let mut row = self.index().get(id).unwrap_or_default();
@@ -246,8 +292,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                     map.retire(pooled(Block(u16::from_le_bytes(block)))?);
                 }
             }
-            Record::Space(fields) => {
-                *space = Space::decode(fields, &shape)?;
+            Record::Space(tag, fields) => {
+                *space = Space::decode(tag, fields, &shape)?;
                 space.last_retired.some().inspect(|&block| map.retire(block));
             }
             _ => {}

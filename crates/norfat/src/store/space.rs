@@ -1,9 +1,9 @@
 //! What is free, what must be kept back, and taking a block.
 
 use super::commit::put_len;
-use super::volume::Budget;
+use super::sweep::Budget;
 use super::{Flash, Outcome, Volume, flavor};
-use crate::layout::{Block, Content, Copy, FRAMING, Spot, chain_len, data_len};
+use crate::layout::{Block, Spot, data_len};
 use crate::map::Usage;
 use crate::{Error, MAX_NAME};
 
@@ -14,6 +14,17 @@ pub(super) struct Need {
     pub tail: u32,
     /// Bytes of table records.
     pub records: u32,
+}
+
+/// Which free block is taken next.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Order {
+    /// The one after the cursor, which moves on.
+    Cursor,
+    /// The same for a new table, which passes over blocks that a commit in doubt may need.
+    Table,
+    /// The one after this block. The cursor stays.
+    After(Block),
 }
 
 /// What compaction could do, just after a sweep.
@@ -33,50 +44,9 @@ pub(super) struct Survey {
 
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
-    /// Marks what is in use, so that all the rest is free.
-    pub async fn sweep(&mut self) -> Outcome<Budget, F> {
-        self.budget = None;
-        let (shape, table) = (self.shape, self.table);
-        self.map().unmark_all();
-        // Open files first: a block that they hold is not listed as movable.
-        for number in self.pins.iter() {
-            let pin = self.index().pin(number);
-            self.map().hold_chain(pin.first, pin.blocks);
-            pin.tail.some().inspect(|&tail| self.map().hold(tail));
-        }
-        for copy in [Copy::A, Copy::B] {
-            self.map().hold_chain(table.head(copy), table.blocks).ok_or(Error::Corrupt)?;
-        }
-        let (mut records, mut chained) = (self.map().count(Usage::Retired) * (FRAMING + 2), 0);
-        let mut content = Content::EMPTY;
-        for id in self.index().ids() {
-            let (Some(row), Some(len)) = (self.index().get(id), self.load(id, &mut content).await?)
-            else {
-                continue;
-            };
-            let blocks = content.whole_blocks(&shape);
-            chained += blocks;
-            if chained > shape.blocks.into() {
-                return Err(Error::Corrupt);
-            }
-            self.map().hold_chain(content.first, blocks).ok_or(Error::Corrupt)?;
-            if let Some(tail) = content.tail {
-                self.map().add_tail(tail.block, shape.footprint(content.tail_len(&shape)));
-            }
-            records += FRAMING + 2 + u32::from(row.name_len) + chain_len(blocks) + len;
-        }
-        for block in self.space.vouched_for().chain(self.durable.vouched_for()) {
-            self.map().mark_idle(block);
-        }
-        let budget = Budget { free: self.map().count(Usage::Free), records };
-        Ok(*self.budget.insert(budget))
-    }
-
-    pub async fn budget(&mut self) -> Outcome<Budget, F> {
-        match self.budget {
-            Some(budget) => Ok(budget),
-            None => self.sweep().await,
-        }
+    /// The pool blocks that an unfinished swap holds. They are part of the reserve.
+    pub fn swap_share(&self) -> u32 {
+        self.swap.as_ref().map_or(0, |swap| swap.share().into())
     }
 
     /// The pool blocks that the current table holds.
@@ -88,16 +58,20 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     ///
     /// The reserve is the spare blocks, and enough for the next table and the one after it.
     pub fn surplus(&self, budget: Budget, records: u32) -> Option<u32> {
+        self.beside_tables(budget, records)?.checked_sub(self.shape.spare_blocks())
+    }
+
+    /// The same, with the spare blocks counted as free.
+    pub fn beside_tables(&self, budget: Budget, records: u32) -> Option<u32> {
         let next = 2 * (self.shape.table_blocks(budget.records.saturating_add(records))? - 1);
-        budget
-            .free
-            .checked_sub(self.shape.spare_blocks() + next + next.saturating_sub(self.table_share()))
+        (budget.free + self.swap_share().min(next))
+            .checked_sub(next + next.saturating_sub(self.table_share()))
     }
 
     /// The same, once idle blocks, `gained` others and an oversized table have been given back.
     fn eventual_surplus(&self, budget: Budget, records: u32, gained: u32) -> Option<u32> {
         let next = 2 * (self.shape.table_blocks(budget.records.saturating_add(records))? - 1);
-        (budget.free + gained + self.table_share())
+        (budget.free + gained + self.table_share() + self.swap_share())
             .checked_sub(self.shape.spare_blocks() + 2 * next)
     }
 
@@ -147,9 +121,10 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
 
     /// Compacts until `need` can be met, and returns the blocks left over.
     pub async fn make_room(&mut self, need: Need) -> Outcome<u32, F> {
-        let mut fresh = self.budget.is_none();
         // Every step gains space, so this bound is only a backstop.
         for _ in 0..4 * u32::from(self.shape.blocks) + 16 {
+            self.examine_suspect().await?;
+            let fresh = self.budget.is_none();
             let budget = self.budget().await?;
             let blocks = need.blocks + u32::from(need.tail > self.frontier_room());
             let surplus = self
@@ -173,7 +148,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                     break;
                 }
             }
-            (self.budget, fresh) = (None, true);
+            self.forget_sweep();
         }
         Err(Error::Full)
     }
@@ -203,28 +178,30 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         ))
     }
 
-    /// Erases and takes the next free block, which may come out of the reserve.
-    /// It follows `after` if that is given, and otherwise moves the cursor.
-    pub async fn erase_free(&mut self, after: Option<Block>) -> Outcome<Option<Block>, F> {
-        while self.budget.is_some() {
-            let from = after.unwrap_or(self.space.cursor);
-            let Some(block) = self.map().next_free(from) else { break };
-            self.map().link(block, Block::NONE);
-            self.budget =
-                self.budget.map(|budget| Budget { free: budget.free.saturating_sub(1), ..budget });
-            if after.is_none() {
-                self.space.advance_to(block);
-            }
-            if self.erase(block).await? {
-                return Ok(Some(block));
-            }
-            self.map().retire(block);
-            self.space.last_retired = block;
-            self.budget = self
-                .budget
-                .map(|budget| Budget { records: budget.records + FRAMING + 2, ..budget });
+    /// Takes a free block, which may come out of the reserve. The suspect is taken last.
+    pub fn take_free(&mut self, order: Order) -> Option<Block> {
+        let budget = self.budget?;
+        let from = if let Order::After(block) = order { block } else { self.space.cursor };
+        let suspect = self.suspect.map(|spot| spot.block);
+        let is_in_doubt = order == Order::Table && self.closed;
+        let map = self.map();
+        let is_sound = |block| Some(block) != suspect;
+        let is_best = |block| is_sound(block) && (!is_in_doubt || map.is_surely_free(block));
+        let choices: [&dyn Fn(Block) -> bool; 3] = [&is_best, &is_sound, &|_| true];
+        let block = choices.into_iter().find_map(|wanted| map.next_free(from, wanted))?;
+        self.map().link(block, Block::NONE);
+        self.budget = Some(Budget { free: budget.free.saturating_sub(1), ..budget });
+        self.sweep = None;
+        if !matches!(order, Order::After(_)) {
+            self.space.advance_to(block);
         }
-        Ok(None)
+        Some(block)
+    }
+
+    /// Takes a free block and erases it. `None` if there is none, or if it did not erase.
+    pub async fn erase_free(&mut self, order: Order) -> Outcome<Option<Block>, F> {
+        let Some(block) = self.take_free(order) else { return Ok(None) };
+        Ok(self.erase(block).await?.then_some(block))
     }
 
     /// An erased block for a file, after `make_room`. `None` if the one on offer was no good.
@@ -232,7 +209,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let (count, block) = (self.space.erased_count(), self.space.erased[0]);
         if count == 0 {
             self.owes_levelling = true;
-            return self.erase_free(None).await;
+            return self.erase_free(Order::Cursor).await;
         }
         let blank = self.erased_this_boot >= count
             || self.is_blank(Spot::start(block), self.shape.block_size).await?;

@@ -10,6 +10,18 @@ use crate::{Entry, Error, MAX_NAME};
 /// No program call in a table crosses a multiple of this.
 pub(super) const TABLE_PIECE: usize = 128;
 
+/// How often a committed record is read before it counts as lost. A flipped bit in copy B can
+/// commit a record whose bits in copy A are weak, and read right only now and then.
+const READS: u32 = 64;
+
+/// Whether bytes come from one read, or have been confirmed by another.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Reading {
+    /// A checksum must vouch for them.
+    Single,
+    Confirmed,
+}
+
 /// The part of one copy that was read last.
 pub(super) struct Cache {
     bytes: [u8; MAX_RECORD],
@@ -17,6 +29,8 @@ pub(super) struct Cache {
     range: Range<u32>,
     /// How much a read fetches at least.
     ahead: u32,
+    /// The bytes from this offset on will be wanted again, so they are kept if there is room.
+    pub keep_from: u32,
     /// The record that was fetched last.
     record: Range<usize>,
 }
@@ -24,7 +38,14 @@ pub(super) struct Cache {
 impl Cache {
     /// For one record, which is usually short.
     pub fn single() -> Self {
-        Self { bytes: [0; MAX_RECORD], copy: Copy::A, range: 0..0, ahead: 24, record: 0..0 }
+        Self {
+            bytes: [0; MAX_RECORD],
+            copy: Copy::A,
+            range: 0..0,
+            ahead: 24,
+            keep_from: u32::MAX,
+            record: 0..0,
+        }
     }
 
     /// For many records in a row.
@@ -66,12 +87,18 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         copy: Copy,
         mut offset: u32,
         mut bytes: &mut [u8],
+        reading: Reading,
     ) -> Outcome<(), F> {
         while !bytes.is_empty() {
             let spot = self.table_spot(table, copy, offset)?;
             let (piece, rest) =
                 bytes.split_at_mut(bytes.len().min((self.shape.block_size - spot.offset) as usize));
-            self.region.read(self.shape.address(spot), piece).await?;
+            let address = self.shape.address(spot);
+            self.pace.count_read(piece.len() as u32);
+            self.region.read(address, piece).await?;
+            if reading == Reading::Confirmed {
+                self.region.confirm(address, piece).await?;
+            }
             (offset, bytes) = (offset + piece.len() as u32, rest);
         }
         Ok(())
@@ -84,57 +111,87 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         copy: Copy,
         offset: u32,
         len: usize,
+        reading: Reading,
     ) -> Outcome<Option<Range<usize>>, F> {
-        let end = offset + len as u32;
-        if end > self.table_len() {
-            return Ok(None);
-        }
-        if cache.copy != copy || offset < cache.range.start || end > cache.range.end {
+        let (table, end) = (self.table, offset + len as u32);
+        let Range { start: held, end: held_end } = cache.range;
+        let continues =
+            reading == Reading::Single && cache.copy == copy && (held..=held_end).contains(&offset);
+        if !continues || end > held_end {
+            if self.table_spot(&table, copy, end - 1).is_err() {
+                return Ok(None);
+            }
+            let (mut start, mut kept) = (offset, 0);
+            if continues {
+                let wanted = cache.keep_from.max(held).min(offset);
+                start = if end - wanted <= MAX_RECORD as u32 { wanted } else { offset };
+                kept = held_end - start;
+                cache.bytes.copy_within((start - held) as usize..(held_end - held) as usize, 0);
+            }
             // While the table's own chain is being loaded, the next block is not known yet.
-            let ahead = cache
-                .ahead
-                .min(self.shape.block_size - offset % self.shape.block_size)
-                .max(len as u32);
+            let block_end = (offset | (self.shape.block_size - 1)) + 1;
+            let ahead = if reading == Reading::Single { cache.ahead } else { 0 };
+            let stop = (start + ahead).min(block_end).max(end);
             cache.range = 0..0;
-            let table = self.table;
-            self.read_table(&table, copy, offset, &mut cache.bytes[..ahead as usize]).await?;
-            (cache.copy, cache.range) = (copy, offset..offset + ahead);
+            let missing = &mut cache.bytes[kept as usize..(stop - start) as usize];
+            self.read_table(&table, copy, start + kept, missing, reading).await?;
+            (cache.copy, cache.range) = (copy, start..stop);
         }
         let start = (offset - cache.range.start) as usize;
         Ok(Some(start..start + len))
     }
 
-    /// Whether `len` bytes of a copy are blank, or past the table's end.
-    pub async fn table_is_blank(
+    /// How many bits are cleared in `len` bytes of a copy. Past the table's end there are none.
+    pub async fn cleared_bits(
         &mut self,
         cache: &mut Cache,
         copy: Copy,
         offset: u32,
         len: usize,
-    ) -> Outcome<bool, F> {
-        Ok(self
-            .cached(cache, copy, offset, len)
-            .await?
-            .is_none_or(|range| nor_hal::is_erased(&cache.bytes[range])))
+    ) -> Outcome<u32, F> {
+        let range = self.cached(cache, copy, offset, len, Reading::Confirmed).await?;
+        Ok(cache.bytes[range.unwrap_or(0..0)].iter().map(|byte| byte.count_zeros()).sum())
     }
 
     /// Whether `copy` has an intact record at `offset`, which the cache then holds.
+    /// The answer is no only after confirmed reads.
     pub async fn fetch_from(
         &mut self,
         cache: &mut Cache,
         copy: Copy,
         offset: u32,
     ) -> Outcome<bool, F> {
-        let Some(lead) = self.cached(cache, copy, offset, 2).await? else { return Ok(false) };
-        let Some(len) = Record::len([cache.bytes[lead.start], cache.bytes[lead.start + 1]]) else {
-            return Ok(false);
-        };
-        let Some(record) = self.cached(cache, copy, offset, len).await? else { return Ok(false) };
-        cache.record = record;
-        Ok(Record::is_intact(cache.record(), offset))
+        for reading in [Reading::Single, Reading::Confirmed] {
+            if let Some(lead) = self.cached(cache, copy, offset, 2, reading).await?
+                && let Some(len) =
+                    Record::len([cache.bytes[lead.start], cache.bytes[lead.start + 1]])
+                && let Some(record) = self.cached(cache, copy, offset, len, reading).await?
+                && Record::is_intact(&cache.bytes[record.clone()], offset)
+            {
+                cache.record = record;
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
-    /// The same, from either copy.
+    /// Whether copy A has a record at `offset` with at most one bit wrong. The cache then holds
+    /// it, corrected.
+    pub async fn fetch_repaired(&mut self, cache: &mut Cache, offset: u32) -> Outcome<bool, F> {
+        let in_block = self.shape.block_size - offset % self.shape.block_size;
+        // The shorter length is for a block that no known block follows.
+        for len in [MAX_RECORD, MAX_RECORD.min(in_block as usize)] {
+            if self.cached(cache, Copy::A, offset, len, Reading::Confirmed).await?.is_some() {
+                let repaired = Record::repair(&mut cache.bytes[..len], offset);
+                (cache.range, cache.record) = (0..0, 0..repaired.unwrap_or(0));
+                self.degraded = true;
+                return Ok(repaired.is_some());
+            }
+        }
+        Ok(false)
+    }
+
+    /// As [`fetch_from`](Self::fetch_from), from either copy.
     pub async fn fetch(&mut self, cache: &mut Cache, offset: u32) -> Outcome<bool, F> {
         if self.fetch_from(cache, Copy::A, offset).await? {
             return Ok(true);
@@ -150,8 +207,12 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         cache: &'c mut Cache,
         offset: u32,
     ) -> Outcome<Record<'c>, F> {
-        let found = self.fetch(cache, offset).await?;
-        found.then(|| Record::decode(cache.record())).flatten().ok_or(Error::Corrupt)
+        for _ in 0..READS {
+            if self.fetch(cache, offset).await? || self.fetch_repaired(cache, offset).await? {
+                return Record::decode(cache.record()).ok_or(Error::Corrupt);
+            }
+        }
+        Err(Error::Corrupt)
     }
 
     pub async fn name<'c>(&mut self, cache: &'c mut Cache, row: Row) -> Outcome<&'c str, F> {

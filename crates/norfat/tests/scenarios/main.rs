@@ -2,8 +2,11 @@
 
 mod damage;
 mod everyday;
+mod field;
 mod handles;
+mod idle;
 mod named_cases;
+mod swaps;
 mod wear;
 
 use std::collections::BTreeMap;
