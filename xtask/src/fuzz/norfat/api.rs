@@ -31,7 +31,7 @@ async fn stream<'a>(
     blob: &Blob,
 ) -> Outcome<Writer<'a, Ecc<SimFlash>, Vec<u8>>> {
     fs.set_time(Timestamp(Fs::time(blob)));
-    let mut writer = if let Edit::Append(..) = edit {
+    let mut writer = if let Edit::Append(..) | Edit::AppendBetweenSyncs(..) = edit {
         fs.append(name(number)).await?
     } else {
         fs.create(name(number)).await?
@@ -40,6 +40,45 @@ async fn stream<'a>(
         writer.write_all(piece).await?;
     }
     Ok(writer)
+}
+
+/// For work that follows a commit. If it is refused, the commit still counts as acknowledged.
+fn optional<T>(result: Outcome<T>) -> Outcome<()> {
+    match result {
+        Ok(_) | Err(Error::Full | Error::WornOut) => Ok(()),
+        Err(error) => Err(error),
+    }
+}
+
+/// The first sync commits the content and the time that the file has already, so the model sees
+/// one append.
+#[flavor]
+async fn append_between_syncs(fs: &Volume, edit: &Edit, number: u8, blob: &Blob) -> Outcome<()> {
+    let mut buffer = vec![0; 1 << 17];
+    let mut writer = match fs.read(name(number), &mut buffer).await {
+        Err(Error::NotFound | Error::Damaged { .. }) => stream(fs, edit, number, blob).await?,
+        old => {
+            let old = old?;
+            fs.set_time(fs.metadata(name(number)).await?.timestamp);
+            let mut writer = fs.create(name(number)).await?;
+            writer.write_all(old).await?;
+            writer.sync().await?;
+            optional(fs.maintain().await)?;
+            fs.set_time(Timestamp(Fs::time(blob)));
+            writer.write_all(&blob.bytes()).await?;
+            writer
+        }
+    };
+    writer.sync().await?;
+    optional(writer.write_all(&blob.bytes()).await)
+}
+
+#[flavor]
+async fn maintain(fs: &Volume, steps: u8) -> Outcome<()> {
+    for _ in 0..steps {
+        fs.maintain().await?;
+    }
+    Ok(())
 }
 
 #[flavor]
@@ -51,6 +90,9 @@ async fn single(fs: &Volume, edit: &Edit) -> Outcome<()> {
         }
         Edit::Create(number, blob) | Edit::Append(number, blob) => {
             stream(fs, edit, *number, blob).await?.close().await
+        }
+        Edit::AppendBetweenSyncs(number, blob) => {
+            append_between_syncs(fs, edit, *number, blob).await
         }
         Edit::Rename(from, to) => fs.rename(name(*from), name(*to)).await,
         Edit::Remove(number) => fs.remove(name(*number)).await,
@@ -66,7 +108,9 @@ async fn transact(fs: &Volume, edits: &[Edit], commit: bool) -> Outcome<()> {
                 fs.set_time(Timestamp(Fs::time(blob)));
                 transaction.write(name(*number), &blob.bytes()).await?;
             }
-            Edit::Create(number, blob) | Edit::Append(number, blob) => {
+            Edit::Create(number, blob)
+            | Edit::Append(number, blob)
+            | Edit::AppendBetweenSyncs(number, blob) => {
                 transaction.close(stream(fs, edit, *number, blob).await?).await?
             }
             Edit::Rename(from, to) => transaction.rename(name(*from), name(*to))?,
@@ -83,7 +127,7 @@ async fn transact(fs: &Volume, edits: &[Edit], commit: bool) -> Outcome<()> {
 /// Whether a reader that was open across `edit` and maintenance kept its version.
 #[flavor]
 async fn edit_under_reader(fs: &Volume, number: u8, edit: &Edit) -> Outcome<bool> {
-    let mut buffer = vec![0; 1 << 16];
+    let mut buffer = vec![0; 1 << 17];
     let old = match fs.read(name(number), &mut buffer).await {
         Err(Error::NotFound | Error::Damaged { .. }) => {
             return single(fs, edit).await.map(|()| true);
@@ -92,9 +136,7 @@ async fn edit_under_reader(fs: &Volume, number: u8, edit: &Edit) -> Outcome<bool
     };
     let mut reader = fs.open(name(number)).await?;
     single(fs, edit).await?;
-    for _ in 0..3 {
-        fs.maintain().await?;
-    }
+    optional(maintain(fs, 3).await)?;
     let (mut at, mut piece) = (old.len() / 3, [0; 200]);
     reader.seek(SeekFrom::Start(at as u64)).await?;
     loop {
@@ -120,21 +162,16 @@ pub async fn apply(fs: &Volume, op: &Op) -> Result<Effect, Stop> {
             let free = fs.stats().await.map_err(stop)?.free as usize;
             let mut transaction = fs.transaction::<1>();
             let result = transaction.write(name(Fs::LONGEST_NAME), &vec![0x5A; free]).await;
-            return if free > 0 {
-                result.map(|()| Effect::Unchanged).map_err(Stop::failed)
-            } else {
-                result.or_else(ignore_full).map(|()| Effect::Unchanged)
-            };
+            match result {
+                Err(Error::Full) if free == 0 => Ok(Effect::Unchanged),
+                other => other.map(|()| Effect::Unchanged),
+            }
         }
-        Op::Maintain => fs.maintain().await.map(|_| Effect::Unchanged),
+        Op::Maintain(steps) => maintain(fs, *steps).await.map(|()| Effect::Unchanged),
         Op::Wipe => fs.wipe().await.map(|()| Effect::Unchanged),
         Op::Seal => fs.seal().await.map(|()| Effect::Unchanged),
     }
     .map_err(stop)
-}
-
-fn ignore_full(error: Error<SimError>) -> Result<(), Stop> {
-    if error == Error::Full { Ok(()) } else { Err(stop(error)) }
 }
 
 #[flavor]

@@ -17,17 +17,20 @@ mod asynch {
     pub mod api;
 }
 
+use std::ops::Range;
+
+use nor_hal::Crc32c;
 use nor_sim::{
     Effect, Fault, FlashConfig, Harness, Rng, SimError, SimFlash, Stop, Subject, block_on,
 };
-use norfat::{Config, Error};
+use norfat::{Config, Error, WritePolicy};
 
 use super::blob::Blob;
 use super::flavor::{Either, Flavor};
 use super::runner::{Outcome, Target};
 use model::{Model, View};
 
-pub const TARGET: Target = Target { name: "norfat", rows: MATRIX.len(), quota: 120_000, run };
+pub const TARGET: Target = Target { name: "norfat", rows: MATRIX.len(), quota: 60_000, run };
 
 /// Read size, word size, erase size, block size and blocks.
 const MATRIX: &[(u32, u32, u32, u32, u32)] = &[
@@ -41,6 +44,9 @@ const MATRIX: &[(u32, u32, u32, u32, u32)] = &[
     (1, 32, 512, 512, 32),
     (1, 32, 2048, 2048, 10),
     (1, 1, 4096, 4096, 8),
+    (1, 4, 512, 512, 128),
+    (1, 2, 4096, 4096, 32),
+    (1, 1, 512, 512, 200),
 ];
 
 pub const ON_CHIP: Target = Target { name: "norfat-spi", rows: 2, quota: 1_000, run: run_on_chip };
@@ -49,25 +55,60 @@ fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
     let flavor = Flavor::of_case(case, ON_CHIP.rows);
     let harness =
         Harness::strict(rng.u64()).with_warm_up(rng.below(40)).with_steps(3).with_tears(1);
-    let fs = Fs { flavor, flash: FlashConfig::new(10 * 4096), block_size: 4096, names: 4 };
+    let fs = Fs {
+        flavor,
+        flash: FlashConfig::new(10 * 4096),
+        block_size: 4096,
+        blocks: 10,
+        start: 0,
+        names: 4,
+        policy: WritePolicy::TrustBlank,
+        first_generation: None,
+        focus: Focus::AllFaults,
+    };
     Outcome::on_chip(harness, &fs, rng.u64())
 }
 
 fn run(case: u64, rng: &mut Rng) -> Outcome {
     let (read, word, erase, block_size, blocks) = MATRIX[case as usize % MATRIX.len()];
+    let focus = if case % 4 == 1 { Focus::CutsInSwaps } else { Focus::AllFaults };
+    let start = erase * [0, 0, 1, 3][rng.below(4)];
     let fs = Fs {
         flavor: Flavor::of_case(case, MATRIX.len()),
-        flash: FlashConfig::new(block_size * blocks)
+        flash: FlashConfig::new(block_size * blocks + 2 * start)
             .with_read_size(read)
             .with_word_size(word)
             .with_erase_size(erase)
             .with_aligned_buffers(true),
         block_size,
+        blocks,
+        start,
+        focus,
         names: 2 << rng.below(4),
+        policy: if case % 3 == 2 || case % 8 == 1 {
+            WritePolicy::EraseFirst
+        } else {
+            WritePolicy::TrustBlank
+        },
+        first_generation: rng.one_in(3).then(|| u32::MAX - rng.below(4) as u32),
     };
     // The long warm-ups reach the levelling passes.
     let warm_up = [0, rng.below(60), rng.below(60), rng.below(1500)][rng.below(4)];
-    Outcome::of(Harness::strict(rng.u64()).with_warm_up(warm_up).with_steps(16).with_tears(2), &fs)
+    let harness = Harness::strict(rng.u64()).with_warm_up(warm_up);
+    let harness = match focus {
+        Focus::AllFaults => harness.with_steps(8).with_tears(2),
+        Focus::CutsInSwaps => harness.with_steps(3).with_tears(60).with_pairs(20),
+    };
+    Outcome::of(harness, &fs)
+}
+
+/// What a case spends its trials on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Focus {
+    AllFaults,
+    /// Many tears of a few operations that swap the table. Some bugs need a weak header and then
+    /// a torn erase of one certain head, which is rare among all faults and all operations.
+    CutsInSwaps,
 }
 
 /// A change to files, whose names are numbered.
@@ -78,6 +119,8 @@ pub enum Edit {
     /// Through a writer.
     Create(u8, Blob),
     Append(u8, Blob),
+    /// An append by a writer that has synced before, and that writes more and is then dropped.
+    AppendBetweenSyncs(u8, Blob),
     Rename(u8, u8),
     Remove(u8),
 }
@@ -92,7 +135,8 @@ pub enum Op {
     UnderReader(u8, Edit),
     /// Stages exactly the reported free size, and drops it.
     StageFree,
-    Maintain,
+    /// Up to this many steps.
+    Maintain(u8),
     Wipe,
     Seal,
 }
@@ -112,7 +156,14 @@ pub struct Fs {
     flavor: Flavor,
     flash: FlashConfig,
     block_size: u32,
+    blocks: u32,
+    /// Where the partition starts. As much of the device follows it.
+    start: u32,
+    focus: Focus,
     names: usize,
+    policy: WritePolicy,
+    /// If set, the device comes with an empty volume of this generation.
+    first_generation: Option<u32>,
 }
 
 /// Sizes from the format page, worked out apart from the store's own code.
@@ -127,9 +178,16 @@ impl Fs {
         (blob.len() as u64).wrapping_pow(blob.len() as u32 % 7)
     }
 
+    fn slots(&self) -> u32 {
+        match self.blocks {
+            ..32 => 2,
+            32..128 => 3,
+            _ => 4,
+        }
+    }
+
     fn pool(&self) -> u32 {
-        let blocks = self.flash.geometry().capacity / self.block_size;
-        blocks - if blocks < 32 { 4 } else { 6 }
+        self.blocks - 2 * self.slots()
     }
 
     fn blocks_for(&self, len: usize) -> u32 {
@@ -144,8 +202,42 @@ impl Fs {
     }
 
     fn reserve(&self, records: u32) -> u32 {
-        let table = 260 + 2 * self.flash.geometry().word_size + records + records.max(256);
-        1 + 4 * (table.div_ceil(self.block_size) - 1)
+        let journal = records.max(256).max(self.blocks * self.block_size / 256);
+        let table = 260 + 2 * self.flash.geometry().word_size + records + journal;
+        let spare = if self.blocks < 128 { 1 } else { 2 };
+        spare + 4 * (table.div_ceil(self.block_size) - 1)
+    }
+}
+
+impl Fs {
+    fn range(&self) -> Range<u32> {
+        self.start..self.start + self.blocks * self.block_size
+    }
+
+    fn memory(&self) -> Vec<u8> {
+        vec![0xA5; 2 * self.blocks as usize + 304]
+    }
+
+    fn with_policy(&self, store: <Self as Subject>::Store) -> <Self as Subject>::Store {
+        match &store {
+            Either::Blocking(fs) => fs.set_write_policy(self.policy),
+            Either::Async(fs) => fs.set_write_policy(self.policy),
+        }
+        store
+    }
+
+    /// Gives the first table of a new volume another generation, and the stamp to match.
+    fn set_generation(&self, flash: &SimFlash, generation: u32) {
+        for head in [self.start, self.start + self.block_size] {
+            let mut header = flash.image()[head as usize..][..24].to_vec();
+            header[12..16].copy_from_slice(&generation.to_le_bytes());
+            let crc = Crc32c::of(&header).value();
+            header.extend(crc.to_le_bytes());
+            flash.load(head, &header);
+            if head == self.start {
+                flash.load(head + 32, &(crc & !1).to_le_bytes());
+            }
+        }
     }
 
     fn edit(&self, model: &Model, rng: &mut Rng) -> Edit {
@@ -164,7 +256,8 @@ impl Fs {
         match rng.below(16) {
             0..=5 => Edit::Write(name, Blob::new(len, rng)),
             6..=7 => Edit::Create(name, Blob::new(len, rng)),
-            8..=11 => Edit::Append(name % 3, Blob::new(len.max(1), rng)),
+            8..=10 => Edit::Append(name % 3, Blob::new(len.max(1), rng)),
+            11 => Edit::AppendBetweenSyncs(name % 3, Blob::new(len.max(1), rng)),
             12 => Edit::Rename(existing, name),
             _ => Edit::Remove(existing),
         }
@@ -173,8 +266,14 @@ impl Fs {
     /// A writer reads the file as it is when opened, so only the first edit appends or streams.
     fn edits(&self, model: &Model, rng: &mut Rng) -> Vec<Edit> {
         let mut edits: Vec<Edit> = (0..rng.within(1..=4)).map(|_| self.edit(model, rng)).collect();
+        if let Edit::AppendBetweenSyncs(name, blob) = edits[0] {
+            edits[0] = Edit::Append(name, blob);
+        }
         for edit in &mut edits[1..] {
-            if let Edit::Append(name, blob) | Edit::Create(name, blob) = *edit {
+            if let Edit::Append(name, blob)
+            | Edit::AppendBetweenSyncs(name, blob)
+            | Edit::Create(name, blob) = *edit
+            {
                 *edit = Edit::Write(name, blob);
             }
         }
@@ -192,8 +291,6 @@ fn stop(error: Error<SimError>) -> Stop {
     }
 }
 
-const MEMORY: usize = 400;
-
 impl Subject for Fs {
     type Device = SimFlash;
     type Store = Either<blocking::api::Volume, asynch::api::Volume>;
@@ -202,30 +299,43 @@ impl Subject for Fs {
     type View = View;
 
     fn device(&self) -> SimFlash {
-        SimFlash::new(self.flash).expect("the matrix holds valid geometries")
+        let flash = SimFlash::new(self.flash).expect("the matrix holds valid geometries");
+        flash.confine(self.range()).expect("the partition is whole sectors");
+        if let Some(generation) = self.first_generation {
+            self.format(flash.clone()).expect("a new device can be formatted");
+            self.set_generation(&flash, generation);
+        }
+        flash
     }
 
     fn faults(&self) -> Vec<Fault> {
-        super::flash_faults(&self.flash)
+        let mut faults = match self.focus {
+            Focus::AllFaults => super::flash_faults(&self.flash),
+            Focus::CutsInSwaps => vec![Fault::WeakBits, Fault::TornErase, Fault::AimedRot],
+        };
+        faults.extend((self.policy == WritePolicy::EraseFirst).then_some(Fault::FaintTear));
+        faults
     }
 
     fn format(&self, flash: SimFlash) -> Result<Self::Store, Stop> {
         let config = Config::new().with_block_size(self.block_size);
         open!(self.flavor, norfat, |api, hal| api::NorFat::format(
             hal::Ecc::new(flash, SimError::is_ecc),
-            ..,
+            self.range(),
             config,
-            vec![0xA5; MEMORY]
+            self.memory()
         ))
+        .map(|store| self.with_policy(store))
         .map_err(stop)
     }
 
     fn mount(&self, flash: SimFlash) -> Result<Self::Store, Stop> {
         open!(self.flavor, norfat, |api, hal| api::NorFat::mount(
             hal::Ecc::new(flash, SimError::is_ecc),
-            ..,
-            vec![0xA5; MEMORY]
+            self.range(),
+            self.memory()
         ))
+        .map(|store| self.with_policy(store))
         .map_err(stop)
     }
 
@@ -251,10 +361,11 @@ impl Subject for Fs {
     fn generate(&self, model: &Model, rng: &mut Rng) -> Op {
         // The scenario's model cannot know which writes the volume will refuse, so it is only a guide.
         match rng.below(100) {
+            50.. if self.focus == Focus::CutsInSwaps => Op::Seal,
             0 => Op::Wipe,
-            1 => Op::Seal,
-            2..=3 => Op::StageFree,
-            4..=13 => Op::Maintain,
+            1..=2 => Op::Seal,
+            3 => Op::StageFree,
+            4..=13 => Op::Maintain(1 << rng.below(3)),
             14..=17 => Op::Abandon(self.edits(model, rng)),
             18..=27 => Op::Transaction(self.edits(model, rng)),
             28..=35 => Op::UnderReader(rng.below(self.names.min(3)) as u8, self.edit(model, rng)),
@@ -274,8 +385,24 @@ impl Subject for Fs {
         model.may_refuse(self, op)
     }
 
-    fn note_fault(&self, model: &mut Model, _: &Op, fault: Fault) {
-        model.note_fault(fault);
+    fn note_fault(&self, model: &mut Model, op: &Op, fault: Fault) {
+        model.note_fault(Some(op), fault);
+    }
+
+    fn note_fault_in_open(&self, model: &mut Model, fault: Fault) {
+        model.note_fault(None, fault);
+    }
+
+    fn formats_atomically(&self) -> bool {
+        true
+    }
+
+    fn after_format(&self, model: &Model) -> Model {
+        model.formatted()
+    }
+
+    fn may_wear_out(&self, model: &Model, op: &Op, bad_sectors: u32) -> bool {
+        model.may_wear_out(self, op, bad_sectors)
     }
 
     fn salvage(&self, model: &Model, seen: Result<&View, &Stop>) -> Result<Option<Model>, String> {

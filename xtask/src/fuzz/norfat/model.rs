@@ -13,6 +13,8 @@ pub struct Model {
     /// By the number of their name.
     pub files: BTreeMap<u8, File>,
     worn_blocks: u32,
+    /// The operations since the last acknowledged one in which a write did not stick.
+    unstuck: Vec<Op>,
 }
 
 #[derive(Clone)]
@@ -38,7 +40,7 @@ impl Model {
                     File { data: blob.bytes().into(), timestamp: Fs::time(blob), damaged: false },
                 );
             }
-            Edit::Append(name, blob) => {
+            Edit::Append(name, blob) | Edit::AppendBetweenSyncs(name, blob) => {
                 let old = self.files.get(name);
                 let data = [old.map_or(&[][..], |old| &old.data), &blob.bytes()].concat().into();
                 self.files.insert(
@@ -66,12 +68,17 @@ impl Model {
 
     pub fn update(&mut self, op: &Op) {
         if let (Some(model), false) = (self.after(op), matches!(op, Op::Abandon(_))) {
-            *self = model;
+            *self = Self { unstuck: Vec::new(), ..model };
         }
     }
 
-    pub fn note_fault(&mut self, fault: Fault) {
-        self.worn_blocks += u32::from(fault == Fault::WornSector);
+    pub fn formatted(&self) -> Self {
+        Self { worn_blocks: self.worn_blocks, ..Self::default() }
+    }
+
+    pub fn note_fault(&mut self, op: Option<&Op>, fault: Fault) {
+        self.worn_blocks += u32::from(fault.ruins_a_sector());
+        self.unstuck.extend(op.filter(|_| fault.is_silent() || fault.ruins_a_sector()).cloned());
     }
 
     /// The blocks that stay free even if no two files share one, with `more` bytes of records.
@@ -85,7 +92,8 @@ impl Model {
             )
     }
 
-    pub fn may_refuse(&self, fs: &Fs, op: &Op) -> bool {
+    /// At most the blocks and the bytes of records that `op` takes.
+    fn need(&self, fs: &Fs, op: &Op) -> (i64, u32) {
         let (mut blocks, mut records) = (0, 0);
         for edit in op.edits() {
             match edit {
@@ -95,11 +103,31 @@ impl Model {
                         fs.blocks_for(blob.len()) + 2 * u32::from(!matches!(edit, Edit::Write(..)));
                     records += fs.records_for(*name, blob.len());
                 }
+                // It writes the whole file anew.
+                Edit::AppendBetweenSyncs(name, blob) => {
+                    let len = self.files.get(name).map_or(0, |file| file.data.len()) + blob.len();
+                    blocks += fs.blocks_for(len) + 2;
+                    records += fs.records_for(*name, len);
+                }
                 Edit::Rename(_, to) => records += fs.records_for(*to, 0),
                 Edit::Remove(_) => {}
             }
         }
-        self.after(op).is_none() || records > 0 && self.least_free(fs, records) < blocks.into()
+        (blocks.into(), records)
+    }
+
+    pub fn may_refuse(&self, fs: &Fs, op: &Op) -> bool {
+        let (blocks, records) = self.need(fs, op);
+        self.after(op).is_none() || records > 0 && self.least_free(fs, records) < blocks
+    }
+
+    /// A swap needs a sound slot beside the current one, and the reserve must not have worn out.
+    /// `wipe` reports any block that it cannot erase.
+    pub fn may_wear_out(&self, fs: &Fs, op: &Op, bad_sectors: u32) -> bool {
+        let (blocks, records) = self.need(fs, op);
+        matches!(op, Op::Wipe)
+            || bad_sectors + 2 > fs.slots()
+            || self.least_free(fs, records) < blocks
     }
 
     pub fn compare(&self, fs: &Fs, view: &View) -> Result<(), String> {
@@ -116,6 +144,9 @@ impl Model {
                 ));
             }
         }
+        if view.stats.blocks_retired > self.worn_blocks {
+            return Err(format!("{} blocks are retired", view.stats.blocks_retired));
+        }
         let longest_name = fs.records_for(Fs::LONGEST_NAME, (fs.pool() * fs.block_size) as usize);
         let least = self.least_free(fs, longest_name) * i64::from(fs.block_size / 512 * 508);
         if i64::from(view.stats.free) < least {
@@ -124,8 +155,20 @@ impl Model {
         Ok(())
     }
 
-    /// One flipped bit may damage one file.
+    /// One flipped bit may damage one file. Or it may commit, whole, a write that stuck in copy A
+    /// of the table and failed in copy B, if no write has been acknowledged since.
     pub fn salvage(&self, fs: &Fs, view: &View) -> Result<Self, String> {
+        self.with_one_damaged_file(fs, view).or_else(|complaint| {
+            let mut outcomes = self.unstuck.iter().map(|op| {
+                let mut model = self.clone();
+                model.update(op);
+                model
+            });
+            outcomes.find(|model| model.compare(fs, view).is_ok()).ok_or(complaint)
+        })
+    }
+
+    fn with_one_damaged_file(&self, fs: &Fs, view: &View) -> Result<Self, String> {
         let mut model = self.clone();
         let damaged = view.files.iter().find(|(_, (data, _))| data.is_none());
         if let Some(file) = damaged.and_then(|(name, _)| model.files.get_mut(name)) {
