@@ -1,9 +1,13 @@
 //! norfat.
 
+use nor_sim::Rng;
+use norfat::Config;
+use norfat::blocking::NorFat;
+
 use super::journal::appends;
 use super::{Job, MIB_4, Values, varied, with_tenfold, worst_write};
-use crate::contenders::{Ekv, Fat, Get, Littlefs, Put, Reboot, SsMap};
-use crate::measure::{Run, content};
+use crate::contenders::{Ekv, Fat, Get, Littlefs, Put, Reboot, SsMap, w25q};
+use crate::measure::{Run, content, ms};
 use crate::report::{Row, Target};
 
 type Peer = Littlefs<1024>;
@@ -87,6 +91,35 @@ fn worst<C: Put>(store: C) -> (f64, u64) {
     Run::wrapped(store, &put).worst(&put)
 }
 
+/// The longest step in ms, while `files` files of 32 to 128 bytes are replaced at random. The run
+/// goes round the volume twice, so it has table swaps and sweeps in it.
+fn longest_maintain_step(files: u16) -> f64 {
+    let (flash, mut rng, config) = (w25q(MIB_4), Rng::new(1), Config::new());
+    let memory = vec![0; config.memory(MIB_4, 4096, files)];
+    let fs = NorFat::format(flash.clone(), .., config, memory).unwrap();
+    let (files, mut longest) = (usize::from(files), 0.0f64);
+    for n in 0..100_000 {
+        let key = if n < files { n } else { rng.below(files) };
+        fs.write(&format!("file{key}"), &content(n, rng.within(32..=128))).unwrap();
+        let mut has_more = true;
+        while has_more {
+            let before = flash.counters();
+            has_more = fs.maintain().unwrap();
+            longest = longest.max(ms((flash.counters() - before).time));
+        }
+    }
+    longest
+}
+
+fn maintain_steps() -> Vec<Row> {
+    let row = |(files, count)| {
+        let name = format!("longest `maintain` step, at {count} files");
+        let peers = [("one erase", 45.0)];
+        Row::new(name, "ms", longest_maintain_step(files), &peers, Target::AtMost(100.0))
+    };
+    [(100, "100"), (300, "300"), (1000, "1,000")].map(row).into()
+}
+
 pub fn jobs() -> Vec<Job<'static>> {
     let job = |keys, len, size, targets| {
         Job::new("norfat", move || files(Values { keys, len }, size, targets))
@@ -98,6 +131,7 @@ pub fn jobs() -> Vec<Job<'static>> {
         job(8, 100 * 1024, "100 KiB", [Some(1.0), Some(1.0), None]),
         Job::new("norfat", journal),
         Job::new("norfat", wear),
+        Job::new("norfat", maintain_steps),
         Job::new("norfat", || worst_write(worst(Fat::new(MIB_4)), "littlefs", worst(Peer::new()))),
     ]
 }
