@@ -229,6 +229,9 @@ fn erase_first_programs_only_sectors_that_this_boot_erased() {
         let fs = reboot(&flash);
         fs.set_write_policy(WritePolicy::EraseFirst);
         let (image, wear) = (flash.image(), flash.wear());
+        if n % 3 == 0 {
+            fs.write("small", &noise(n, 30)).unwrap();
+        }
         append(&fs, "log", &noise(n, 30)).unwrap();
         fs.write("small", &noise(n, 30)).unwrap();
         while n % 2 == 0 && fs.maintain().unwrap() {}

@@ -30,7 +30,7 @@ use super::flavor::{Either, Flavor};
 use super::runner::{Outcome, Target};
 use model::{Model, View};
 
-pub const TARGET: Target = Target { name: "norfat", rows: MATRIX.len(), quota: 60_000, run };
+pub const TARGET: Target = Target { name: "norfat", rows: MATRIX.len(), quota: 90_000, run };
 
 /// Read size, word size, erase size, block size and blocks.
 const MATRIX: &[(u32, u32, u32, u32, u32)] = &[
@@ -71,7 +71,11 @@ fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
 
 fn run(case: u64, rng: &mut Rng) -> Outcome {
     let (read, word, erase, block_size, blocks) = MATRIX[case as usize % MATRIX.len()];
-    let focus = if case % 4 == 1 { Focus::CutsInSwaps } else { Focus::AllFaults };
+    let focus = match case % 8 {
+        1 | 5 => Focus::CutsInSwaps,
+        3 if case % 16 == 3 => Focus::CutsInAppends,
+        _ => Focus::AllFaults,
+    };
     let start = erase * [0, 0, 1, 3][rng.below(4)];
     let fs = Fs {
         flavor: Flavor::of_case(case, MATRIX.len()),
@@ -85,7 +89,7 @@ fn run(case: u64, rng: &mut Rng) -> Outcome {
         start,
         focus,
         names: 2 << rng.below(4),
-        policy: if case % 3 == 2 || case % 8 == 1 {
+        policy: if case % 3 == 2 || matches!(case % 16, 1 | 3 | 9) {
             WritePolicy::EraseFirst
         } else {
             WritePolicy::TrustBlank
@@ -98,6 +102,7 @@ fn run(case: u64, rng: &mut Rng) -> Outcome {
     let harness = match focus {
         Focus::AllFaults => harness.with_steps(8).with_tears(2),
         Focus::CutsInSwaps => harness.with_steps(3).with_tears(60).with_pairs(20),
+        Focus::CutsInAppends => harness.with_steps(8).with_tears(12).with_pairs(4),
     };
     Outcome::of(harness, &fs)
 }
@@ -109,6 +114,8 @@ enum Focus {
     /// Many tears of a few operations that swap the table. Some bugs need a weak header and then
     /// a torn erase of one certain head, which is rare among all faults and all operations.
     CutsInSwaps,
+    /// Short appends to two files, so that later ones land on what a cut has left.
+    CutsInAppends,
 }
 
 /// A change to files, whose names are numbered.
@@ -311,7 +318,9 @@ impl Subject for Fs {
     fn faults(&self) -> Vec<Fault> {
         let mut faults = match self.focus {
             Focus::AllFaults => super::flash_faults(&self.flash),
-            Focus::CutsInSwaps => vec![Fault::WeakBits, Fault::TornErase, Fault::AimedRot],
+            Focus::CutsInSwaps | Focus::CutsInAppends => {
+                vec![Fault::WeakBits, Fault::TornErase, Fault::AimedRot]
+            }
         };
         faults.extend((self.policy == WritePolicy::EraseFirst).then_some(Fault::FaintTear));
         faults
@@ -362,6 +371,9 @@ impl Subject for Fs {
         // The scenario's model cannot know which writes the volume will refuse, so it is only a guide.
         match rng.below(100) {
             50.. if self.focus == Focus::CutsInSwaps => Op::Seal,
+            20.. if self.focus == Focus::CutsInAppends => {
+                Op::Single(Edit::Append(rng.below(2) as u8, Blob::new(rng.within(1..=40), rng)))
+            }
             0 => Op::Wipe,
             1..=2 => Op::Seal,
             3 => Op::StageFree,
