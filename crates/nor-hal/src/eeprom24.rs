@@ -110,7 +110,12 @@ impl Part {
 
     /// The bits of the bus address that select the block of `address`.
     pub(crate) fn block_bits(&self, address: u32) -> u32 {
-        (address / self.block_size()) << self.block_shift
+        self.block_of(address) << self.block_shift
+    }
+
+    /// The number of the block that holds `address`.
+    pub(crate) fn block_of(&self, address: u32) -> u32 {
+        address >> (8 * self.address_bytes())
     }
 
     /// Whether the rules hold, for a chip whose first block is at `bus_address`.

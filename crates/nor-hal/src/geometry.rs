@@ -2,8 +2,7 @@
 
 use core::ops::{Bound, Range, RangeBounds};
 
-/// The largest read size and word size that the stores support, in bytes.
-pub const MAX_WORD: usize = 32;
+use crate::for_stores::{MAX_WORD, bytes};
 
 /// The sizes of a flash device, in bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -88,7 +87,7 @@ impl Geometry {
 
 /// How many of `len` bytes at `address` lie before the next multiple of `unit`.
 pub(crate) fn before_edge(address: u32, len: usize, unit: u32) -> usize {
-    usize::try_from(unit - address % unit).map_or(len, |room| room.min(len))
+    usize::try_from(unit - bytes::remainder(address, unit)).map_or(len, |room| room.min(len))
 }
 
 /// Whether `len` bytes at `address` lie within `capacity`.

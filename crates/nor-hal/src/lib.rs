@@ -1,23 +1,28 @@
-//! What the norkit stores share: partitions, aligned and verified I/O, the ECC and watchdog
-//! adapters, and checksums. And the ways to a chip: drivers for [SPI NOR](spi_nor) and
-//! [24Cxx EEPROM](eeprom24) on `embedded-hal` 1.0, and Linux's devices with the feature `mtd`.
+//! Connects a norkit store to a chip.
 //!
-//! [`blocking`] and `asynch` hold the same items, compiled from one source.
+//! | To | Use |
+//! |---|---|
+//! | Drive an SPI NOR flash | [`SpiNor`](blocking::SpiNor), with the settings in [`spi_nor`] |
+//! | Drive a 24Cxx EEPROM | [`Eeprom24`](blocking::Eeprom24), with the parts in [`eeprom24`] |
+//! | Use `/dev/mtdN` on Linux | The module `mtd`, with the feature of that name |
+//! | Put several stores on one chip | [`SharedFlash`](blocking::SharedFlash) |
+//! | Use flash with ECC, such as an STM32's | [`Ecc`](blocking::Ecc) |
+//! | Feed a watchdog during a long call | [`FeedWatchdog`](blocking::FeedWatchdog) |
+//! | Use one copy of a store's code for two chips | [`OneOf`] |
+//!
+//! [`blocking`] and `asynch` hold the same items, compiled from one source. What only the stores
+//! themselves need is in [`for_stores`].
 //!
 //! ```
-//! use nor_hal::blocking::{Region, SharedFlash};
+//! use embedded_storage::nor_flash::ReadNorFlash;
+//! use nor_hal::blocking::SharedFlash;
 //! # let chip = nor_sim::TypedFlash::<1, 1, 4096>::blank(64 * 1024)?;
 //!
-//! // Two users of one chip, neither able to touch the other's sectors.
+//! // Give each partition to a store. Neither can touch the other's sectors.
 //! let chip = SharedFlash::new(chip);
-//! let mut settings = Region::new(chip.partition(0..8192)?, ..)?;
-//! let _journal = chip.partition(8192..65536)?;
-//!
-//! settings.erase(0..4096)?;
-//! settings.write(0, b"any length, read back")?;
-//! let mut word = [0; 6];
-//! settings.read(4, &mut word)?;
-//! assert_eq!(&word, b"length");
+//! let settings = chip.partition(0..8192)?;
+//! let journal = chip.partition(8192..)?;
+//! assert_eq!((settings.capacity(), journal.capacity()), (8192, 57344));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 #![no_std]
@@ -26,23 +31,25 @@
 #[cfg(all(feature = "mtd", any(unix, windows)))]
 extern crate std;
 
-mod aligned;
-mod checksum;
 mod error;
 mod geometry;
+mod one_of;
 mod policy;
-mod sector_errors;
+mod try_lock;
 
 #[cfg(feature = "async")]
 pub mod asynch;
 pub mod blocking;
 pub mod eeprom24;
+pub mod for_stores;
 #[cfg(all(feature = "mtd", any(unix, windows)))]
 pub mod mtd;
 pub mod spi_nor;
 
-pub use aligned::{Aligned, ERASED, is_erased};
-pub use checksum::{Crc16, Crc32c};
-pub use error::{IoError, PartitionError, stuck};
-pub use geometry::{EepromGeometry, Geometry, GeometryError, MAX_WORD};
+pub use error::PartitionError;
+pub use geometry::{EepromGeometry, Geometry, GeometryError};
+pub use one_of::OneOf;
 pub use policy::WritePolicy;
+
+#[doc(hidden)]
+pub use for_stores::{Aligned, Crc16, Crc32c, ERASED, IoError, MAX_WORD, is_erased, stuck};

@@ -1,7 +1,7 @@
 //! Protection against one read that returns `Ok` with the wrong bytes.
 
 use super::flavor;
-use crate::Aligned;
+use crate::for_stores::{Aligned, bytes};
 
 /// How many bytes are compared at a time.
 const PIECE: usize = 32;
@@ -39,11 +39,13 @@ pub async fn confirm<S: ReadAt>(
 ) -> Result<bool, S::Error> {
     let (mut second, mut third) = (Aligned([0; PIECE]), Aligned([0; PIECE]));
     let mut changed = false;
-    for first in bytes.chunks_mut(PIECE) {
-        let len = first.len().min(PIECE);
-        source.read_at(address, &mut second[..len]).await?;
-        if !first.iter().eq(&second[..len]) {
-            source.read_at(address, &mut third[..len]).await?;
+    let mut rest = bytes;
+    while !rest.is_empty() {
+        let first;
+        (first, rest) = bytes::split_mut(rest, PIECE);
+        source.read_at(address, bytes::front_mut(&mut second.0, first.len())).await?;
+        if !second.0.starts_with(first) {
+            source.read_at(address, bytes::front_mut(&mut third.0, first.len())).await?;
             for ((first, second), third) in first.iter_mut().zip(&second.0).zip(&third.0) {
                 let outvoted = (*first ^ second) & (*first ^ third);
                 *first ^= outvoted;

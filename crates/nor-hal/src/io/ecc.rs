@@ -1,7 +1,9 @@
 //! The adapter for flash that answers a torn word with a read error.
 
 use super::{Flash, flavor};
-use crate::{Aligned, Geometry, MAX_WORD};
+use crate::Geometry;
+use crate::for_stores::{Aligned, MAX_WORD, bytes};
+use crate::geometry::before_edge;
 
 /// Neither erased nor zero, so that a store takes the word for a torn write.
 const JUNK: u8 = 0x5A;
@@ -44,18 +46,18 @@ impl<F: Flash> Flash for Ecc<F> {
         }
         let geometry = self.geometry();
         let unit = geometry.word_size.max(geometry.read_size).clamp(1, MAX_WORD as u32);
-        let mut word = Aligned::<MAX_WORD>::erased();
+        let mut buffer = Aligned::<MAX_WORD>::erased();
         let (mut address, mut rest) = (address, bytes);
         while !rest.is_empty() {
-            let len = rest.len().min((unit - address % unit) as usize);
-            let (piece, tail) = rest.split_at_mut(len);
-            match self.flash.read_aligned(address, &mut word[..len]).await {
-                Ok(()) => piece.copy_from_slice(&word[..len]),
+            let len = before_edge(address, rest.len(), unit);
+            let (piece, later) = bytes::split_mut(rest, len);
+            let word = bytes::front_mut(&mut buffer.0, len);
+            match self.flash.read_aligned(address, word).await {
+                Ok(()) => _ = bytes::copy(piece, word),
                 Err(error) if (self.is_ecc_fault)(&error) => piece.fill(JUNK),
                 Err(error) => return Err(error),
             }
-            address = address.wrapping_add(len as u32);
-            rest = tail;
+            (address, rest) = (address.wrapping_add(len as u32), later);
         }
         Ok(())
     }

@@ -1,15 +1,25 @@
 //! The 24Cxx driver.
 
+use super::compare::compare;
+use super::confirm::ReadAt;
 use super::hal::delay::DelayNs;
 use super::hal::i2c::{self, Error as _, ErrorKind, I2c, NoAcknowledgeSource};
-use super::patience::Patience;
+use super::poll_timeout::PollTimeout;
 use super::storage::{ReadStorage, Storage};
 use super::{Eeprom, flavor};
 use crate::EepromGeometry;
 use crate::eeprom24::{Error, MAX_PAGE, Part};
+use crate::for_stores::{Expected, Recheck, bytes};
 use crate::geometry::{before_edge, fits};
 
 type Outcome<I, T = ()> = Result<T, Error<<I as i2c::ErrorType>::Error>>;
+
+/// When a write is read back.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Verify {
+    Always,
+    IfNeverBusy,
+}
 
 /// A 24Cxx EEPROM on an I²C bus, as an [`Eeprom`] and as a `Storage`.
 ///
@@ -47,7 +57,7 @@ impl<I: I2c, D: DelayNs> Eeprom24<I, D> {
             return Err(Error::Unsupported);
         }
         let mut eeprom = Self { i2c, delay, part, bus_address, writing: None };
-        for block in 0..part.geometry().capacity.div_ceil(part.block_size()) {
+        for block in 0..=part.block_of(part.geometry().capacity - 1) {
             eeprom.transfer(block * part.block_size(), &[], &mut [0]).await?;
         }
         Ok(eeprom)
@@ -75,22 +85,22 @@ impl<I: I2c, D: DelayNs> Eeprom24<I, D> {
         let device = self.bus_address | self.part.block_bits(address) as u8;
         // One buffer, since some HALs put a start condition between two writes.
         let mut buffer = [0; 2 + MAX_PAGE];
-        buffer[..2].copy_from_slice(&(address as u16).to_be_bytes());
-        buffer[2..2 + data.len()].copy_from_slice(data);
-        let message = &buffer[2 - self.part.address_bytes()..2 + data.len()];
-        let mut patience = Patience::new(self.part.write_max_us());
+        [buffer[0], buffer[1]] = (address as u16).to_be_bytes();
+        let len = 2 + bytes::copy(bytes::after_mut(&mut buffer, 2), data);
+        let message = bytes::after(bytes::front(&buffer, len), 2 - self.part.address_bytes());
+        let mut timeout = PollTimeout::new(self.part.write_max_us());
         loop {
             let result = if data.is_empty() {
                 self.i2c.write_read(device, message, found).await
             } else {
                 self.i2c.write(device, message).await
             };
-            let Err(error) = result else { return Ok(patience.waited_us() > 0) };
+            let Err(error) = result else { return Ok(timeout.waited_us() > 0) };
             match error.kind() {
                 ErrorKind::NoAcknowledge(NoAcknowledgeSource::Data) if !data.is_empty() => {
                     return Err(Error::Protected);
                 }
-                ErrorKind::NoAcknowledge(_) if patience.pause(&mut self.delay).await => {}
+                ErrorKind::NoAcknowledge(_) if timeout.pause(&mut self.delay).await => {}
                 ErrorKind::NoAcknowledge(_) => return Err(Error::Absent),
                 _ => return Err(Error::Bus(error)),
             }
@@ -98,7 +108,7 @@ impl<I: I2c, D: DelayNs> Eeprom24<I, D> {
     }
 
     /// Waits for the write cycle, if one may be running, and tells whether one was.
-    async fn settle(&mut self) -> Outcome<I, bool> {
+    async fn wait_until_idle(&mut self) -> Outcome<I, bool> {
         let Some(address) = self.writing else { return Ok(false) };
         let was_busy = match self.transfer(address, &[], &mut [0]).await {
             Err(Error::Absent) => return Err(Error::Timeout),
@@ -108,23 +118,14 @@ impl<I: I2c, D: DelayNs> Eeprom24<I, D> {
         Ok(was_busy)
     }
 
-    async fn holds(&mut self, address: u32, expected: &[u8]) -> Outcome<I, bool> {
-        let mut buffer = [0; 32];
-        let mut address = address;
-        for piece in expected.chunks(buffer.len()) {
-            let found = &mut buffer[..piece.len()];
-            self.transfer(address, &[], found).await?;
-            if found != piece {
-                return Ok(false);
-            }
-            address += piece.len() as u32;
-        }
-        Ok(true)
+    async fn holds(&mut self, address: u32, data: &[u8]) -> Outcome<I, bool> {
+        let range = address..address + data.len() as u32;
+        compare::<32, _>(&mut ReadBack(self), range, Expected::Bytes(data), Recheck::Nothing).await
     }
 
     /// One write cycle, of `data` that lies within a page and is not empty.
-    async fn write_cycle(&mut self, address: u32, data: &[u8], verify: bool) -> Outcome<I> {
-        self.settle().await?;
+    async fn write_cycle(&mut self, address: u32, data: &[u8], verify: Verify) -> Outcome<I> {
+        self.wait_until_idle().await?;
         self.writing = Some(address);
         match self.transfer(address, data, &mut []).await {
             Err(Error::Absent) => {
@@ -136,11 +137,23 @@ impl<I: I2c, D: DelayNs> Eeprom24<I, D> {
             other => other?,
         };
         // Many protected chips acknowledge, drop the data, and are never busy.
-        let was_busy = self.settle().await?;
-        if (verify || !was_busy) && !self.holds(address, data).await? {
+        let was_busy = self.wait_until_idle().await?;
+        if (verify == Verify::Always || !was_busy) && !self.holds(address, data).await? {
             return Err(if was_busy { Error::Verify } else { Error::Protected });
         }
         Ok(())
+    }
+}
+
+/// The driver while it reads back one EEPROM page.
+struct ReadBack<'a, I, D>(&'a mut Eeprom24<I, D>);
+
+#[flavor(AFIT)]
+impl<I: I2c, D: DelayNs> ReadAt for ReadBack<'_, I, D> {
+    type Error = Error<I::Error>;
+
+    async fn read_at(&mut self, address: u32, bytes: &mut [u8]) -> Outcome<I> {
+        self.0.transfer(address, &[], bytes).await.map(drop)
     }
 }
 
@@ -154,14 +167,14 @@ impl<I: I2c, D: DelayNs> Eeprom for Eeprom24<I, D> {
 
     async fn read_bytes(&mut self, address: u32, bytes: &mut [u8]) -> Result<(), Self::Error> {
         self.check_bounds(address, bytes.len())?;
-        self.settle().await?;
+        self.wait_until_idle().await?;
         let (mut address, mut rest) = (address, bytes);
         while !rest.is_empty() {
-            let (piece, tail) =
-                rest.split_at_mut(before_edge(address, rest.len(), self.part.block_size()));
+            let len = before_edge(address, rest.len(), self.part.block_size());
+            let (piece, later) = bytes::split_mut(rest, len);
             self.transfer(address, &[], piece).await?;
             address += piece.len() as u32;
-            rest = tail;
+            rest = later;
         }
         Ok(())
     }
@@ -171,7 +184,11 @@ impl<I: I2c, D: DelayNs> Eeprom for Eeprom24<I, D> {
         if before_edge(address, bytes.len(), self.geometry().page_size) < bytes.len() {
             return Err(Error::CrossesPage);
         }
-        if bytes.is_empty() { Ok(()) } else { self.write_cycle(address, bytes, false).await }
+        if bytes.is_empty() {
+            Ok(())
+        } else {
+            self.write_cycle(address, bytes, Verify::IfNeverBusy).await
+        }
     }
 }
 
@@ -195,11 +212,11 @@ impl<I: I2c, D: DelayNs> Storage for Eeprom24<I, D> {
         let (mut address, mut rest) = (offset, bytes);
         while !rest.is_empty() {
             // A write wraps within its page.
-            let (piece, tail) =
-                rest.split_at(before_edge(address, rest.len(), self.geometry().page_size));
-            self.write_cycle(address, piece, true).await?;
+            let len = before_edge(address, rest.len(), self.geometry().page_size);
+            let (piece, later) = bytes::split(rest, len);
+            self.write_cycle(address, piece, Verify::Always).await?;
             address += piece.len() as u32;
-            rest = tail;
+            rest = later;
         }
         Ok(())
     }

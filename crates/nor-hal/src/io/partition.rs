@@ -1,24 +1,36 @@
 //! Several stores on one chip.
 
+use core::marker::PhantomData;
 use core::ops::{Range, RangeBounds};
 
 use super::traits::{ErrorType, MultiwriteNorFlash, NorFlash, ReadNorFlash};
-use super::{Lock, flavor};
+use super::{ChipMutex, DefaultMutex, flavor};
 use crate::{Geometry, GeometryError, PartitionError};
 
 /// A chip that hands out [`Partition`]s.
 ///
-/// It serves one thread or one executor, and is not `Sync`. Each access holds
-/// the chip for its own length only.
-pub struct SharedFlash<F> {
-    chip: Lock<F>,
+/// Each access holds the chip for its own length only. By default it serves one thread or one
+/// executor. To share the chip more widely, choose a mutex with [`with_mutex`](Self::with_mutex).
+pub struct SharedFlash<F, M = DefaultMutex<F>> {
+    chip: M,
     geometry: Geometry,
+    flash: PhantomData<fn() -> F>,
 }
 
 impl<F: NorFlash> SharedFlash<F> {
-    /// Takes over `flash`.
+    /// Takes over `flash`, for one thread or one executor.
     pub fn new(flash: F) -> Self {
-        Self { geometry: super::Flash::geometry(&flash), chip: Lock::new(flash) }
+        Self::with_mutex(flash)
+    }
+}
+
+impl<F: NorFlash, M: ChipMutex<F>> SharedFlash<F, M> {
+    /// Takes over `flash`, and keeps it in a mutex of the type `M`, as in
+    /// `SharedFlash::<_, Mutex<CriticalSectionRawMutex, _>>::with_mutex(flash)`.
+    /// If that mutex is `Sync`, the partitions are `Send`.
+    pub fn with_mutex(flash: F) -> Self {
+        let geometry = super::Flash::geometry(&flash);
+        Self { chip: M::new(flash), geometry, flash: PhantomData }
     }
 
     /// The sectors in `range`, as a flash of their own that starts at 0.
@@ -29,8 +41,8 @@ impl<F: NorFlash> SharedFlash<F> {
     pub fn partition(
         &self,
         range: impl RangeBounds<u32>,
-    ) -> Result<Partition<'_, F>, GeometryError> {
-        Ok(Partition { chip: &self.chip, range: self.geometry.sectors(range)? })
+    ) -> Result<Partition<'_, F, M>, GeometryError> {
+        Ok(Partition { chip: &self.chip, range: self.geometry.sectors(range)?, flash: PhantomData })
     }
 
     /// Gives the chip back.
@@ -40,12 +52,13 @@ impl<F: NorFlash> SharedFlash<F> {
 }
 
 /// Part of a [`SharedFlash`]. It is a `NorFlash`, so other crates can use it too.
-pub struct Partition<'a, F> {
-    chip: &'a Lock<F>,
+pub struct Partition<'a, F, M = DefaultMutex<F>> {
+    chip: &'a M,
     range: Range<u32>,
+    flash: PhantomData<fn() -> F>,
 }
 
-impl<F: NorFlash> Partition<'_, F> {
+impl<F: NorFlash, M: ChipMutex<F>> Partition<'_, F, M> {
     fn locate(&self, offset: u32, len: usize) -> Result<u32, PartitionError<F::Error>> {
         match (self.range.end - self.range.start).checked_sub(offset) {
             Some(room) if len <= room as usize => Ok(self.range.start + offset),
@@ -54,18 +67,18 @@ impl<F: NorFlash> Partition<'_, F> {
     }
 }
 
-impl<F: NorFlash> ErrorType for Partition<'_, F> {
+impl<F: NorFlash, M: ChipMutex<F>> ErrorType for Partition<'_, F, M> {
     type Error = PartitionError<F::Error>;
 }
 
 #[flavor(AFIT)]
-impl<F: NorFlash> ReadNorFlash for Partition<'_, F> {
+impl<F: NorFlash, M: ChipMutex<F>> ReadNorFlash for Partition<'_, F, M> {
     const READ_SIZE: usize = F::READ_SIZE;
 
     async fn read(&mut self, offset: u32, bytes: &mut [u8]) -> Result<(), Self::Error> {
         let address = self.locate(offset, bytes.len())?;
-        let mut chip = self.chip.acquire().await.ok_or(PartitionError::Busy)?;
-        chip.read(address, bytes).await.map_err(PartitionError::Device)
+        let result = with_chip!(self.chip, |chip| chip.read(address, bytes));
+        result.ok_or(PartitionError::Busy)?.map_err(PartitionError::Device)
     }
 
     fn capacity(&self) -> usize {
@@ -74,22 +87,22 @@ impl<F: NorFlash> ReadNorFlash for Partition<'_, F> {
 }
 
 #[flavor(AFIT)]
-impl<F: NorFlash> NorFlash for Partition<'_, F> {
+impl<F: NorFlash, M: ChipMutex<F>> NorFlash for Partition<'_, F, M> {
     const WRITE_SIZE: usize = F::WRITE_SIZE;
     const ERASE_SIZE: usize = F::ERASE_SIZE;
 
     async fn erase(&mut self, from: u32, to: u32) -> Result<(), Self::Error> {
         let len = to.checked_sub(from).ok_or(PartitionError::OutOfBounds)?;
         let address = self.locate(from, len as usize)?;
-        let mut chip = self.chip.acquire().await.ok_or(PartitionError::Busy)?;
-        chip.erase(address, address + len).await.map_err(PartitionError::Device)
+        let result = with_chip!(self.chip, |chip| chip.erase(address, address + len));
+        result.ok_or(PartitionError::Busy)?.map_err(PartitionError::Device)
     }
 
     async fn write(&mut self, offset: u32, bytes: &[u8]) -> Result<(), Self::Error> {
         let address = self.locate(offset, bytes.len())?;
-        let mut chip = self.chip.acquire().await.ok_or(PartitionError::Busy)?;
-        chip.write(address, bytes).await.map_err(PartitionError::Device)
+        let result = with_chip!(self.chip, |chip| chip.write(address, bytes));
+        result.ok_or(PartitionError::Busy)?.map_err(PartitionError::Device)
     }
 }
 
-impl<F: MultiwriteNorFlash> MultiwriteNorFlash for Partition<'_, F> {}
+impl<F: MultiwriteNorFlash, M: ChipMutex<F>> MultiwriteNorFlash for Partition<'_, F, M> {}

@@ -1,7 +1,8 @@
 //! Streams bytes into whole, verified words.
 
-use super::{Flash, Region, flavor};
-use crate::{Aligned, ERASED, IoError, MAX_WORD};
+use super::region::Region;
+use super::{Flash, flavor};
+use crate::for_stores::{Aligned, ERASED, IoError, MAX_WORD, bytes};
 
 /// Writes consecutive bytes through a buffer of `N`, a multiple of 32.
 ///
@@ -55,14 +56,13 @@ impl<const N: usize> Programmer<N> {
     ) -> Result<(), IoError<F::Error>> {
         let mut rest = bytes;
         while !rest.is_empty() {
-            let room = (self.chunk - self.offset % self.chunk) as usize - self.len;
-            let (piece, tail) = rest.split_at(room.min(rest.len()));
-            self.buffer[self.len..self.len + piece.len()].copy_from_slice(piece);
-            self.len += piece.len();
-            if piece.len() == room {
+            let chunk_len = (self.chunk - bytes::remainder(self.offset, self.chunk)) as usize;
+            let room = bytes::after_mut(bytes::front_mut(&mut self.buffer.0, chunk_len), self.len);
+            let len = bytes::copy(room, rest);
+            (self.len, rest) = (self.len + len, bytes::after(rest, len));
+            if self.len >= chunk_len {
                 self.flush(region).await?;
             }
-            rest = tail;
         }
         Ok(())
     }
@@ -72,8 +72,8 @@ impl<const N: usize> Programmer<N> {
     /// # Errors
     /// As [`push`](Self::push).
     pub async fn pad<F: Flash>(&mut self, region: &mut Region<F>) -> Result<(), IoError<F::Error>> {
-        let missing = self.position().wrapping_neg() % region.geometry().word_size;
-        self.push(region, &[ERASED; MAX_WORD][..missing as usize]).await
+        let missing = bytes::remainder(self.position().wrapping_neg(), region.geometry().word_size);
+        self.push(region, bytes::front(&[ERASED; MAX_WORD], missing as usize)).await
     }
 
     /// Pads to a word boundary and programs what is buffered.
@@ -84,11 +84,11 @@ impl<const N: usize> Programmer<N> {
         &mut self,
         region: &mut Region<F>,
     ) -> Result<(), IoError<F::Error>> {
-        let len = self.len.next_multiple_of(region.geometry().word_size as usize);
-        self.buffer[self.len..len].fill(ERASED);
+        let len = bytes::round_up(self.len as u32, region.geometry().word_size);
+        let words = bytes::front_mut(&mut self.buffer.0, len as usize);
+        bytes::after_mut(words, self.len).fill(ERASED);
         let offset = self.offset;
-        self.offset = offset.saturating_add(len as u32);
-        self.len = 0;
-        region.program(offset, &self.buffer[..len]).await
+        (self.offset, self.len) = (offset.saturating_add(len), 0);
+        region.program(offset, words).await
     }
 }

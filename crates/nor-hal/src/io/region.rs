@@ -2,10 +2,15 @@
 
 use core::ops::{Range, RangeBounds};
 
-use super::{Flash, Programmer, ReadAt, confirm, flavor};
-use crate::aligned::BUFFER_ALIGN;
-use crate::sector_errors::FailingSectors;
-use crate::{Aligned, ERASED, Geometry, GeometryError, IoError, MAX_WORD};
+use super::compare::{compare, contents};
+use super::confirm::{ReadAt, confirm};
+use super::{Flash, flavor};
+use crate::for_stores::{
+    Aligned, BUFFER_ALIGN, Contents, ERASED, Expected, FailingSectors, FormatNotice, IoError,
+    MAX_WORD, Recheck, bytes, is_erased, stuck,
+};
+use crate::geometry::before_edge;
+use crate::{Geometry, GeometryError};
 
 /// The stack buffer for short reads and for comparing.
 const BOUNCE: usize = 2 * MAX_WORD;
@@ -22,15 +27,6 @@ pub struct Region<F> {
     size: u32,
     /// `None` if every error of the driver is reported as it is.
     failing: Option<FailingSectors>,
-}
-
-/// What a search for programmed bytes does with a piece that reads blank.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum BlankPiece {
-    Confirm,
-    /// After an erase blank is what we expect, so a second read would only guard against a
-    /// failed erase and a bad read that hides it.
-    Accept,
 }
 
 /// A call that changes the flash, with the device's addresses.
@@ -94,22 +90,6 @@ impl<F: Flash> Region<F> {
         }
     }
 
-    /// As many of the `len` bytes at `offset` as one call to the driver brings into `bounce`.
-    async fn peek<'b>(
-        &mut self,
-        offset: u32,
-        len: usize,
-        bounce: &'b mut Aligned<BOUNCE>,
-    ) -> Result<&'b mut [u8], IoError<F::Error>> {
-        let address = self.locate(offset, len, 1)?;
-        let unit = self.flash.geometry().read_size as usize;
-        let lead = address as usize % unit;
-        let end = BOUNCE.min(lead + len);
-        let units = &mut bounce[..end.next_multiple_of(unit)];
-        self.flash.read_aligned(address - lead as u32, units).await.map_err(IoError::Device)?;
-        Ok(&mut bounce[lead..end])
-    }
-
     /// Fills `bytes` from `offset`, in at most three calls to the driver.
     ///
     /// Each byte is read once, so the result may be a bad read. Before acting on it, check it
@@ -118,30 +98,30 @@ impl<F: Flash> Region<F> {
     /// # Errors
     /// [`IoError::Device`] or [`IoError::OutOfRange`].
     pub async fn read(&mut self, offset: u32, bytes: &mut [u8]) -> Result<(), IoError<F::Error>> {
-        self.locate(offset, bytes.len(), 1)?;
-        let unit = self.flash.geometry().read_size as usize;
-        let mut bounce = Aligned::erased();
-        let (mut offset, mut rest) = (offset, bytes);
+        let mut address = self.locate(offset, bytes.len(), 1)?;
+        let unit = self.flash.geometry().read_size;
+        let mut bounce = Aligned::<BOUNCE>::erased();
+        let mut rest = bytes;
         while !rest.is_empty() {
-            let len = if (offset as usize).is_multiple_of(unit) && rest.len() > BOUNCE {
-                // Long reads go straight to the aligned part of the caller's buffer.
+            let lead = bytes::remainder(address, unit);
+            let len = if lead == 0 && rest.len() > BOUNCE {
+                // A long read goes straight to the aligned part of the caller's buffer.
                 let skew = rest.as_ptr().addr().wrapping_neg() % BUFFER_ALIGN;
-                let len = (rest.len() - skew) / unit * unit;
-                let units = &mut rest[skew..skew + len];
-                self.flash
-                    .read_aligned(self.start + offset, units)
-                    .await
-                    .map_err(IoError::Device)?;
+                let len = (rest.len() - skew) & (unit as usize).wrapping_neg();
+                let target = bytes::front_mut(rest, skew + len);
+                let units = bytes::after_mut(target, skew);
+                self.flash.read_aligned(address, units).await.map_err(IoError::Device)?;
                 if skew != 0 {
-                    rest.copy_within(skew..skew + len, 0);
+                    bytes::shift_left(target, skew);
                 }
                 len
             } else {
-                let piece = self.peek(offset, rest.len(), &mut bounce).await?;
-                rest[..piece.len()].copy_from_slice(piece);
-                piece.len()
+                let end = bytes::round_up(lead + rest.len().min(BOUNCE) as u32, unit);
+                let units = bytes::front_mut(&mut bounce.0, end as usize);
+                self.flash.read_aligned(address - lead, units).await.map_err(IoError::Device)?;
+                bytes::copy(rest, bytes::after(units, lead as usize))
             };
-            (offset, rest) = (offset + len as u32, &mut rest[len..]);
+            (address, rest) = (address + len as u32, bytes::after_mut(rest, len));
         }
         Ok(())
     }
@@ -177,19 +157,8 @@ impl<F: Flash> Region<F> {
     /// # Errors
     /// As [`read`](Self::read).
     pub async fn holds(&mut self, offset: u32, expected: &[u8]) -> Result<bool, IoError<F::Error>> {
-        let mut bounce = Aligned::erased();
-        let (mut offset, mut rest) = (offset, expected);
-        while !rest.is_empty() {
-            let piece = self.peek(offset, rest.len(), &mut bounce).await?;
-            // A bad read can match by chance only where it gives all ones or all zeros.
-            let is_uniform = crate::is_erased(piece) || piece.iter().all(|&byte| byte == 0);
-            if is_uniform || !rest.starts_with(piece) {
-                self.confirm(offset, piece).await?;
-            }
-            let Some(tail) = rest.strip_prefix(&*piece) else { return Ok(false) };
-            (offset, rest) = (offset + piece.len() as u32, tail);
-        }
-        Ok(true)
+        let range = offset..offset.saturating_add(expected.len() as u32);
+        compare::<BOUNCE, _>(self, range, Expected::Bytes(expected), Recheck::Uniform).await
     }
 
     /// The offset just past the last byte in `range` that does not read as
@@ -201,22 +170,12 @@ impl<F: Flash> Region<F> {
         &mut self,
         range: Range<u32>,
     ) -> Result<Option<u32>, IoError<F::Error>> {
-        self.find_programmed_end(range, BlankPiece::Confirm).await
-    }
-
-    async fn find_programmed_end(
-        &mut self,
-        range: Range<u32>,
-        blank: BlankPiece,
-    ) -> Result<Option<u32>, IoError<F::Error>> {
-        let mut bounce = Aligned::erased();
+        let mut buffer = Aligned::<BOUNCE>::erased();
         let mut end = range.end;
         while end > range.start {
             let start = range.start.max((end - 1) / BOUNCE as u32 * BOUNCE as u32);
-            let piece = self.peek(start, (end - start) as usize, &mut bounce).await?;
-            if blank == BlankPiece::Confirm || !crate::is_erased(piece) {
-                self.confirm(start, piece).await?;
-            }
+            let piece = bytes::front_mut(&mut buffer.0, (end - start) as usize);
+            self.read_confirmed(start, piece).await?;
             if let Some(last) = piece.iter().rposition(|&byte| byte != ERASED) {
                 return Ok(Some(start + last as u32 + 1));
             }
@@ -230,19 +189,62 @@ impl<F: Flash> Region<F> {
     /// # Errors
     /// As [`read`](Self::read).
     pub async fn is_blank(&mut self, range: Range<u32>) -> Result<bool, IoError<F::Error>> {
-        Ok(self.programmed_end(range).await?.is_none())
+        compare::<BOUNCE, _>(self, range, Expected::BLANK, Recheck::Uniform).await
+    }
+
+    /// Where the notice of a first format goes in this region.
+    pub fn format_notice(&self) -> FormatNotice {
+        FormatNotice::before(self.size, self.flash.geometry().erase_size)
+    }
+
+    /// What the region holds, for `mount_or_format` to decide whether it may format.
+    ///
+    /// # Errors
+    /// As [`read`](Self::read).
+    pub async fn contents(&mut self) -> Result<Contents, IoError<F::Error>> {
+        contents::<BOUNCE, _>(self, 0, self.format_notice(), Recheck::Uniform).await
+    }
+
+    /// The first step of a format. If the region is blank, it programs the [`FormatNotice`].
+    ///
+    /// Returns what the region held. Unless that is [`Contents::Foreign`], the caller must leave
+    /// the last sector alone until its store can be mounted, and then erase that sector.
+    ///
+    /// # Errors
+    /// [`IoError::Device`]. A notice that does not stick is no error.
+    pub async fn begin_format(&mut self) -> Result<Contents, IoError<F::Error>> {
+        let notice = self.format_notice();
+        let found = contents::<BOUNCE, _>(self, 0, notice, Recheck::Nothing).await?;
+        if found == Contents::Blank {
+            // A bad read must not get the notice programmed over data.
+            if !self.is_blank(notice.sector..notice.end).await? {
+                return Ok(Contents::Foreign);
+            }
+            stuck(self.program(notice.address, &FormatNotice::BYTES).await)?;
+        }
+        Ok(found)
     }
 
     /// Programs `bytes` at the word-aligned `offset`, padded to a whole word
     /// with erased bytes, and reads them back. Long writes are cheaper through
-    /// a larger [`Programmer`].
+    /// a larger [`Programmer`](super::programmer::Programmer).
     ///
     /// # Errors
     /// Any [`IoError`]. The words are then undefined, as after a power cut.
     pub async fn write(&mut self, offset: u32, bytes: &[u8]) -> Result<(), IoError<F::Error>> {
-        let mut programmer = Programmer::<BOUNCE>::new(offset);
-        programmer.push(self, bytes).await?;
-        programmer.flush(self).await
+        let word_size = self.flash.geometry().word_size;
+        let (mut offset, mut rest) = (offset, bytes);
+        loop {
+            let mut buffer = Aligned::<BOUNCE>::erased();
+            let piece;
+            (piece, rest) = bytes::split(rest, before_edge(offset, rest.len(), BOUNCE as u32));
+            let len = bytes::round_up(bytes::copy(&mut buffer.0, piece) as u32, word_size);
+            self.program(offset, bytes::front(&buffer.0, len as usize)).await?;
+            if rest.is_empty() {
+                return Ok(());
+            }
+            offset += len;
+        }
     }
 
     /// Programs the first `len` bytes of `buffer`, which are whole words, in one
@@ -267,7 +269,7 @@ impl<F: Flash> Region<F> {
     ) -> Result<(), IoError<F::Error>> {
         let address = self.locate(offset, words.len(), self.flash.geometry().word_size)?;
         // Programming only ones would use up write-once words and leave no trace of it.
-        if !crate::is_erased(words) {
+        if !is_erased(words) {
             self.change(Change::Program(address, words)).await?;
         }
         if self.holds(offset, words).await? { Ok(()) } else { Err(IoError::Verify) }
@@ -281,10 +283,8 @@ impl<F: Flash> Region<F> {
         let len = range.end.checked_sub(range.start).ok_or(IoError::OutOfRange)?;
         let address = self.locate(range.start, len as usize, self.flash.geometry().erase_size)?;
         self.change(Change::Erase(address, address + len)).await?;
-        match self.find_programmed_end(range, BlankPiece::Accept).await? {
-            None => Ok(()),
-            Some(_) => Err(IoError::Verify),
-        }
+        let is_blank = compare::<BOUNCE, _>(self, range, Expected::BLANK, Recheck::Nothing).await?;
+        if is_blank { Ok(()) } else { Err(IoError::Verify) }
     }
 
     async fn call_driver(&mut self, change: Change<'_>) -> Result<(), F::Error> {
@@ -315,7 +315,7 @@ impl<F: Flash> Region<F> {
         if !may_repeat || self.call_driver(change).await.is_ok() {
             return Err(IoError::Device(error));
         }
-        let is_dead = failing.blame(address / self.flash.geometry().erase_size);
+        let is_dead = failing.blame(bytes::quotient(address, self.flash.geometry().erase_size));
         self.failing = Some(failing);
         Err(if is_dead { IoError::Verify } else { IoError::Device(error) })
     }

@@ -1,13 +1,12 @@
 //! Flash behind Linux's own driver, at `/dev/mtdN`. It needs `std`.
 //!
 //! ```no_run
-//! use nor_hal::blocking::Region;
+//! use nor_hal::blocking::Flash;
 //! use nor_hal::mtd::Mtd;
 //!
-//! // Any store takes the device in the same way.
-//! let mut region = Region::new(Mtd::open("/dev/mtd0")?, ..)?;
-//! region.erase(0..region.geometry().erase_size)?;
-//! region.write(0, b"hello")?;
+//! // Any store takes this in place of a driver.
+//! let flash = Mtd::open("/dev/mtd0")?;
+//! println!("{} bytes", flash.geometry().capacity);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 

@@ -52,7 +52,7 @@ pub enum Addressing {
     FourByteOnly,
 }
 
-/// One erase command. A size of 0 marks a free slot.
+/// One erase command. One with a size of 0 is unused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Erase {
@@ -121,13 +121,13 @@ impl Part {
     /// Adds a command that erases `size` bytes, a power of two, anywhere in the
     /// chip. A part has up to four.
     pub const fn with_erase(mut self, size: u32, opcode: u8, max_ms: u16) -> Self {
-        let mut slot = 0;
-        while slot < self.erases.len() {
-            if self.erases[slot].size == 0 {
-                self.erases[slot] = Erase { size, opcode, max_ms };
+        let mut index = 0;
+        while index < self.erases.len() {
+            if self.erases[index].size == 0 {
+                self.erases[index] = Erase { size, opcode, max_ms };
                 return self;
             }
-            slot += 1;
+            index += 1;
         }
         self.too_many_erases = true;
         self

@@ -94,19 +94,20 @@ impl Tables {
     fn erase(&self, index: usize, addressing: Addressing) -> Option<Erase> {
         let pair = self.word(8 + index / 2)? >> (index % 2 * 16);
         let size = 1u32.checked_shl(field(pair, 0, 8)).filter(|&size| size > 1)?;
-        // With a sector map, an erase holds only in some regions, unless word 1 vouches for it.
+        // With a sector map, an erase holds only in some regions, unless word 1 says that it
+        // works everywhere.
         if self.has_sector_map && (size != 4096 || field(self.word(1)?, 0, 2) != 1) {
             return None;
         }
         let opcode = if addressing == Addressing::FourByteOpcodes {
             let supported = field(u32::from_le_bytes(self.four_byte[0]), 9 + index, 1) == 1;
-            supported.then_some(self.four_byte[1][index])?
+            supported.then_some(*self.four_byte[1].get(index)?)?
         } else {
             field(pair, 8, 8) as u8
         };
         let max_ms = self.word(10).map_or(DEFAULT_ERASE_MS, |word| {
             let time = field(word, 4 + 7 * index, 7);
-            let typical = (field(time, 0, 5) + 1) * [1, 16, 128, 1000][time as usize >> 5];
+            let typical = (field(time, 0, 5) + 1) * [1, 16, 128, 1000][(time as usize >> 5) % 4];
             (typical * 2 * (field(word, 0, 4) + 1)).try_into().unwrap_or(u16::MAX)
         });
         Some(Erase { size, opcode, max_ms })
@@ -121,7 +122,7 @@ impl Tables {
         part.erases =
             [0, 1, 2, 3].map(|index| self.erase(index, addressing).unwrap_or(Erase::NONE));
         if let Some(word) = self.word(11) {
-            let typical = (field(word, 8, 5) + 1) * [8, 64][field(word, 13, 1) as usize];
+            let typical = (field(word, 8, 5) + 1) * if field(word, 13, 1) == 0 { 8 } else { 64 };
             part = part.with_page(1 << field(word, 4, 4), typical * 2 * (field(word, 0, 4) + 1));
         } else if field(self.word(1)?, 2, 1) == 0 {
             // No page buffer.

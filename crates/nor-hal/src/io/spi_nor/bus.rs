@@ -1,8 +1,9 @@
 //! Single commands, and waiting for the chip.
 
-use super::super::patience::Patience;
+use super::super::poll_timeout::PollTimeout;
 use super::{DelayNs, Operation, Outcome, SpiDevice, flavor};
-use crate::spi_nor::{Error, Family, JedecId, opcode};
+use crate::for_stores::bytes;
+use crate::spi_nor::{Addressing, Error, Family, JedecId, opcode};
 
 const BUSY: u8 = 1 << 0;
 const WRITE_ENABLED: u8 = 1 << 1;
@@ -21,18 +22,29 @@ pub(super) struct Header {
 }
 
 impl Header {
-    pub fn new(opcode: u8, address: u32, four_bytes: bool) -> Self {
+    pub fn new(opcode: u8, address: u32, addressing: Addressing) -> Self {
         let [a, b, c, d] = address.to_be_bytes();
-        if four_bytes {
+        if addressing != Addressing::ThreeByte {
             Self { bytes: [opcode, a, b, c, d, 0], len: 5 }
         } else {
             Self { bytes: [opcode, b, c, d, 0, 0], len: 4 }
         }
     }
 
-    pub fn bytes(&self, dummy: bool) -> &[u8] {
-        &self.bytes[..self.len + usize::from(dummy)]
+    pub fn with_dummy_byte(self) -> Self {
+        Self { len: self.len + 1, ..self }
     }
+
+    pub fn bytes(&self) -> &[u8] {
+        bytes::front(&self.bytes, self.len)
+    }
+}
+
+/// A command that changes the chip's contents.
+#[derive(Clone, Copy)]
+pub(super) enum Work<'a> {
+    Program(&'a [u8]),
+    Erase,
 }
 
 /// How a wait ended.
@@ -58,7 +70,7 @@ impl<S: SpiDevice, D: DelayNs> Bus<S, D> {
     pub async fn send(&mut self, header: &[u8], data: &[u8]) -> Outcome<S> {
         let mut operations = [Operation::Write(header), Operation::Write(data)];
         let count = if data.is_empty() { 1 } else { 2 };
-        self.spi.transaction(&mut operations[..count]).await.map_err(Error::Bus)
+        self.spi.transaction(bytes::front_mut(&mut operations, count)).await.map_err(Error::Bus)
     }
 
     pub async fn receive(&mut self, header: &[u8], data: &mut [u8]) -> Outcome<S> {
@@ -79,7 +91,7 @@ impl<S: SpiDevice, D: DelayNs> Bus<S, D> {
     }
 
     pub async fn wait(&mut self) -> Outcome<S, Idle> {
-        let mut patience = Patience::new(self.work_max_us);
+        let mut timeout = PollTimeout::new(self.work_max_us);
         loop {
             let status = self.register(opcode::READ_STATUS).await?;
             // Micron's stacked dies must be polled through their flags.
@@ -87,24 +99,25 @@ impl<S: SpiDevice, D: DelayNs> Bus<S, D> {
                 && (self.family != Family::Micron
                     || self.register(opcode::READ_FLAGS).await? & MICRON_READY != 0)
             {
-                return Ok(Idle { status, was_busy: patience.waited_us() > 0 });
+                return Ok(Idle { status, was_busy: timeout.waited_us() > 0 });
             }
             // A line stuck high reads as busy, but a chip sets every bit only in a status
             // write. A line stuck low reads as a Micron that is not ready.
             let high = status == 0xFF;
-            if high && patience.waited_us() > STATUS_WRITE_US
+            if high && timeout.waited_us() > STATUS_WRITE_US
                 || status == 0 && self.register(opcode::READ_ID).await? == 0
             {
                 return Err(Error::Absent);
             }
-            if !patience.pause(&mut self.delay).await {
+            if !timeout.pause(&mut self.delay).await {
                 return Err(if high { Error::Absent } else { Error::Timeout });
             }
         }
     }
 
-    /// Brings the chip to rest from any state. It is never reset: that would tear its work.
-    pub async fn settle(&mut self) -> Outcome<S> {
+    /// Wakes the chip and waits until it is idle, whatever state it is in.
+    /// It is never reset: that would tear its work.
+    pub async fn wait_until_idle(&mut self) -> Outcome<S> {
         // A dropped transfer can leave the chip selected, and it would take our
         // next bytes as more data to program. This deselects it with no clock.
         self.spi.transaction(&mut []).await.map_err(Error::Bus)?;

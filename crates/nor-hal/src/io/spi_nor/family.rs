@@ -1,7 +1,8 @@
 //! What differs from maker to maker: protection and failure flags.
 
-use super::bus::Bus;
+use super::bus::{Bus, Work};
 use super::{DelayNs, Outcome, SpiDevice, flavor};
+use crate::for_stores::bytes;
 use crate::spi_nor::{Error, Family, Part, THREE_BYTE_LIMIT, opcode};
 
 const AT25_FAILED: u8 = 1 << 5;
@@ -43,17 +44,18 @@ impl<S: SpiDevice, D: DelayNs> Bus<S, D> {
         if part.family == Family::Sst26 {
             // A bit for each 64 KiB, and 16 more for the small blocks at the ends.
             let mut locks = [0; 18];
-            let len = locks.len().min((part.capacity >> 19) as usize + 2);
-            self.receive(&[opcode::READ_BLOCK_PROTECTION], &mut locks[..len]).await?;
+            let len = (part.capacity >> 19) as usize + 2;
+            self.receive(&[opcode::READ_BLOCK_PROTECTION], bytes::front_mut(&mut locks, len))
+                .await?;
             return Ok(locks != [0; 18]);
         }
         if self.has_block_locks().await? {
-            // The first block's. The lock follows three address bytes or four, as the mode has it.
+            // Read the lock of the first 64 KiB. Its address has three bytes, or four in 4-byte mode.
             let mut lock = [0];
             let four = self.register(opcode::READ_STATUS_3).await? & 1 != 0;
             let header = [opcode::READ_BLOCK_LOCK, 0, 0, 0, 0];
             let len = if four && part.capacity > THREE_BYTE_LIMIT { 5 } else { 4 };
-            self.receive(&header[..len], &mut lock).await?;
+            self.receive(bytes::front(&header, len), &mut lock).await?;
             return Ok(lock[0] & 1 != 0);
         }
         Ok(self.register(opcode::READ_STATUS).await? & protect_mask(part) != 0
@@ -90,17 +92,20 @@ impl<S: SpiDevice, D: DelayNs> Bus<S, D> {
                 }
                 _ => ([status, 0], 1),
             };
-            self.change_register(opcode::WRITE_STATUS, &value[..len]).await?;
+            self.change_register(opcode::WRITE_STATUS, bytes::front(&value, len)).await?;
         }
         if self.is_protected(part).await? { Err(Error::Protected) } else { Ok(()) }
     }
 
     /// Whether the chip says that the work which ended in `status` failed.
-    pub async fn has_failed(&mut self, status: u8, erase: bool) -> Outcome<S, bool> {
+    pub async fn has_failed(&mut self, status: u8, work: Work<'_>) -> Outcome<S, bool> {
         Ok(match self.family {
             Family::At25df => status & AT25_FAILED != 0,
             Family::Mx25r => {
-                let flag = if erase { MX25R_ERASE_FAILED } else { MX25R_PROGRAM_FAILED };
+                let flag = match work {
+                    Work::Erase => MX25R_ERASE_FAILED,
+                    Work::Program(_) => MX25R_PROGRAM_FAILED,
+                };
                 self.register(opcode::READ_SECURITY).await? & flag != 0
             }
             Family::Micron => {

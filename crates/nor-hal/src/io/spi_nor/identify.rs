@@ -10,7 +10,7 @@ const W25Q_JV_MINOR: u8 = 5;
 
 #[flavor]
 impl<S: SpiDevice, D: DelayNs> Bus<S, D> {
-    /// The table comes before SFDP, which says nothing of protection or failure flags.
+    /// Looks in our own list of parts first, because SFDP says nothing of protection or failure flags.
     pub async fn identify(&mut self, id: JedecId) -> Outcome<S, Part> {
         let listed = table::find(id);
         if let Some(part) = listed.filter(|part| part.addressing == Addressing::ThreeByte) {
@@ -28,7 +28,8 @@ impl<S: SpiDevice, D: DelayNs> Bus<S, D> {
     }
 
     async fn read_sfdp(&mut self, address: u32, bytes: &mut [u8]) -> Outcome<S> {
-        self.receive(Header::new(opcode::READ_SFDP, address, false).bytes(true), bytes).await
+        let header = Header::new(opcode::READ_SFDP, address, Addressing::ThreeByte);
+        self.receive(header.with_dummy_byte().bytes(), bytes).await
     }
 
     async fn read_tables(&mut self) -> Outcome<S, Tables> {

@@ -4,13 +4,16 @@ mod bus;
 mod family;
 mod identify;
 
+use super::compare::compare;
+use super::confirm::ReadAt;
 use super::flavor;
 use super::hal::delay::DelayNs;
 use super::hal::spi::{self, Operation, SpiDevice};
 use super::traits::{ErrorType, MultiwriteNorFlash, NorFlash, ReadNorFlash};
+use crate::for_stores::{Expected, Recheck, bytes};
 use crate::geometry::{before_edge, fits};
 use crate::spi_nor::{Addressing, Config, Error, Family, JedecId, Part, THREE_BYTE_LIMIT, opcode};
-use bus::{Bus, Header, Idle};
+use bus::{Bus, Header, Idle, Work};
 
 type Outcome<S, T = ()> = Result<T, Error<<S as spi::ErrorType>::Error>>;
 
@@ -31,7 +34,8 @@ pub struct SpiNor<S, D, const SECTOR: usize = 4096> {
     /// Whether the chip is known to be awake, idle and deselected. Each call
     /// clears this first and sets it last.
     at_rest: bool,
-    /// Whether work was refused. If the chip alone lost power, its protection is back.
+    /// Whether the chip refused the last write. If it lost power while the MCU did not, its
+    /// protection is on again, and the next write must lift it.
     refused: bool,
 }
 
@@ -64,10 +68,10 @@ impl<S: SpiDevice, D: DelayNs, const SECTOR: usize> SpiNor<S, D, SECTOR> {
         delay: D,
         config: Config,
     ) -> Result<Self, Error<S::Error>> {
-        // A wait allows twice its figure.
+        // A poll times out after twice this time.
         let work_max_us = config.start_timeout_ms.saturating_mul(500);
         let mut bus = Bus { spi, delay, family: Family::Generic, work_max_us };
-        bus.settle().await?;
+        bus.wait_until_idle().await?;
         let id = bus.id().await?;
         let part = match config.part {
             Some(part) => {
@@ -80,7 +84,7 @@ impl<S: SpiDevice, D: DelayNs, const SECTOR: usize> SpiNor<S, D, SECTOR> {
             return Err(Error::Unsupported);
         }
         bus.family = part.family;
-        bus.settle().await?;
+        bus.wait_until_idle().await?;
         if config.unprotect {
             bus.unprotect(&part).await?;
         }
@@ -146,10 +150,11 @@ impl<S: SpiDevice, D: DelayNs, const SECTOR: usize> SpiNor<S, D, SECTOR> {
 
     async fn begin(&mut self) -> Outcome<S> {
         if !core::mem::take(&mut self.at_rest) {
-            self.bus.settle().await?;
+            self.bus.wait_until_idle().await?;
             self.bus.id().await?;
         }
-        // Each time, or a chip that alone lost power would misread every address.
+        // Do this at every call. A chip that lost power while the MCU did not is back in
+        // 3-byte mode, and would misread every address.
         if self.part.addressing == Addressing::FourByteMode {
             self.bus.switch_mode(opcode::ENTER_4_BYTE).await?;
         }
@@ -172,7 +177,7 @@ impl<S: SpiDevice, D: DelayNs, const SECTOR: usize> SpiNor<S, D, SECTOR> {
     fn header(&self, [usual, four_byte]: [u8; 2], address: u32) -> Header {
         let addressing = self.part.addressing;
         let opcode = if addressing == Addressing::FourByteOpcodes { four_byte } else { usual };
-        Header::new(opcode, address, addressing != Addressing::ThreeByte)
+        Header::new(opcode, address, addressing)
     }
 
     async fn fetch(&mut self, address: u32, bytes: &mut [u8]) -> Outcome<S> {
@@ -182,32 +187,30 @@ impl<S: SpiDevice, D: DelayNs, const SECTOR: usize> SpiNor<S, D, SECTOR> {
             [opcode::READ, opcode::READ_4B]
         };
         let header = self.header(opcodes, address);
-        self.bus.receive(header.bytes(self.fast_read), bytes).await
+        let header = if self.fast_read { header.with_dummy_byte() } else { header };
+        self.bus.receive(header.bytes(), bytes).await
     }
 
     /// Whether the `len` bytes at `address` show that `work` was done.
-    async fn shows(&mut self, address: u32, len: u32, work: Work<'_>) -> Outcome<S, bool> {
-        let mut buffer = [0; 32];
-        for done in (0..len).step_by(buffer.len()) {
-            let found = &mut buffer[..(len - done).min(32) as usize];
-            self.fetch(address + done, found).await?;
-            let shown = match work {
-                Work::Erase => crate::is_erased(found),
-                Work::Program(data) => {
-                    found.iter().zip(&data[done as usize..]).all(|(found, new)| found & !new == 0)
-                }
-            };
-            if !shown {
-                return Ok(false);
-            }
-        }
-        Ok(true)
+    async fn reads_back(&mut self, address: u32, len: u32, work: Work<'_>) -> Outcome<S, bool> {
+        let expected = match work {
+            Work::Erase => Expected::BLANK,
+            Work::Program(data) => Expected::ZerosOf(data),
+        };
+        compare::<32, _>(&mut ReadBack(self), address..address + len, expected, Recheck::Nothing)
+            .await
     }
 
-    /// Judges the `work` on `len` bytes at `address` that ended in `idle`.
-    async fn judge(&mut self, idle: Idle, address: u32, len: u32, work: Work<'_>) -> Outcome<S> {
+    /// Finds out whether the chip did the `work` on `len` bytes at `address`, now that it is `idle`.
+    async fn check_outcome(
+        &mut self,
+        idle: Idle,
+        address: u32,
+        len: u32,
+        work: Work<'_>,
+    ) -> Outcome<S> {
         let erase = matches!(work, Work::Erase);
-        let failed = self.bus.has_failed(idle.status, erase).await?;
+        let failed = self.bus.has_failed(idle.status, work).await?;
         if idle.was_busy && idle.status == 0 {
             // A line that has dropped low reads as finished.
             self.bus.id().await?;
@@ -217,7 +220,7 @@ impl<S: SpiDevice, D: DelayNs, const SECTOR: usize> SpiNor<S, D, SECTOR> {
         // also needs the protection to be off.
         let refused = !idle.was_busy
             && (erase && self.bus.is_protected(&self.part).await?
-                || !self.shows(address, len, work).await?);
+                || !self.reads_back(address, len, work).await?);
         if refused && (!failed || self.bus.is_protected(&self.part).await?) {
             self.refused = true;
             return Err(Error::Protected);
@@ -229,10 +232,16 @@ impl<S: SpiDevice, D: DelayNs, const SECTOR: usize> SpiNor<S, D, SECTOR> {
     }
 }
 
-#[derive(Clone, Copy)]
-enum Work<'a> {
-    Program(&'a [u8]),
-    Erase,
+/// The driver while it reads back, in the middle of a call.
+struct ReadBack<'a, S, D, const SECTOR: usize>(&'a mut SpiNor<S, D, SECTOR>);
+
+#[flavor(AFIT)]
+impl<S: SpiDevice, D: DelayNs, const SECTOR: usize> ReadAt for ReadBack<'_, S, D, SECTOR> {
+    type Error = Error<S::Error>;
+
+    async fn read_at(&mut self, address: u32, bytes: &mut [u8]) -> Outcome<S> {
+        self.0.fetch(address, bytes).await
+    }
 }
 
 impl<S: SpiDevice, D, const SECTOR: usize> ErrorType for SpiNor<S, D, SECTOR> {
@@ -249,11 +258,11 @@ impl<S: SpiDevice, D: DelayNs, const SECTOR: usize> ReadNorFlash for SpiNor<S, D
         let (mut address, mut rest) = (offset, bytes);
         while !rest.is_empty() {
             // A read wraps at the end of a stacked die.
-            let (piece, tail) =
-                rest.split_at_mut(before_edge(address, rest.len(), THREE_BYTE_LIMIT));
+            let len = before_edge(address, rest.len(), THREE_BYTE_LIMIT);
+            let (piece, later) = bytes::split_mut(rest, len);
             self.fetch(address, piece).await?;
             address += piece.len() as u32;
-            rest = tail;
+            rest = later;
         }
         self.at_rest = true;
         Ok(())
@@ -284,10 +293,10 @@ impl<S: SpiDevice, D: DelayNs, const SECTOR: usize> NorFlash for SpiNor<S, D, SE
             let (command, size, max_ms) = if whole_chip {
                 (&[opcode::ERASE_CHIP][..], to, self.part.chip_erase_max_ms)
             } else {
-                (header.bytes(false), erase.size, erase.max_ms.into())
+                (header.bytes(), erase.size, erase.max_ms.into())
             };
             let idle = self.bus.change(command, &[], max_ms.saturating_mul(1000)).await?;
-            self.judge(idle, address, size, Work::Erase).await?;
+            self.check_outcome(idle, address, size, Work::Erase).await?;
             address += size;
         }
         self.at_rest = true;
@@ -300,14 +309,13 @@ impl<S: SpiDevice, D: DelayNs, const SECTOR: usize> NorFlash for SpiNor<S, D, SE
         let (mut address, mut rest) = (offset, bytes);
         while !rest.is_empty() {
             // A program wraps within its page.
-            let (piece, tail) =
-                rest.split_at(before_edge(address, rest.len(), self.part.page_size));
+            let len = before_edge(address, rest.len(), self.part.page_size);
+            let (piece, later) = bytes::split(rest, len);
             let header = self.header([opcode::PROGRAM, opcode::PROGRAM_4B], address);
-            let idle =
-                self.bus.change(header.bytes(false), piece, self.part.program_max_us).await?;
-            self.judge(idle, address, piece.len() as u32, Work::Program(piece)).await?;
+            let idle = self.bus.change(header.bytes(), piece, self.part.program_max_us).await?;
+            self.check_outcome(idle, address, piece.len() as u32, Work::Program(piece)).await?;
             address += piece.len() as u32;
-            rest = tail;
+            rest = later;
         }
         self.at_rest = true;
         Ok(())

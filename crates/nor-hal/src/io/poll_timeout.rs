@@ -6,17 +6,17 @@ use super::{flavor, yield_now};
 const SHORTEST_PAUSE_US: u32 = 20;
 const LONGEST_PAUSE_US: u32 = 20_000;
 
-/// A wait with a limit.
+/// Paces the polls of a busy chip, and ends them when the chip has taken too long.
 ///
 /// It counts its own pauses and needs no clock, so it may last longer than its
 /// limit but never shorter. The poll after the last pause comes after the limit.
-pub(super) struct Patience {
+pub(super) struct PollTimeout {
     waited_us: u32,
     limit_us: u32,
 }
 
 #[flavor]
-impl Patience {
+impl PollTimeout {
     /// Allows twice `max_us`, the longest that the datasheet gives.
     pub fn new(max_us: u32) -> Self {
         Self { waited_us: 0, limit_us: max_us.saturating_mul(2) }

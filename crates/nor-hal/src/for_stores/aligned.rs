@@ -5,6 +5,9 @@ use core::ops::{Deref, DerefMut};
 /// What an erased byte reads as.
 pub const ERASED: u8 = 0xFF;
 
+/// The largest read size and word size that the stores support, in bytes.
+pub const MAX_WORD: usize = 32;
+
 /// The buffer alignment that DMA drivers may insist on.
 pub(crate) const BUFFER_ALIGN: usize = 4;
 
