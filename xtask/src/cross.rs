@@ -89,6 +89,25 @@ impl Toolchain {
         Ok(command)
     }
 
+    /// Builds the named `programs` of `firmware/`, and gives the folder that they are in.
+    ///
+    /// A build with a `feature` of `footprint` gets a folder of its own.
+    pub fn build_programs(
+        &self,
+        programs: &[String],
+        feature: Option<&str>,
+    ) -> anyhow::Result<PathBuf> {
+        let mut build = self.cargo("build", &workspace().join("firmware"))?;
+        let mut folder = self.target_dir()?;
+        build.args(["--release", "--target", CORTEX_M4, "--package", "footprint"]);
+        if let Some(feature) = feature {
+            folder.push(feature);
+            build.args(["--features", feature]).env("CARGO_TARGET_DIR", &folder);
+        }
+        finish(build.args(programs.iter().map(|name| format!("--bin={name}"))))?;
+        Ok(folder.join(CORTEX_M4).join("release"))
+    }
+
     /// Builds one package of `firmware/`, and gives the folder with its programs.
     pub fn build_firmware(&self, package: &str) -> anyhow::Result<PathBuf> {
         let mut build = self.cargo("build", &workspace().join("firmware"))?;
@@ -122,7 +141,8 @@ fn add_c_compiler(cargo: &mut Command) -> anyhow::Result<()> {
     let headers = tree.find(&["usr/include/newlib"])?;
     let target = CORTEX_M4.replace('-', "_");
     cargo.env(format!("CC_{target}"), &clang).env(format!("AR_{target}"), "ar");
-    cargo.env(format!("CFLAGS_{target}"), "-Oz -fomit-frame-pointer");
+    // Rust keeps frame pointers on this target, so the C code gets them too.
+    cargo.env(format!("CFLAGS_{target}"), "-Oz -fno-omit-frame-pointer");
     cargo.env("C_INCLUDE_PATH", headers).env("CLANG_PATH", clang);
     cargo.env("LIBCLANG_PATH", &tree.libraries()[0]);
     prepend(cargo, "LD_LIBRARY_PATH", &tree.libraries())

@@ -1,11 +1,14 @@
 //! The real drivers, behind handles that take no RAM and that the optimizer cannot see through.
 
+use core::future::poll_fn;
 use core::hint::black_box;
+use core::task::Poll;
 
 use board::{Board, Delay, I2c, Spi};
 use embedded_storage::nor_flash::{
     ErrorType, MultiwriteNorFlash, NorFlash, NorFlashErrorKind, ReadNorFlash,
 };
+use embedded_storage_async::nor_flash as asynch;
 use nor_hal::blocking::{Eeprom as _, Eeprom24, SpiNor};
 use nor_hal::{EepromGeometry, eeprom24, spi_nor};
 
@@ -133,5 +136,54 @@ impl nor_hal::blocking::Eeprom for Eeprom {
     #[inline(never)]
     fn write_page(&mut self, address: u32, bytes: &[u8]) -> Outcome {
         with(|chips| chips.eeprom.write_page(address, bytes))
+    }
+}
+
+/// Makes `call` when it is first polled. The optimizer cannot know that, so the callers' state
+/// machines are as they would be over a driver that waits.
+fn maybe_later(mut call: impl FnMut() -> Outcome) -> impl Future<Output = Outcome> {
+    poll_fn(move |_| if black_box(true) { Poll::Ready(call()) } else { Poll::Pending })
+}
+
+impl asynch::ReadNorFlash for Flash {
+    const READ_SIZE: usize = 1;
+
+    fn read(&mut self, offset: u32, bytes: &mut [u8]) -> impl Future<Output = Outcome> {
+        maybe_later(move || ReadNorFlash::read(&mut Self, offset, bytes))
+    }
+
+    fn capacity(&self) -> usize {
+        ReadNorFlash::capacity(self)
+    }
+}
+
+impl asynch::NorFlash for Flash {
+    const WRITE_SIZE: usize = 1;
+    const ERASE_SIZE: usize = 4096;
+
+    fn write(&mut self, offset: u32, bytes: &[u8]) -> impl Future<Output = Outcome> {
+        maybe_later(move || NorFlash::write(&mut Self, offset, bytes))
+    }
+
+    fn erase(&mut self, from: u32, to: u32) -> impl Future<Output = Outcome> {
+        maybe_later(move || NorFlash::erase(&mut Self, from, to))
+    }
+}
+
+impl asynch::MultiwriteNorFlash for Flash {}
+
+impl nor_hal::asynch::Eeprom for Eeprom {
+    type Error = NorFlashErrorKind;
+
+    fn geometry(&self) -> EepromGeometry {
+        nor_hal::blocking::Eeprom::geometry(self)
+    }
+
+    fn read_bytes(&mut self, address: u32, bytes: &mut [u8]) -> impl Future<Output = Outcome> {
+        maybe_later(move || nor_hal::blocking::Eeprom::read_bytes(&mut Self, address, bytes))
+    }
+
+    fn write_page(&mut self, address: u32, bytes: &[u8]) -> impl Future<Output = Outcome> {
+        maybe_later(move || nor_hal::blocking::Eeprom::write_page(&mut Self, address, bytes))
     }
 }

@@ -3,7 +3,11 @@
 use core::ffi::CStr;
 use core::hint::black_box;
 
-use crate::fail;
+use nor_hal::blocking::Flash;
+use norfat::Config;
+use norfat::blocking::NorFat;
+
+use crate::{Data, fail, ok, same};
 
 const NAMES: usize = 31;
 
@@ -29,4 +33,15 @@ pub fn file_name(round: usize) -> (&'static str, &'static CStr) {
 pub fn file_content(source: &[u8], round: usize) -> &[u8] {
     let len = [64, 1000, 4500, 30, 2500][round % 5];
     source.get(round % 100..round % 100 + len).unwrap_or_else(|| fail())
+}
+
+/// Formats and mounts a `norfat` volume on `flash`, and writes and reads a file.
+#[inline(never)]
+pub fn use_volume<F: Flash>(flash: F, data: &mut Data) {
+    let mut memory = [0; Config::new().memory(crate::Flash::SIZE, 4096, 32)];
+    let (flash, memory) = ok(NorFat::format(flash, .., Config::new(), &mut memory)).release();
+    let fs = ok(NorFat::mount(flash, .., memory));
+    let (name, payload) = (file_name(0).0, file_content(&data.source, 0));
+    ok(fs.write(name, payload));
+    same(Some(ok(fs.read(name, &mut data.sink))), payload);
 }

@@ -8,13 +8,16 @@
 mod chips;
 mod clock;
 mod files;
+mod flavor;
 mod stack;
 
 use core::hint::black_box;
+use core::sync::atomic::Ordering::Relaxed;
 
 pub use chips::{Eeprom, Flash, next_line};
 pub use clock::{Timings, timed};
-pub use files::{file_content, file_name};
+pub use files::{file_content, file_name, use_volume};
+pub use flavor::poll;
 
 /// The longest payload.
 const PAYLOAD: usize = 5000;
@@ -43,6 +46,7 @@ pub fn run(phases: &[(&str, Phase)]) -> ! {
         let (state, peak) = stack::measure(phase, &mut data);
         report(name, "state", state as u32);
         report(name, "peak", peak as u32);
+        report(name, "future", flavor::LARGEST_FUTURE.swap(0, Relaxed));
     }
     report("clock", "calls", data.timings.calls);
     report("clock", "total", data.timings.total);
@@ -55,6 +59,12 @@ pub fn run(phases: &[(&str, Phase)]) -> ! {
 #[inline(never)]
 pub fn apart<T>(call: impl FnOnce() -> T) -> T {
     call()
+}
+
+/// Keeps the optimizer from dropping the code that computes `value`.
+#[inline(always)]
+pub fn keep<T>(value: T) {
+    black_box(&value);
 }
 
 /// The value of a call that must succeed.
@@ -83,7 +93,10 @@ pub fn fail() -> ! {
 }
 
 #[panic_handler]
-fn panic(_: &core::panic::PanicInfo<'_>) -> ! {
+fn panic(info: &core::panic::PanicInfo<'_>) -> ! {
+    if cfg!(feature = "find-panics") {
+        keep(info);
+    }
     fail()
 }
 

@@ -34,7 +34,7 @@ struct Figures {
 }
 
 pub struct Program {
-    pub name: &'static str,
+    name: String,
     /// Instructions, constants and initial values, in bytes.
     pub code: u64,
     statics: u64,
@@ -46,7 +46,15 @@ pub struct Program {
 #[derive(Clone, Copy)]
 pub struct Ram {
     pub state: u64,
+    /// The largest future, which a task would hold in static RAM.
+    pub future: u64,
     pub stack: u64,
+}
+
+impl Ram {
+    pub fn total(self) -> u64 {
+        self.state + self.future + self.stack
+    }
 }
 
 impl Figures {
@@ -68,11 +76,11 @@ impl Bench {
         Ok(bench)
     }
 
-    pub fn measure(&self, name: &'static str) -> anyhow::Result<Program> {
+    pub fn measure(&self, name: &str) -> anyhow::Result<Program> {
         let figures = self.figures(name)?;
         let beyond = |own: u64, base| own.checked_sub(base).context("the baseline is larger");
         Ok(Program {
-            name,
+            name: name.to_owned(),
             code: beyond(figures.code, self.baseline.code)?,
             statics: beyond(figures.statics, self.baseline.statics)?,
             idle_stack: self.baseline.get("use.peak")?,
@@ -106,12 +114,13 @@ impl Bench {
 }
 
 impl Program {
-    /// A phase keeps its state on the painted stack, so the two add up to the peak.
+    /// A phase keeps its state and its futures on the painted stack, so the three add up to the peak.
     pub fn ram(&self, phase: &str) -> anyhow::Result<Ram> {
         let state = self.figures.get(&format!("{phase}.state"))?;
         let peak = self.figures.get(&format!("{phase}.peak"))?;
-        let stack = peak.saturating_sub(self.idle_stack + state);
-        Ok(Ram { state: state + self.statics, stack })
+        let future = self.figures.get(&format!("{phase}.future"))?;
+        let stack = peak.saturating_sub(self.idle_stack + state + future);
+        Ok(Ram { state: state + self.statics, future, stack })
     }
 
     /// The mean and the most instructions of the timed calls.

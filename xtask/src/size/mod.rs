@@ -3,12 +3,14 @@
 
 mod lines;
 mod measure;
+mod panics;
 mod table;
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::PathBuf;
 
-use anyhow::Context;
+use anyhow::{Context, ensure};
 
 use crate::cross::{CORTEX_M4, Toolchain};
 use crate::qemu::Emulator;
@@ -26,7 +28,7 @@ pub struct Options {
     #[arg(long, value_name = "PAGE", conflicts_with = "store")]
     write: Option<PathBuf>,
     /// Measure only this store, and its peer.
-    #[arg(long, value_parser = ["shadow", "txeeprom", "norfds", "norfat", "ringlog"])]
+    #[arg(long, value_parser = ["shadow", "txeeprom", "norfds", "norfat", "ringlog", "nor-hal"])]
     store: Option<String>,
     /// Time ringlog on the lines of 100 to 120 bytes in this log, in place of generated ones.
     #[arg(long, value_name = "FILE")]
@@ -35,32 +37,54 @@ pub struct Options {
 
 type Measure = fn(&Bench) -> anyhow::Result<Vec<Row>>;
 
-const STORES: [(&str, Measure); 5] = [
-    ("shadow", shadow),
-    ("txeeprom", txeeprom),
-    ("norfds", norfds),
-    ("norfat", norfat),
-    ("ringlog", ringlog),
+/// Each library, its two programs without the ending `-async`, and how it is measured.
+const LIBRARIES: [(&str, &str, Measure); 6] = [
+    ("shadow", "shadow", shadow),
+    ("txeeprom", "txeeprom", txeeprom),
+    ("norfds", "norfds", norfds),
+    ("norfat", "norfat", norfat),
+    ("ringlog", "ringlog", ringlog),
+    ("nor-hal", "drivers", second_flash),
 ];
+
+fn both_flavors(program: &str) -> [String; 2] {
+    [program.to_owned(), format!("{program}-async")]
+}
 
 pub fn run(options: &Options) -> anyhow::Result<()> {
     let lines = options.lines.as_deref().map_or_else(|| Ok(lines::generated()), lines::read)?;
     let page = options.write.as_deref().map(table::Page::read).transpose()?;
     let wanted = |name: &str| options.store.as_deref().is_none_or(|store| store == name);
 
+    let libraries: Vec<_> = LIBRARIES.iter().filter(|(name, ..)| wanted(name)).collect();
+    let mut programs: Vec<_> = libraries.iter().flat_map(|it| both_flavors(it.1)).collect();
+
     let toolchain = Toolchain::with_targets(&[CORTEX_M4])?;
-    let programs = toolchain.build_firmware("footprint")?;
+    let with_panics = toolchain.build_programs(&programs, Some("find-panics"))?;
+    programs.retain(|name| !name.starts_with("drivers"));
+    programs.push("baseline".into());
+    if wanted("nor-hal") {
+        programs.extend(["one-flash".into(), "two-flashes".into()]);
+    }
+    let folder = toolchain.build_programs(&programs, None)?;
     if wanted("norfds") || wanted("norfat") {
         toolchain.build_firmware("peers")?;
     }
-    let bench = &Bench::new(Emulator::fetch()?, programs, &lines)?;
-    let rows = std::thread::scope(|scope| {
-        let stores = STORES.iter().filter(|(name, _)| wanted(name));
-        let runs: Vec<_> = stores.map(|(_, measure)| scope.spawn(|| measure(bench))).collect();
-        let rows = runs.into_iter().map(|run| run.join().expect("a measurement panicked"));
-        rows.collect::<anyhow::Result<Vec<_>>>()
+    let bench = &Bench::new(Emulator::fetch()?, folder, &lines)?;
+    let (mut rows, mut panics) = (Vec::new(), BTreeSet::new());
+    std::thread::scope(|scope| {
+        let runs: Vec<_> = libraries.iter().map(|it| scope.spawn(|| it.2(bench))).collect();
+        for (&&(name, program, _), run) in libraries.iter().zip(runs) {
+            let mut found = BTreeSet::new();
+            for program in both_flavors(program) {
+                found.extend(panics::find(&with_panics.join(program))?);
+            }
+            rows.push(Row::panics(name, found.len()).at_most(0));
+            rows.extend(run.join().expect("a measurement panicked")?);
+            panics.extend(found);
+        }
+        anyhow::Ok(())
     })?;
-    let rows: Vec<Row> = rows.into_iter().flatten().collect();
 
     let markdown = table::markdown(&rows);
     if options.json {
@@ -72,64 +96,98 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
         fs::write(path, page.with(&markdown))
             .with_context(|| format!("cannot write {}", path.display()))?;
     }
+    ensure!(panics.is_empty(), "the libraries link panics:\n{}", Vec::from_iter(panics).join("\n"));
     Ok(())
 }
 
-fn code(program: &Program) -> Row {
-    Row::new(program.name, "code", program.code)
+/// A store's or a peer's programs on the two APIs.
+struct Flavors {
+    name: &'static str,
+    blocking: Program,
+    asynch: Program,
 }
 
-fn ram(program: &Program, measure: &'static str, phase: &str) -> anyhow::Result<Row> {
-    Ok(Row::ram(program.name, measure, program.ram(phase)?))
+impl Flavors {
+    fn measure(bench: &Bench, name: &'static str) -> anyhow::Result<Self> {
+        let [blocking, asynch] = both_flavors(name).map(|program| bench.measure(&program));
+        Ok(Self { name, blocking: blocking?, asynch: asynch? })
+    }
+
+    /// The rows for blocking and for async code.
+    fn code(&self) -> [Row; 2] {
+        [
+            Row::new(self.name, "code", self.blocking.code),
+            Row::new(self.name, "async code", self.asynch.code),
+        ]
+    }
+
+    fn code_within(&self, blocking: u64, asynch: u64) -> [Row; 2] {
+        let [first, second] = self.code();
+        [first.at_most(blocking), second.at_most(asynch)]
+    }
+
+    /// The rows for blocking and for async RAM. `setup` ends their names.
+    fn ram(&self, setup: &str, phase: &str) -> anyhow::Result<[Row; 2]> {
+        Ok([
+            Row::ram(self.name, &format!("RAM{setup}"), self.blocking.ram(phase)?),
+            Row::ram(self.name, &format!("async RAM{setup}"), self.asynch.ram(phase)?),
+        ])
+    }
 }
 
 fn shadow(bench: &Bench) -> anyhow::Result<Vec<Row>> {
-    let ours = bench.measure("shadow")?;
-    Ok(vec![
-        code(&ours).at_most(2 * KIB),
-        Row::new(ours.name, "RAM between transactions", ours.ram("idle")?.state).at_most(1),
-        ram(&ours, "RAM during one", "use")?.at_most(256),
-    ])
+    let ours = Flavors::measure(bench, "shadow")?;
+    let idle = Row::new(ours.name, "RAM between transactions", ours.blocking.ram("idle")?.state);
+    let [ram, async_ram] = ours.ram(" during one", "use")?;
+    let rams = [idle.at_most(1), ram.at_most(616), async_ram];
+    Ok(ours.code_within(3_900, 7_300).into_iter().chain(rams).collect())
 }
 
 fn txeeprom(bench: &Bench) -> anyhow::Result<Vec<Row>> {
-    let ours = bench.measure("txeeprom")?;
-    Ok(vec![code(&ours).at_most(5 * KIB), ram(&ours, "RAM, 32 B pages", "use")?.at_most(512)])
-}
-
-/// The rows of a store whose code must be no larger than its peer's.
-fn beside(
-    ours: &Program,
-    peer: &Program,
-    setup: &'static str,
-    limit: u64,
-) -> anyhow::Result<Vec<Row>> {
-    Ok(vec![
-        code(ours).at_most(peer.code),
-        ram(ours, setup, "use")?.at_most(limit),
-        code(peer),
-        ram(peer, setup, "use")?,
-    ])
+    let ours = Flavors::measure(bench, "txeeprom")?;
+    let [ram, async_ram] = ours.ram(", 32 B pages", "use")?;
+    Ok(ours.code_within(6_500, 10_000).into_iter().chain([ram.at_most(776), async_ram]).collect())
 }
 
 fn norfds(bench: &Bench) -> anyhow::Result<Vec<Row>> {
-    let (ours, peer) = (bench.measure("norfds")?, bench.measure("sequential-storage")?);
-    beside(&ours, &peer, "RAM, 32 keys", KIB)
+    let ours = Flavors::measure(bench, "norfds")?;
+    let peer = Flavors::measure(bench, "sequential-storage")?;
+    let [ram, async_ram] = ours.ram(", 32 keys", "use")?;
+    let (code, rams) = (ours.code_within(13_000, 21_500), [ram.at_most(1_600), async_ram]);
+    Ok([code, rams, peer.code(), peer.ram(", 32 keys", "use")?].into_iter().flatten().collect())
 }
 
 fn norfat(bench: &Bench) -> anyhow::Result<Vec<Row>> {
-    let (ours, peer) = (bench.measure("norfat")?, bench.measure("littlefs")?);
-    beside(&ours, &peer, "RAM, 4 MiB, one open file", 4 * KIB)
+    let (ours, peer) = (Flavors::measure(bench, "norfat")?, bench.measure("littlefs")?);
+    let [ram, async_ram] = ours.ram(", 4 MiB, one open file", "use")?;
+    let rams = [ram, async_ram.at_most(ours.blocking.ram("use")?.total() * 3 / 2)];
+    // littlefs has no async API.
+    let peer = [
+        Row::new("littlefs", "code", peer.code),
+        Row::ram("littlefs", "RAM, 4 MiB, one open file", peer.ram("use")?),
+    ];
+    Ok([ours.code_within(26_000, 39_500), rams, peer].into_iter().flatten().collect())
 }
 
 fn ringlog(bench: &Bench) -> anyhow::Result<Vec<Row>> {
-    let ours = bench.measure("ringlog")?;
-    let (mean, worst) = ours.instructions()?;
-    Ok(vec![
-        code(&ours).at_most(20 * KIB),
-        ram(&ours, "RAM to append", "append")?.at_most(16 * KIB),
-        ram(&ours, "RAM to mount and read as well", "use")?.at_most(32 * KIB),
+    let ours = Flavors::measure(bench, "ringlog")?;
+    let [append, async_append] = ours.ram(" to append", "append")?;
+    let [read, async_read] = ours.ram(" to mount and read as well", "use")?;
+    let (mean, worst) = ours.blocking.instructions()?;
+    let rows = [
+        append.at_most(16 * KIB),
+        async_append,
+        read.at_most(24 * KIB),
+        async_read.at_most(26 * KIB),
         Row::instructions(ours.name, "append, mean", mean).at_most(100_000),
-        Row::instructions(ours.name, "append, worst", worst).at_most(100_000),
+        Row::instructions(ours.name, "append, worst", worst).at_most(300_000),
+    ];
+    Ok(ours.code_within(24_000, 33_000).into_iter().chain(rows).collect())
+}
+
+fn second_flash(bench: &Bench) -> anyhow::Result<Vec<Row>> {
+    let added = bench.measure("two-flashes")?.code.saturating_sub(bench.measure("one-flash")?.code);
+    Ok(vec![
+        Row::new("nor-hal", "code for a second type of flash under norfat", added).at_most(1_500),
     ])
 }

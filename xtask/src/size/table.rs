@@ -11,7 +11,7 @@ const MARKER: &str = "<!-- footprint -->";
 
 pub struct Row {
     store: &'static str,
-    measure: &'static str,
+    measure: String,
     value: u64,
     unit: &'static str,
     /// What `value` is the sum of.
@@ -20,16 +20,27 @@ pub struct Row {
 }
 
 impl Row {
-    pub fn new(store: &'static str, measure: &'static str, bytes: u64) -> Self {
-        Self { store, measure, value: bytes, unit: "B", ram: None, target: None }
+    pub fn new(store: &'static str, measure: &str, bytes: u64) -> Self {
+        Self {
+            store,
+            measure: measure.to_owned(),
+            value: bytes,
+            unit: "B",
+            ram: None,
+            target: None,
+        }
     }
 
-    pub fn ram(store: &'static str, measure: &'static str, ram: Ram) -> Self {
-        Self { ram: Some(ram), ..Self::new(store, measure, ram.state + ram.stack) }
+    pub fn ram(store: &'static str, measure: &str, ram: Ram) -> Self {
+        Self { ram: Some(ram), ..Self::new(store, measure, ram.total()) }
     }
 
-    pub fn instructions(store: &'static str, measure: &'static str, count: u64) -> Self {
+    pub fn instructions(store: &'static str, measure: &str, count: u64) -> Self {
         Self { unit: "instructions", ..Self::new(store, measure, count) }
+    }
+
+    pub fn panics(store: &'static str, count: usize) -> Self {
+        Self { unit: "places", ..Self::new(store, "panics linked", count as u64) }
     }
 
     pub fn at_most(self, target: u64) -> Self {
@@ -51,19 +62,20 @@ fn grouped(number: u64) -> String {
 
 pub fn markdown(rows: &[Row]) -> String {
     let mut table = String::from(
-        "| Store | Measure | Static RAM | Peak stack | Total | Target | Met |\n\
-         |---|---|--:|--:|--:|--:|---|\n",
+        "| Store | Measure | Static RAM | Future | Peak stack | Total | Target | Met |\n\
+         |---|---|--:|--:|--:|--:|--:|---|\n",
     );
     for row in rows {
         let bytes = |count: Option<u64>| count.map(|n| grouped(n) + " B").unwrap_or_default();
         let cells = [
             row.store.to_owned(),
-            row.measure.to_owned(),
+            row.measure.clone(),
             bytes(row.ram.map(|ram| ram.state)),
+            bytes(row.ram.map(|ram| ram.future).filter(|&bytes| bytes > 0)),
             bytes(row.ram.map(|ram| ram.stack)),
             format!("{} {}", grouped(row.value), row.unit),
             row.target.map(|target| format!("≤ {}", grouped(target))).unwrap_or_default(),
-            row.met().map_or("peer", |met| if met { "yes" } else { "**no**" }).to_owned(),
+            row.met().map_or("", |met| if met { "yes" } else { "**no**" }).to_owned(),
         ];
         table += &format!("| {} |\n", cells.join(" | "));
     }
@@ -76,7 +88,9 @@ pub fn json(rows: &[Row]) -> Value {
             "store": row.store,
             "measure": row.measure,
             "static": row.ram.map(|ram| ram.state),
+            "future": row.ram.map(|ram| ram.future),
             "stack": row.ram.map(|ram| ram.stack),
+            "ours": row.value,
             "value": row.value,
             "unit": row.unit,
             "target": row.target,
@@ -116,10 +130,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn state_and_stack_count_together_against_the_target() {
-        let row = |target| Row::ram("a", "RAM", Ram { state: 1000, stack: 25 }).at_most(target);
+    fn state_future_and_stack_count_together_against_the_target() {
+        let row = |target| {
+            Row::ram("a", "RAM", Ram { state: 1000, future: 20, stack: 5 }).at_most(target)
+        };
         let table = markdown(&[row(1024), row(1025)]);
-        assert!(table.contains("| 1,000 B | 25 B | 1,025 B | ≤ 1,024 | **no** |"), "{table}");
+        assert!(table.contains("| 1,000 B | 20 B | 5 B | 1,025 B | ≤ 1,024 | **no** |"), "{table}");
         assert!(table.ends_with("| ≤ 1,025 | yes |\n"), "{table}");
     }
 

@@ -1,0 +1,5 @@
+//! `ringlog` on the async API.
+#![no_std]
+#![no_main]
+
+footprint::program!(ringlog, asynch, "../programs/ringlog.rs");

@@ -1,0 +1,5 @@
+//! `ringlog` on the blocking API.
+#![no_std]
+#![no_main]
+
+footprint::program!(ringlog, blocking, "../programs/ringlog.rs");
