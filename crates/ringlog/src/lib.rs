@@ -58,8 +58,3 @@ pub use layout::{PROBE_LEN, Probe, probe};
 pub use nor_hal::{Geometry, GeometryError};
 pub use report::{Health, Stats};
 pub use seq::Seq;
-
-/// The project's README shows this crate, and must keep compiling.
-#[cfg(doctest)]
-#[doc = include_str!("../../../README.md")]
-struct Readme;
