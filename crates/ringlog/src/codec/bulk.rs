@@ -13,7 +13,7 @@ const SYNC_TAIL: [u8; 4] = [0x00, 0x00, 0xFF, 0xFF];
 
 /// The body of a `Blocks` entry for `record`, if that is shorter than `to_beat`.
 pub(crate) fn compress(record: &[u8], window: usize, to_beat: usize) -> Option<Vec<u8>> {
-    if record.len() < MIN_RECORD {
+    if record.len() < MIN_RECORD || !super::WINDOWS.contains(&window) {
         return None;
     }
     let mut compressor = Box::new(CompressorOxide::with_params(
@@ -23,7 +23,8 @@ pub(crate) fn compress(record: &[u8], window: usize, to_beat: usize) -> Option<V
         15,
     ));
     let mut body = Vec::new();
-    // The compressor has one window size. Emptying it this often keeps matches within ours.
+    // miniz_oxide's window is always 32 KiB. Resetting the compressor after each piece keeps
+    // its matches within a smaller window.
     for piece in record.chunks(if window == *super::WINDOWS.end() { record.len() } else { window })
     {
         let (status, used) =
