@@ -1,4 +1,4 @@
-//! miniz_oxide must decode whatever the encoder writes, at every window size.
+//! A log must read back whatever the encoder writes, at every window size.
 #![no_main]
 
 use nor_sim::{FlashConfig, SimFlash};
