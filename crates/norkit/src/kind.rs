@@ -9,11 +9,11 @@ use crate::image::{Image, Located, Scan};
 use crate::output::{self, printable};
 
 pub const KINDS: [&Kind; 5] = [
-    &crate::log::KIND,
-    &crate::fs::KIND,
-    &crate::shadow::KIND,
-    &crate::eeprom::KIND,
-    &crate::fds::KIND,
+    &crate::commands::log::KIND,
+    &crate::commands::fs::KIND,
+    &crate::commands::shadow::KIND,
+    &crate::commands::eeprom::KIND,
+    &crate::commands::fds::KIND,
 ];
 
 /// The health of a store with nothing wrong.

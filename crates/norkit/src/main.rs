@@ -1,23 +1,19 @@
 //! `norkit`: creates, reads and checks flash images of the norkit stores.
 
+mod commands;
 mod demo;
-mod eeprom;
-mod export;
-mod fds;
-mod fs;
 mod image;
 mod input;
-mod inspect;
 mod kind;
-mod log;
 mod number;
 mod output;
-mod shadow;
 
 use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
+
+use commands::{eeprom, export, fds, fs, inspect, log, shadow};
 
 const EXIT_CODES: &str = "Exit codes:
   0  Success, or the reader of a pipe closed it

@@ -251,7 +251,7 @@ impl Target {
         );
         if !force {
             let wanted = start as u64..(start + store.len()) as u64;
-            for (kind, found) in crate::inspect::stores(&image, image.extent()).0 {
+            for (kind, found) in crate::commands::inspect::stores(&image, image.extent()).0 {
                 ensure!(
                     !found.meets(&wanted),
                     "that is inside the {} at {:#x}; pass --force to ruin it",

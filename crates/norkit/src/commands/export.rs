@@ -9,7 +9,7 @@ use anyhow::{Context, ensure};
 
 use crate::image::hex::{self, ADDRESS_SPACE};
 use crate::image::{Access, Image, MAX_IMAGE, Target, lock};
-use crate::inspect;
+use crate::commands::inspect;
 use crate::number::{parse_size, show_size};
 use crate::output::{self, Damaged};
 

@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use anyhow::bail;
 use serde_json::{Value, json};
 
-use crate::export::save;
+use crate::commands::export::save;
 use crate::image::{Access, Found, Image, NOT_FOUND, Target, hex};
 use crate::kind::{Finding, HEALTHY, Json, KINDS, Kind, Report};
 use crate::number::show_size;
