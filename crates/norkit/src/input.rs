@@ -29,7 +29,8 @@ impl Input {
         Ok(Box::new(File::open(path).with_context(|| format!("cannot open {self}"))?))
     }
 
-    /// The bytes, up to one more than `max`: enough to refuse them, even if they never end.
+    /// Reads at most `max + 1` bytes. The extra byte lets the caller see that the input is too
+    /// long without reading all of it, which might never end.
     pub fn read(&self, max: usize) -> anyhow::Result<Vec<u8>> {
         let mut bytes = Vec::new();
         let mut source = self.open()?.take(max as u64 + 1);

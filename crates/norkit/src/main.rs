@@ -1,19 +1,25 @@
 //! `norkit`: creates, reads and checks flash images of the norkit stores.
+//!
+//! The tool has layers, and each imports only from those before it: helpers for the terminal
+//! (`input`, `number`, `output`), file formats (`image`), finding and describing stores (`store`),
+//! and the commands (`commands`, `demo`). The test in `layers` enforces that order.
 
 mod commands;
 mod demo;
 mod image;
 mod input;
-mod kind;
+#[cfg(test)]
+mod layers;
 mod number;
 mod output;
+mod store;
 
 use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
-use commands::{eeprom, export, fds, fs, inspect, log, shadow};
+use commands::{CATALOG, StoreCommand, export, inspect};
 
 const EXIT_CODES: &str = "Exit codes:
   0  Success, or the reader of a pipe closed it
@@ -33,21 +39,8 @@ enum Command {
     Inspect(inspect::Options),
     /// Convert an image to Intel HEX for flashing, or Intel HEX to raw bytes.
     Export(export::Options),
-    /// Work with a ring log.
-    #[command(subcommand)]
-    Log(log::Command),
-    /// Work with a norfat file system.
-    #[command(subcommand)]
-    Fs(fs::Command),
-    /// Work with a shadow-paged settings block.
-    #[command(subcommand)]
-    Shadow(shadow::Command),
-    /// Work with a transactional EEPROM.
-    #[command(subcommand)]
-    Eeprom(eeprom::Command),
-    /// Work with Nordic FDS records.
-    #[command(subcommand)]
-    Fds(fds::Command),
+    #[command(flatten)]
+    Store(StoreCommand),
     /// Print a completion script for a shell.
     Completions {
         /// The shell.
@@ -56,22 +49,18 @@ enum Command {
 }
 
 fn completions(shell: clap_complete::Shell) -> anyhow::Result<()> {
-    // Not straight to standard output: the generator panics on a closed pipe.
+    // The script goes to a buffer first, because the generator panics on a closed pipe.
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Command::command(), "norkit", &mut script);
     output::print(|out| Ok(out.write_all(&script)?))
 }
 
 fn main() -> ExitCode {
-    output::conclude(match Command::parse() {
+    output::exit_code(match Command::parse() {
         Command::Demo(options) => demo::run(&options),
-        Command::Inspect(options) => inspect::run(&options),
-        Command::Export(options) => export::run(&options),
+        Command::Inspect(options) => inspect::run(&options, CATALOG),
+        Command::Export(options) => export::run(&options, CATALOG),
+        Command::Store(command) => command.run(),
         Command::Completions { shell } => completions(shell),
-        Command::Log(command) => log::run(command),
-        Command::Fs(command) => fs::run(command),
-        Command::Shadow(command) => shadow::run(command),
-        Command::Eeprom(command) => eeprom::run(command),
-        Command::Fds(command) => fds::run(command),
     })
 }

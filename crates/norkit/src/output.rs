@@ -12,7 +12,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 pub struct Damaged(pub String);
 
 /// Prints a command's error, and chooses the exit code.
-pub fn conclude(result: anyhow::Result<()>) -> ExitCode {
+pub fn exit_code(result: anyhow::Result<()>) -> ExitCode {
     let Err(error) = result else { return ExitCode::SUCCESS };
     if error
         .downcast_ref::<io::Error>()
@@ -24,7 +24,7 @@ pub fn conclude(result: anyhow::Result<()>) -> ExitCode {
     ExitCode::from(if error.is::<Damaged>() { 3 } else { 1 })
 }
 
-/// A line on standard error. If that is closed, nobody is left to tell.
+/// Prints a line on standard error. A failure is ignored, since there is nowhere to report it.
 pub fn note(message: impl Display) {
     let _ = writeln!(io::stderr(), "norkit: {message}");
 }

@@ -1,29 +1,41 @@
-//! `norkit eeprom`.
+//! `norkit eeprom`: a txeeprom store in an image. Here "page" always means an EEPROM page.
 
 use std::io::{self, Write};
+use std::ops::Range;
 
 use anyhow::{bail, ensure};
 use nor_hal::{ERASED, EepromGeometry, Geometry};
 use txeeprom::blocking::TxEeprom;
 use txeeprom::{Condition, Config, Error, Integrity, Probe};
 
-use crate::image::{Access, Header, Image, ImageEeprom, ImageFlash, Located, Target, scan};
+use super::describe::{self, Json};
+use crate::image::{Access, Image, ImageEeprom, ImageFlash, Overwrite, Target};
 use crate::input::Input;
-use crate::kind::{self, Finding, Json, Kind, Report};
 use crate::number::{parse_count, parse_number, parse_size};
 use crate::output::{self, count};
+use crate::store::{
+    Catalog, Finding, Header, Labels, Located, Report, Scan, StoreKind, locate, scan,
+};
 
-/// Enough for the largest page.
+/// Enough working memory for the largest page.
 const MEMORY: usize = Config::new().memory(256);
 
-pub const KIND: Kind = Kind {
-    name: "txeeprom",
-    noun: "txeeprom store",
-    letter: 'E',
-    colour: "#56b4e9",
-    find: |image, window| scan(image, window, probe),
-    examine,
-};
+/// Finds and describes txeeprom stores.
+pub struct TxEepromKind;
+
+impl StoreKind for TxEepromKind {
+    fn labels(&self) -> Labels {
+        Labels { name: "txeeprom", noun: "txeeprom store", letter: 'E', colour: "#56b4e9" }
+    }
+
+    fn find(&self, image: &Image, window: Range<u64>) -> Scan {
+        scan(image, window, probe)
+    }
+
+    fn examine(&self, located: &Located) -> anyhow::Result<Report> {
+        examine(located)
+    }
+}
 
 type Store = TxEeprom<ImageEeprom, [u8; MEMORY]>;
 
@@ -90,7 +102,8 @@ fn as_flash(EepromGeometry { page_size, capacity }: EepromGeometry) -> Geometry 
 }
 
 fn probe(bytes: &[u8]) -> Option<Result<Header, u8>> {
-    // With small pages, the last header lies between two steps of a scan.
+    // A scan probes every 32 bytes. With smaller pages, the last header can lie between two
+    // probes, so try each multiple of 8 bytes, which is the smallest page.
     (0..32).step_by(8).find_map(|at| match txeeprom::probe(bytes.get(at as usize..)?)? {
         Probe::Header { geometry, offset, version, .. } => Some(Ok(Header {
             geometry: as_flash(geometry),
@@ -105,30 +118,30 @@ fn probe(bytes: &[u8]) -> Option<Result<Header, u8>> {
 
 fn mount(located: &Located) -> anyhow::Result<Store> {
     Store::mount(ImageEeprom(located.flash.clone()), .., [0; MEMORY])
-        .map_err(|error| located.unmountable(error))
+        .map_err(|error| located.mount_error(error))
 }
 
-pub fn run(command: Command) -> anyhow::Result<()> {
+pub fn run(command: Command, catalog: Catalog) -> anyhow::Result<()> {
     match command {
-        Command::Format(options) => format(&options),
+        Command::Format(options) => format(&options, catalog),
         Command::Write { target, page, input } => write(&target, page, &input),
         Command::Read { target, page, count } => read(&target, page, count),
-        Command::Info { target, json } => kind::info(&target.locate(Access::Read, &KIND)?, json),
-        Command::Check(target) => kind::check(&target.locate(Access::Read, &KIND)?),
+        Command::Info { target, json } => describe::info(&target, &TxEepromKind, json),
+        Command::Check(target) => describe::check(&target, &TxEepromKind),
         Command::Cleanup(target) => {
-            let located = target.locate(Access::Write, &KIND)?;
+            let located = locate(&target, &TxEepromKind, Access::Write)?;
             let mut store = mount(&located)?;
             let before = store.check()?;
             store.scrub()?;
             if store.check()? != before {
                 output::note("repaired what could be repaired");
             }
-            kind::check(&located)
+            describe::print_check(&located, &examine(&located)?)
         }
     }
 }
 
-fn format(options: &Format) -> anyhow::Result<()> {
+fn format(options: &Format, catalog: Catalog) -> anyhow::Result<()> {
     let geometry = EepromGeometry { page_size: options.page, capacity: options.target.new_size()? };
     let mut config = Config::new();
     if let Some(buffers) = options.buffers {
@@ -137,7 +150,8 @@ fn format(options: &Format) -> anyhow::Result<()> {
     if let Some(pages) = options.transaction_pages {
         config = config.with_transaction_pages(pages);
     }
-    // What an image lacks reads as erased, so it grows only once the geometry is accepted.
+    // Start with an empty image, which reads as blank. It grows to its full size only after
+    // the store has accepted the geometry.
     let image = Image::in_memory(Vec::new());
     let flash = ImageFlash::new(image.clone(), 0, as_flash(geometry));
     match Store::format(ImageEeprom(flash), .., config, [0; MEMORY]) {
@@ -145,11 +159,11 @@ fn format(options: &Format) -> anyhow::Result<()> {
         other => other?,
     };
     image.write(geometry.capacity as usize, &[])?;
-    options.target.install(&image, options.page, options.force)
+    catalog.install(&options.target, &image, options.page, Overwrite::if_forced(options.force))
 }
 
 fn write(target: &Target, page: u32, input: &Input) -> anyhow::Result<()> {
-    let mut store = mount(&target.locate(Access::Write, &KIND)?)?;
+    let mut store = mount(&locate(target, &TxEepromKind, Access::Write)?)?;
     let limit = store.stats()?.transaction_pages;
     let max = usize::from(limit) * store.page_size();
     let mut bytes = input.read(max)?;
@@ -166,7 +180,7 @@ fn write(target: &Target, page: u32, input: &Input) -> anyhow::Result<()> {
 }
 
 fn read(target: &Target, first: u32, count: u32) -> anyhow::Result<()> {
-    let located = target.locate(Access::Read, &KIND)?;
+    let located = locate(target, &TxEepromKind, Access::Read)?;
     let mut store = mount(&located)?;
     let pages = store.pages();
     ensure!(first.saturating_add(count) <= pages, Error::<io::Error>::InvalidPage { pages });
@@ -224,7 +238,7 @@ fn examine(located: &Located) -> anyhow::Result<Report> {
         damage,
         interrupted,
         advice: Some(if health.pages_lost > 0 {
-            "write the lost pages anew"
+            "write the lost pages again"
         } else {
             "run cleanup"
         }),

@@ -1,19 +1,18 @@
 //! `norkit export`: an image, or a partition of one, as Intel HEX or as raw bytes.
 
-use std::fs::File;
-use std::io::{BufWriter, Write};
+use std::io::Write;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
 
-use crate::image::hex::{self, ADDRESS_SPACE};
-use crate::image::{Access, Image, MAX_IMAGE, Target, lock};
-use crate::commands::inspect;
+use crate::image::hex::{self, BlankRecords};
+use crate::image::{ADDRESS_SPACE, Access, Image, MAX_IMAGE, Overwrite, Target, has_extension};
 use crate::number::{parse_size, show_size};
 use crate::output::{self, Damaged};
+use crate::store::Catalog;
 
-/// How much is copied at a time. It is whole records.
+/// How many bytes are copied at a time. It is a multiple of the length of a HEX record.
 const CHUNK: u64 = 64 * 1024;
 
 #[derive(clap::Args)]
@@ -34,15 +33,21 @@ pub struct Options {
     force: bool,
 }
 
-/// The addresses to export, in order. They take in the whole of each store, since
-/// a HEX file may have left out a store's erased bytes.
-fn selection(target: &Target, image: &Image, window: Range<u64>) -> Vec<Range<u64>> {
+/// The addresses to export, in order. They include the whole of each store, since
+/// a HEX file may have left out a store's blank bytes.
+fn selection(
+    target: &Target,
+    image: &Image,
+    window: Range<u64>,
+    catalog: Catalog,
+) -> Vec<Range<u64>> {
     let mut pieces = match target.size {
         Some(_) => vec![window.clone()],
         None => image.runs(window.clone()),
     };
     if image.is_hex() && target.size.is_none() {
-        pieces.extend(inspect::stores(image, window).0.iter().flat_map(|(_, store)| store.parts()));
+        let stores = catalog.find_all(image, window).stores;
+        pieces.extend(stores.iter().flat_map(|(_, store)| store.parts()));
         pieces.extend(target.offset.map(|offset| offset.into()..offset.into()));
     }
     pieces.sort_by_key(|piece| piece.start);
@@ -57,14 +62,14 @@ fn selection(target: &Target, image: &Image, window: Range<u64>) -> Vec<Range<u6
     merged
 }
 
-pub fn run(options: &Options) -> anyhow::Result<()> {
+pub fn run(options: &Options, catalog: Catalog) -> anyhow::Result<()> {
     let Options { target, out: path, .. } = options;
     let image = target.open(Access::Read)?;
     let window = target.window(&image)?;
-    let mut pieces = selection(target, &image, window.clone());
+    let mut pieces = selection(target, &image, window.clone(), catalog);
     let (first, last) = pieces.first().zip(pieces.last()).context("there is nothing to export")?;
     let whole = first.start..last.end;
-    let raw = hex::has_extension(path, &["bin", "img"]);
+    let raw = has_extension(path, &["bin", "img"]);
     if raw {
         ensure!(
             options.base.is_none() && !options.skip_erased,
@@ -76,7 +81,7 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
     let total: u64 = pieces.iter().map(|piece| piece.end - piece.start).sum();
     ensure!(
         total <= MAX_IMAGE.into()
-            && !(raw && target.size.is_none() && is_mostly_gaps(&image, &whole)),
+            && !(raw && target.size.is_none() && spans_distant_memories(&image, &whole)),
         "{:#x} to {:#x} is too wide to export; choose a part with --offset and --size \
          (at most {})",
         whole.start,
@@ -89,6 +94,7 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
         "at --base {base:#x} the data would pass 4 GiB"
     );
 
+    let blank = if options.skip_erased { BlankRecords::Skip } else { BlankRecords::Write };
     let bar = output::progress(total);
     let write = |out: &mut dyn Write| {
         let chunks = pieces.iter().flat_map(|piece| {
@@ -100,14 +106,14 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
         }
         let mut writer = hex::Writer::new(out);
         for (at, bytes) in chunks {
-            writer.data(at - whole.start + base, &bytes, options.skip_erased)?;
+            writer.data(at - whole.start + base, &bytes, blank)?;
             bar.inc(bytes.len() as u64);
         }
         writer.finish()
     };
     let result = match path.to_str() {
         Some("-") => output::print(|out| write(out)),
-        _ => save(path, target, options.force, write),
+        _ => target.save_output(path, Overwrite::if_forced(options.force), write),
     };
     bar.finish_and_clear();
     result?;
@@ -121,26 +127,6 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
 }
 
 /// Whether `range` joins memories that lie far apart, as flash and an nRF52's UICR do.
-fn is_mostly_gaps(image: &Image, range: &Range<u64>) -> bool {
+fn spans_distant_memories(image: &Image, range: &Range<u64>) -> bool {
     image.runs(range.clone()).windows(2).any(|pair| pair[1].start - pair[0].end > 128 << 20)
-}
-
-/// Creates the file at `path`, which must not be the `source` that is being read.
-pub fn save(
-    path: &Path,
-    source: &Target,
-    replace: bool,
-    write: impl FnOnce(&mut dyn Write) -> anyhow::Result<()>,
-) -> anyhow::Result<()> {
-    let name = path.display();
-    source.check_is_not(path)?;
-    ensure!(replace || !path.exists(), "{name} exists; pass --force to replace it");
-    let file = File::options().write(true).create(true).truncate(false).open(path);
-    let file = file.with_context(|| format!("cannot create {name}"))?;
-    if file.metadata()?.is_file() {
-        lock(&file, path)?;
-        file.set_len(0)?;
-    }
-    let mut out = BufWriter::new(file);
-    write(&mut out).and_then(|()| Ok(out.flush()?)).with_context(|| format!("cannot write {name}"))
 }

@@ -1,9 +1,68 @@
-//! The commands.
+//! The commands, and the list of the kinds of store.
+//!
+//! Each kind of store is one module here, which implements [`StoreKind`](crate::store::StoreKind)
+//! and holds that store's commands. To add a store, write such a module and register it in this
+//! file. A command that must know of every store is passed the [`Catalog`] as an argument.
 
-pub mod eeprom;
+mod describe;
+mod eeprom;
 pub mod export;
-pub mod fds;
-pub mod fs;
+mod fds;
+mod fs;
 pub mod inspect;
-pub mod log;
-pub mod shadow;
+mod log;
+mod shadow;
+
+use crate::image::{Image, Overwrite, Target};
+use crate::store::Catalog;
+
+/// Every kind of store, in the order of the sector map's legend.
+pub const CATALOG: Catalog = Catalog(&[
+    &log::RingLogKind,
+    &fs::NorFatKind,
+    &shadow::ShadowKind,
+    &eeprom::TxEepromKind,
+    &fds::FdsKind,
+]);
+
+#[derive(clap::Subcommand)]
+pub enum StoreCommand {
+    /// Work with a ring log.
+    #[command(subcommand)]
+    Log(log::Command),
+    /// Work with a norfat file system.
+    #[command(subcommand)]
+    Fs(fs::Command),
+    /// Work with a shadow-paged settings block.
+    #[command(subcommand)]
+    Shadow(shadow::Command),
+    /// Work with a transactional EEPROM.
+    #[command(subcommand)]
+    Eeprom(eeprom::Command),
+    /// Work with Nordic FDS records.
+    #[command(subcommand)]
+    Fds(fds::Command),
+}
+
+impl StoreCommand {
+    pub fn run(self) -> anyhow::Result<()> {
+        match self {
+            Self::Log(command) => log::run(command, CATALOG),
+            Self::Fs(command) => fs::run(command, CATALOG),
+            Self::Shadow(command) => shadow::run(command, CATALOG),
+            Self::Eeprom(command) => eeprom::run(command, CATALOG),
+            Self::Fds(command) => fds::run(command, CATALOG),
+        }
+    }
+}
+
+/// [`Catalog::install`] with [`CATALOG`], for a command outside this module.
+pub trait Install {
+    fn install(&self, image: &Image, alignment: u32, force: bool) -> anyhow::Result<()>;
+}
+
+impl Install for Target {
+    fn install(&self, image: &Image, alignment: u32, force: bool) -> anyhow::Result<()> {
+        CATALOG.install(self, image, alignment, Overwrite::if_forced(force))
+    }
+}

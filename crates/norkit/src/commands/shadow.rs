@@ -1,25 +1,37 @@
-//! `norkit shadow`: a settings block in an image of flash or EEPROM.
+//! `norkit shadow`: a shadow store in an image of flash or EEPROM.
 
 use std::io::{self, Write};
+use std::ops::Range;
 
 use anyhow::Context;
 use shadow::blocking::{Medium, Shadow};
 use shadow::{Config, Error, Mode, OnEeprom, Probe};
 
-use crate::image::{Access, ChipOptions, Header, ImageEeprom, Located, Target, scan};
+use super::describe::{self, Json};
+use crate::image::{Access, ChipOptions, Image, ImageEeprom, Overwrite, Target};
 use crate::input::Input;
-use crate::kind::{self, Finding, Json, Kind, Report};
 use crate::number::parse_size;
 use crate::output::{self, count};
-
-pub const KIND: Kind = Kind {
-    name: "shadow",
-    noun: "shadow store",
-    letter: 'S',
-    colour: "#e69f00",
-    find: |image, window| scan(image, window, probe),
-    examine,
+use crate::store::{
+    Catalog, Finding, Header, Labels, Located, Report, Scan, StoreKind, locate, scan,
 };
+
+/// Finds and describes shadow stores.
+pub struct ShadowKind;
+
+impl StoreKind for ShadowKind {
+    fn labels(&self) -> Labels {
+        Labels { name: "shadow", noun: "shadow store", letter: 'S', colour: "#e69f00" }
+    }
+
+    fn find(&self, image: &Image, window: Range<u64>) -> Scan {
+        scan(image, window, probe)
+    }
+
+    fn examine(&self, located: &Located) -> anyhow::Result<Report> {
+        mount(located)?.examine(located)
+    }
+}
 
 const FELL_BACK: &str = "the newest version is damaged, so an older one is current";
 
@@ -75,24 +87,24 @@ fn probe(bytes: &[u8]) -> Option<Result<Header, u8>> {
     }
 }
 
-pub fn run(command: Command) -> anyhow::Result<()> {
+pub fn run(command: Command, catalog: Catalog) -> anyhow::Result<()> {
     match command {
-        Command::Format(options) => format(&options),
+        Command::Format(options) => format(&options, catalog),
         Command::Write { target, input } => {
-            let located = target.locate(Access::Write, &KIND)?;
+            let located = locate(&target, &ShadowKind, Access::Write)?;
             mount(&located)?.write(&input)?;
             located.sync()
         }
         Command::Read(target) => {
-            let located = target.locate(Access::Read, &KIND)?;
+            let located = locate(&target, &ShadowKind, Access::Read)?;
             mount(&located)?.print(&located)
         }
-        Command::Info { target, json } => kind::info(&target.locate(Access::Read, &KIND)?, json),
-        Command::Check(target) => kind::check(&target.locate(Access::Read, &KIND)?),
+        Command::Info { target, json } => describe::info(&target, &ShadowKind, json),
+        Command::Check(target) => describe::check(&target, &ShadowKind),
     }
 }
 
-fn format(options: &Format) -> anyhow::Result<()> {
+fn format(options: &Format, catalog: Catalog) -> anyhow::Result<()> {
     let size = options.target.new_size()?;
     let config = match options.slot {
         Some(slot) => Config::new().with_slots(slot.try_into().unwrap_or(u16::MAX)),
@@ -109,12 +121,12 @@ fn format(options: &Format) -> anyhow::Result<()> {
             store.release()
         }
     };
-    let unit = options.eeprom_page.unwrap_or(options.chip.erase_size);
-    options.target.install(&flash.image, unit, options.force)
+    let alignment = options.eeprom_page.unwrap_or(options.chip.erase_size);
+    catalog.install(&options.target, &flash.image, alignment, Overwrite::if_forced(options.force))
 }
 
 /// The configuration that the store's headers record, and whether it is on EEPROM.
-fn describe(located: &Located) -> Option<(Config, bool)> {
+fn recorded_config(located: &Located) -> Option<(Config, bool)> {
     let [first, second] = located.found.parts();
     [first.start, second.start].into_iter().find_map(|at| {
         match shadow::probe(&located.flash.image.copy(at..at + shadow::PROBE_LEN as u64))? {
@@ -127,32 +139,28 @@ fn describe(located: &Located) -> Option<(Config, bool)> {
     })
 }
 
-fn mount(located: &Located) -> anyhow::Result<Box<dyn Store>> {
-    let (config, eeprom) = describe(located).context("the store's headers disagree")?;
+fn mount(located: &Located) -> anyhow::Result<Box<dyn MountedStore>> {
+    let (config, eeprom) = recorded_config(located).context("the store's headers disagree")?;
     let flash = located.flash.clone();
-    let store: Result<Box<dyn Store>, _> = if eeprom {
+    let store: Result<Box<dyn MountedStore>, _> = if eeprom {
         Shadow::mount(OnEeprom(ImageEeprom(flash)), .., config).map(|store| Box::new(store) as _)
     } else {
         Shadow::mount(flash, .., config).map(|store| Box::new(store) as _)
     };
     store.map_err(|error| match error {
-        Error::Corrupt => located.unmountable("no version is intact"),
-        error => located.unmountable(error),
+        Error::Corrupt => located.mount_error("no version is intact"),
+        error => located.mount_error(error),
     })
 }
 
-fn examine(located: &Located) -> anyhow::Result<Report> {
-    mount(located)?.examine(located)
-}
-
-/// A store on either kind of device.
-trait Store {
+/// A mounted store. The trait hides whether it is on flash or on EEPROM.
+trait MountedStore {
     fn write(&mut self, input: &Input) -> anyhow::Result<()>;
     fn print(&mut self, located: &Located) -> anyhow::Result<()>;
     fn examine(&mut self, located: &Located) -> anyhow::Result<Report>;
 }
 
-impl<D: Medium<Error = io::Error>> Store for Shadow<D> {
+impl<D: Medium<Error = io::Error>> MountedStore for Shadow<D> {
     /// Saves the input, and leaves a sealed image sealed.
     fn write(&mut self, input: &Input) -> anyhow::Result<()> {
         let sealed = self.stats()?.sealed;

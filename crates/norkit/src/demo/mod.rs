@@ -11,6 +11,7 @@ use std::time::Duration;
 use anyhow::ensure;
 use nor_sim::{Device, Fault, Injection, Rng};
 
+use crate::commands::Install;
 use crate::image::{Access, Image, Target};
 use crate::number::parse_number;
 use crate::output;

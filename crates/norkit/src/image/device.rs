@@ -9,20 +9,21 @@ use nor_hal::blocking::Flash;
 use nor_hal::mtd::Mtd;
 use nor_hal::{Geometry, is_erased};
 
-use super::Access;
+use super::file::Access;
 use crate::number::show_size;
 
-/// A device, whose bytes the caller keeps a copy of. After each change the copy is
-/// read afresh, so that a store's reading back checks the chip.
+/// An open device. The caller keeps a copy of its bytes in memory, and passes that to each call.
+/// After a change the copy is read from the device again, so that a store that reads back its
+/// writes sees what the chip really holds.
 pub struct Device(Mtd);
 
 impl Device {
     /// `None` if `path` is not an MTD device.
     pub fn open(path: &Path, access: Access) -> anyhow::Result<Option<Self>> {
         // A mistyped device must not become a new file under /dev.
-        let meant =
+        let is_mistyped =
             path.to_str().is_some_and(|path| path.starts_with("/dev/mtd")) && !path.exists();
-        if !meant && !Mtd::is_device(path) {
+        if !is_mistyped && !Mtd::is_device(path) {
             return Ok(None);
         }
         let device = match access {
@@ -37,12 +38,13 @@ impl Device {
     }
 
     /// Checks that a store at `base`, made for `store`, can be written here.
-    pub fn check_store(&self, base: u32, store: Geometry) -> anyhow::Result<()> {
+    pub fn check_partition(&self, base: u32, store: Geometry) -> anyhow::Result<()> {
         let Geometry { erase_size, word_size, capacity, .. } = self.geometry();
         ensure!(
             store.erase_size.is_multiple_of(erase_size)
                 && store.word_size.is_multiple_of(word_size),
-            "the store has sectors of {} and {}-byte words, but the device has {} and {word_size}",
+            "the store has sectors of {} and {}-byte words, but the device has sectors of {} \
+             and {word_size}-byte words",
             show_size(store.erase_size),
             store.word_size,
             show_size(erase_size)

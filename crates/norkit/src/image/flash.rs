@@ -5,9 +5,9 @@ use std::io;
 use nor_hal::blocking::{Eeprom, Flash, MultiwriteFlash};
 use nor_hal::{ERASED, EepromGeometry, Geometry};
 
-use super::Image;
+use super::content::Image;
 
-/// Part of an image. What a truncated image lacks reads as erased.
+/// Part of an image. What a truncated image lacks reads as blank.
 #[derive(Clone)]
 pub struct ImageFlash {
     pub image: Image,
@@ -52,7 +52,8 @@ impl Flash for ImageFlash {
         {
             return result;
         }
-        // The disk may reorder writes. What made this erase safe must reach it first.
+        // The disk may reorder writes. An erase is safe only after the writes that came before
+        // it, such as a copy of the data, so those must reach the disk first.
         self.image.sync()?;
         self.image.write(range.start, &vec![ERASED; range.len()])?;
         self.image.sync()
@@ -61,7 +62,7 @@ impl Flash for ImageFlash {
 
 impl MultiwriteFlash for ImageFlash {}
 
-/// Part of an image as an EEPROM, whose page is the flash's erase size.
+/// Part of an image as an EEPROM, whose EEPROM page size is the flash's erase size.
 pub struct ImageEeprom(pub ImageFlash);
 
 impl Eeprom for ImageEeprom {
@@ -77,7 +78,7 @@ impl Eeprom for ImageEeprom {
 
     fn write_page(&mut self, address: u32, bytes: &[u8]) -> io::Result<()> {
         self.0.image.write(self.0.base + address as usize, bytes)?;
-        // The disk may reorder writes, and each one makes the next safe.
+        // The disk may reorder writes, but a store is power-safe only if they land in order.
         self.0.image.sync()
     }
 }

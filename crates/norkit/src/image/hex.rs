@@ -1,4 +1,4 @@
-//! Intel HEX, in and out. The `ihex` crate handles each record.
+//! Reads and writes Intel HEX. The `ihex` crate parses and formats the single records.
 
 use std::collections::BTreeMap;
 use std::io::{self, BufRead, Write};
@@ -9,40 +9,36 @@ use anyhow::{Context, bail, ensure};
 use ihex::Record;
 use nor_hal::ERASED;
 
-use super::MAX_IMAGE;
+use super::file::has_extension;
+use super::limits::{ADDRESS_SPACE, MAX_IMAGE};
 use crate::number::show_size;
 
-/// Where addresses end.
-pub const ADDRESS_SPACE: u64 = 1 << 32;
-/// Memory is taken in pieces of this size, and only where a record lands.
+/// Memory is allocated in pieces of this size, and only for addresses that a record covers.
 const PIECE: usize = 256;
-/// The most that the pieces may add up to. No dense file within the size limit has more.
+/// The most memory that the pieces may take. HEX needs two characters for a byte, so a file
+/// within the size limit can pass this only if its records are widely scattered.
 const MAX_DATA: u32 = MAX_IMAGE / 2;
 /// The longest record has 521 characters.
 const MAX_LINE: usize = 4096;
 /// The bytes in a record that we write.
 const RECORD: u64 = 16;
 
-/// What a HEX file holds. Whatever it leaves out is erased.
+/// What a HEX file holds. Whatever it leaves out is blank.
 pub struct Hex {
     /// Each run of bytes by its address, in order.
     pub runs: Vec<(u64, Vec<u8>)>,
     /// From the lowest address that a record gives to just past the highest.
     pub extent: Range<u64>,
-    /// Whether the file goes on to its end record.
+    /// Whether the file finishes with an end record.
     pub is_complete: bool,
-}
-
-pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
-    path.extension().is_some_and(|it| extensions.iter().any(|known| it.eq_ignore_ascii_case(known)))
 }
 
 pub fn is_hex_name(path: &Path) -> bool {
     has_extension(path, &["hex", "ihex", "ihx"])
 }
 
-/// Reads up to any kind of line end, and tells whether more may follow. Records are
-/// ASCII, so dropping NULs decodes UTF-16.
+/// Reads up to any kind of line end, and tells whether more may follow. NUL bytes are
+/// dropped, which is enough to decode UTF-16 because records are ASCII.
 fn read_line(input: &mut impl BufRead, line: &mut Vec<u8>) -> io::Result<bool> {
     line.clear();
     while line.len() <= MAX_LINE {
@@ -60,27 +56,28 @@ fn read_line(input: &mut impl BufRead, line: &mut Vec<u8>) -> io::Result<bool> {
 
 /// A line without its byte-order mark and spaces. `None` if it is blank or a comment.
 fn content(line: &[u8]) -> Option<&[u8]> {
-    let marks: [&[u8]; 3] = [b"\xEF\xBB\xBF", b"\xFF\xFE", b"\xFE\xFF"];
-    let line = marks.iter().find_map(|mark| line.strip_prefix(*mark)).unwrap_or(line).trim_ascii();
+    let boms: [&[u8]; 3] = [b"\xEF\xBB\xBF", b"\xFF\xFE", b"\xFE\xFF"];
+    let line = boms.iter().find_map(|bom| line.strip_prefix(*bom)).unwrap_or(line).trim_ascii();
     // 1A ends a text file under DOS.
     (!matches!(line, [] | [b';' | b'#' | 0x1A, ..] | [b'/', b'/', ..])).then_some(line)
 }
 
-/// Whether a file that starts with `head` is Intel HEX.
-pub fn is_hex(path: &Path, mut head: &[u8]) -> bool {
-    let (mut line, is_empty) = (Vec::new(), head.is_empty());
-    while read_line(&mut head, &mut line).is_ok() && !(line.is_empty() && head.is_empty()) {
+/// Whether a file that starts with `prefix` is Intel HEX.
+pub fn is_hex(path: &Path, mut prefix: &[u8]) -> bool {
+    let (mut line, is_empty) = (Vec::new(), prefix.is_empty());
+    while read_line(&mut prefix, &mut line).is_ok() && !(line.is_empty() && prefix.is_empty()) {
         let Some(text) = content(&line) else { continue };
         let is_record = matches!(text, [b':', digits @ ..]
             if digits.len() >= 10 && digits[..10].iter().all(u8::is_ascii_hexdigit));
-        // Text under that name is meant as HEX, and deserves to hear what is wrong with it.
+        // Any text in a file named like HEX counts, so that the parser reports the bad line.
         let is_text = text.iter().all(|byte| matches!(byte, b' '..=b'~' | b'\t'));
         return is_record || is_text && is_hex_name(path);
     }
-    // It is all comments so far.
+    // The prefix holds only comments and blank lines, so the name decides.
     !is_empty && is_hex_name(path)
 }
 
+/// Collects the records of a file as they are read.
 #[derive(Default)]
 struct Loader {
     pieces: BTreeMap<u32, Box<[u8; PIECE]>>,
@@ -90,10 +87,12 @@ struct Loader {
 }
 
 impl Loader {
-    fn take(&mut self, record: Record) -> anyhow::Result<()> {
+    fn add_record(&mut self, record: Record) -> anyhow::Result<()> {
         self.is_complete = record == Record::EndOfFile;
         match record {
-            Record::Data { offset, value } => self.put(self.base + u64::from(offset), &value)?,
+            Record::Data { offset, value } => {
+                self.add_data(self.base + u64::from(offset), &value)?
+            }
             Record::ExtendedSegmentAddress(segment) => self.base = u64::from(segment) << 4,
             Record::ExtendedLinearAddress(high) => self.base = u64::from(high) << 16,
             // Another file may have been appended.
@@ -103,7 +102,7 @@ impl Loader {
         Ok(())
     }
 
-    fn put(&mut self, mut at: u64, mut bytes: &[u8]) -> anyhow::Result<()> {
+    fn add_data(&mut self, mut at: u64, mut bytes: &[u8]) -> anyhow::Result<()> {
         let end = at + bytes.len() as u64;
         ensure!(end <= ADDRESS_SPACE, "the record passes the end of the address space");
         while !bytes.is_empty() {
@@ -151,8 +150,8 @@ pub fn read(mut input: impl BufRead) -> anyhow::Result<Hex> {
         after_return = line.ends_with(b"\r");
         let Some(text) = content(&line) else { continue };
         match Record::from_record_string(&String::from_utf8_lossy(text)) {
-            Ok(record) => loader.take(record).with_context(|| format!("line {number}"))?,
-            // The file was cut in the middle of a record.
+            Ok(record) => loader.add_record(record).with_context(|| format!("line {number}"))?,
+            // The file is truncated in the middle of a record.
             Err(_) if !more && loader.extent.is_some() && text.starts_with(b":") => {
                 loader.is_complete = false;
             }
@@ -162,9 +161,17 @@ pub fn read(mut input: impl BufRead) -> anyhow::Result<Hex> {
     Ok(loader.finish())
 }
 
+/// What to do with a record whose bytes are all `FF`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum BlankRecords {
+    Write,
+    Skip,
+}
+
 /// Writes records in order of address.
 pub struct Writer<W> {
     out: W,
+    /// The upper 16 address bits that the last address record set.
     high: Option<u16>,
 }
 
@@ -177,12 +184,17 @@ impl<W: Write> Writer<W> {
         Ok(writeln!(self.out, "{}", record.to_record_string()?)?)
     }
 
-    /// `bytes` must end within the address space.
-    pub fn data(&mut self, mut at: u64, mut bytes: &[u8], skip_erased: bool) -> anyhow::Result<()> {
+    /// Writes `bytes` as data records from address `at` on. They must end within the address space.
+    pub fn data(
+        &mut self,
+        mut at: u64,
+        mut bytes: &[u8],
+        blank: BlankRecords,
+    ) -> anyhow::Result<()> {
         while !bytes.is_empty() {
-            // Aligned records never cross a 64 KiB line.
+            // Aligned records never cross a 64 KiB boundary.
             let (now, later) = bytes.split_at(bytes.len().min((RECORD - at % RECORD) as usize));
-            if !(skip_erased && nor_hal::is_erased(now)) {
+            if blank == BlankRecords::Write || !nor_hal::is_erased(now) {
                 let high = (at >> 16) as u16;
                 if self.high.replace(high) != Some(high) {
                     self.record(Record::ExtendedLinearAddress(high))?;

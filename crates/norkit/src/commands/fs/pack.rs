@@ -7,10 +7,12 @@ use anyhow::{Context, bail, ensure};
 use norfat::{Error, MAX_NAME, Timestamp};
 use walkdir::WalkDir;
 
-use super::{Format, Volume};
+use super::format::Format;
+use super::kind::Volume;
 use crate::image::MAX_IMAGE;
 use crate::number::{parse_number, show_size};
 use crate::output;
+use crate::store::Catalog;
 
 #[derive(clap::Args)]
 #[group(id = "pack")]
@@ -34,7 +36,7 @@ fn collect(dir: &Path, image: &Path) -> anyhow::Result<Vec<(String, Vec<u8>)>> {
         if entry.file_type().is_dir() || image.is_some() && path.canonicalize().ok() == image {
             continue;
         }
-        // A link could bring in anything on this machine.
+        // Links are refused, because one could lead to a file outside the folder.
         ensure!(
             entry.file_type().is_file(),
             "{path:?} is a link or a special file; only regular files are packed"
@@ -65,7 +67,7 @@ impl Options {
         size: u32,
         files: &[(String, Vec<u8>)],
     ) -> Result<Option<Volume>, Error<io::Error>> {
-        let volume = self.format.volume(size)?;
+        let volume = self.format.empty_volume(size)?;
         volume.set_time(Timestamp(self.timestamp));
         let bar = output::progress(files.len() as u64);
         let result =
@@ -77,7 +79,7 @@ impl Options {
         }
     }
 
-    /// A size that fits `files`, close above one that does not.
+    /// Finds a size above `too_small` that fits `files`, where one block less does not.
     fn size_needed(&self, too_small: u32, files: &[(String, Vec<u8>)]) -> Option<u32> {
         let step = self.format.block_size.unwrap_or(self.format.chip.erase_size);
         let fits = |steps: u32| matches!(self.build(steps * step, files), Ok(Some(_)));
@@ -94,11 +96,11 @@ impl Options {
     }
 }
 
-pub fn run(options: &Options) -> anyhow::Result<()> {
+pub fn run(options: &Options, catalog: Catalog) -> anyhow::Result<()> {
     let size = options.format.target.new_size()?;
     let files = collect(&options.dir, &options.format.target.path)?;
     if let Some(volume) = options.build(size, &files)? {
-        return options.format.install(volume);
+        return options.format.install(volume, catalog);
     }
     match options.size_needed(size, &files) {
         Some(needed) => bail!(

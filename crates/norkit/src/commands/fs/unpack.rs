@@ -6,7 +6,8 @@ use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, bail, ensure};
 
-use super::{copy_out, entries, open};
+use super::kind::open;
+use super::read::{copy_out, entries};
 use crate::image::{Access, Target, lock};
 use crate::output::{self, Damaged, printable};
 
@@ -50,7 +51,7 @@ fn create(Options { target, dir, force }: &Options, name: &str) -> anyhow::Resul
             target.check_is_not(&path)?;
             lock(&File::open(&path)?, &path)?;
         }
-        // Writing through it would reach whatever a symbolic or hard link shares.
+        // Remove the old file first. If it is a link, writing to it would change another file.
         fs::remove_file(&path)?;
     }
     Ok(File::create_new(&path)?)
@@ -63,7 +64,7 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
     let (entries, mut damaged, mut refused) = (entries(&volume, "")?, 0, 0);
     let bar = output::progress(entries.len() as u64);
     for entry in bar.wrap_iter(entries.iter()) {
-        // A damaged file is left out whole, so that no part of one passes for all of it.
+        // Read the whole file before creating it, so that a damaged one leaves no partial copy.
         let mut data = Vec::new();
         let result = copy_out(&volume, &located, entry.name(), &mut data)
             .and_then(|()| Ok(create(options, entry.name())?.write_all(&data)?));
@@ -81,7 +82,7 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
     if refused > 0 {
         bail!("{} of {} files were not unpacked", refused + damaged, entries.len());
     }
-    located.verdict(
-        (damaged > 0).then(|| format!("damage spoils {}", output::count(damaged as u64, "file"))),
-    )
+    located.verdict((damaged > 0).then(|| {
+        format!("{} could not be read because of damage", output::count(damaged as u64, "file"))
+    }))
 }

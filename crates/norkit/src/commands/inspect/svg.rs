@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
-use super::Survey;
-use super::map::{COLUMNS, Cell, Map};
+use super::map::{COLUMNS, Map, MapCell};
+use super::survey::Survey;
 use crate::number::show_size;
 
 const MARGIN: usize = 16;
@@ -30,39 +30,45 @@ fn text(out: &mut impl Write, x: usize, y: usize, text: &str) -> io::Result<()> 
     writeln!(out, r#"<text x="{x}" y="{}">{}</text>"#, y + 11, escaped(text))
 }
 
-fn square(out: &mut impl Write, x: usize, y: usize, cell: Cell, tip: &str) -> io::Result<()> {
+fn square(out: &mut impl Write, x: usize, y: usize, cell: MapCell, tip: &str) -> io::Result<()> {
     let (colour, opacity) = match cell {
-        Cell::Written(kind) => (kind.colour, 1.0),
-        Cell::Free(kind) => (kind.colour, 0.25),
-        Cell::Damaged => ("#d01c1c", 1.0),
-        Cell::Other => ("#777777", 1.0),
-        Cell::Erased => ("#eeeeee", 1.0),
-        Cell::Missing => ("#222222", 1.0),
-        Cell::Absent => return Ok(()),
+        MapCell::Written(labels) => (labels.colour, 1.0),
+        MapCell::Free(labels) => (labels.colour, 0.25),
+        MapCell::Damaged => ("#d01c1c", 1.0),
+        MapCell::Other => ("#777777", 1.0),
+        MapCell::Blank => ("#eeeeee", 1.0),
+        MapCell::Missing => ("#222222", 1.0),
+        MapCell::Absent => return Ok(()),
     };
     let (side, tip) = (CELL - 2, escaped(tip));
     writeln!(
         out,
         r#"<rect x="{x}" y="{y}" width="{side}" height="{side}" fill="{colour}" fill-opacity="{opacity}"><title>{tip}</title></rect>"#
     )?;
-    // Colour alone must not be what marks a loss.
-    if matches!(cell, Cell::Damaged | Cell::Missing) {
-        writeln!(out, r#"<text x="{}" y="{}" fill="white">{}</text>"#, x + 2, y + 10, cell.mark())?;
+    // Show a loss with a symbol too, for readers who cannot tell the colours apart.
+    if matches!(cell, MapCell::Damaged | MapCell::Missing) {
+        writeln!(
+            out,
+            r#"<text x="{}" y="{}" fill="white">{}</text>"#,
+            x + 2,
+            y + 10,
+            cell.symbol()
+        )?;
     }
     Ok(())
 }
 
-pub(super) fn draw(out: &mut dyn Write, survey: &Survey, map: &Map) -> io::Result<()> {
+pub fn draw(out: &mut dyn Write, survey: &Survey, map: &Map) -> io::Result<()> {
     let (mut body, mut y) = (Vec::new(), MARGIN);
     let title =
-        format!("{}. {} a cell; pale cells are erased.", survey.title(), show_size(map.cell));
+        format!("{}. {} a cell; pale cells are erased.", survey.title(), show_size(map.cell_size));
     text(&mut body, MARGIN, y, &title)?;
     y += LINE + CELL / 2;
     for (index, (address, cells)) in map.rows.iter().enumerate() {
         y += if map.skips_before(index) { CELL } else { 0 };
         text(&mut body, MARGIN, y, &format!("{address:#010x}"))?;
         for (column, &cell) in cells.iter().enumerate() {
-            let tip = format!("{:#x} {}", address + column as u64 * map.cell, cell.meaning());
+            let tip = format!("{:#x} {}", address + column as u64 * map.cell_size, cell.meaning());
             square(&mut body, LEFT + column * CELL, y, cell, &tip)?;
         }
         y += CELL;
@@ -76,9 +82,9 @@ pub(super) fn draw(out: &mut dyn Write, survey: &Survey, map: &Map) -> io::Resul
     }
     y += 2 * LINE;
     let mut longest = title.chars().count();
-    for (kind, line) in survey.table() {
-        if let Some(kind) = kind {
-            square(&mut body, MARGIN, y, Cell::Written(kind), kind.name)?;
+    for (labels, line) in survey.table() {
+        if let Some(labels) = labels {
+            square(&mut body, MARGIN, y, MapCell::Written(labels), labels.name)?;
         }
         text(&mut body, MARGIN + LINE, y, &line)?;
         longest = longest.max(line.chars().count());

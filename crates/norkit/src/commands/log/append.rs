@@ -4,10 +4,11 @@ use std::io::{self, BufRead, BufReader, Read};
 
 use anyhow::{Context, ensure};
 
-use super::{KIND, Log, mount};
+use super::kind::{Log, RingLogKind, mount};
 use crate::image::{Access, Image, Target};
 use crate::input::Input;
 use crate::output;
+use crate::store::locate;
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -20,8 +21,9 @@ pub struct Options {
     hex: bool,
 }
 
-/// Syncs the image before each read, since that may wait: no line that has
-/// arrived is left in a cache, and a file costs one sync a buffer, not one a line.
+/// Syncs the image before each read of the input, because a read may wait for a long time.
+/// Every line that has arrived is then on the disk during the wait. A file as input costs
+/// only one sync for each buffer of lines.
 struct SyncBeforeRead<R> {
     input: R,
     image: Image,
@@ -35,24 +37,24 @@ impl<R: Read> Read for SyncBeforeRead<R> {
 }
 
 pub fn run(options: &Options) -> anyhow::Result<()> {
-    let located = options.target.locate(Access::Write, &KIND)?;
+    let located = locate(&options.target, &RingLogKind, Access::Write)?;
     let mut log = mount(&located)?;
     let bar = options.input.size().map_or(indicatif::ProgressBar::hidden(), output::progress);
     let input = bar.wrap_read(options.input.open()?);
     if log.stats()?.head_damaged {
-        output::note("the newest page is damaged; going on in a new one");
+        output::note("the newest page is damaged; appending to a new page");
     }
     let image = located.flash.image;
     let lines = BufReader::with_capacity(64 * 1024, SyncBeforeRead { input, image: image.clone() });
-    let result = append_lines(&mut log, lines, options.hex);
+    let result = append_lines(&mut log, lines, options);
     bar.finish_and_clear();
     image.sync()?;
     result
 }
 
-fn append_lines(log: &mut Log, mut input: impl BufRead, hex: bool) -> anyhow::Result<()> {
+fn append_lines(log: &mut Log, mut input: impl BufRead, options: &Options) -> anyhow::Result<()> {
     let max = log.stats()?.max_record;
-    let limit = if hex { 2 * max + 1 } else { max };
+    let limit = if options.hex { 2 * max + 1 } else { max };
     let mut line = Vec::new();
     for number in 1u64.. {
         line.clear();
@@ -68,7 +70,7 @@ fn append_lines(log: &mut Log, mut input: impl BufRead, hex: bool) -> anyhow::Re
         line.pop_if(|last| *last == b'\n');
         let mut store = || {
             ensure!(line.len() <= limit, "it is too long: a record holds at most {max} bytes");
-            if hex {
+            if options.hex {
                 log.append(&hex::decode(line.trim_ascii()).context("it is not hex")?)?;
             } else {
                 log.append(&line)?;

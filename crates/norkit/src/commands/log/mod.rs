@@ -1,34 +1,24 @@
-//! `norkit log`: the command line, and the commands that take a few lines.
+//! `norkit log`: the command line, and the commands that are too short for a file of their own.
 
 mod append;
-mod show;
+mod cat;
+mod kind;
 
 use std::ffi::OsString;
 use std::io::Write;
 
 use anyhow::Context;
 use ringlog::blocking::RingLog;
-use ringlog::{Config, Probe, Seq, WhenFull};
+use ringlog::{Config, Seq, WhenFull};
 
-use crate::image::{Access, ChipOptions, Header, ImageFlash, Located, Target, scan};
-use crate::kind::{self, Json, Kind};
+use super::describe::{self, Json};
+use crate::image::{Access, ChipOptions, Overwrite, Target};
 use crate::number::{parse_number, parse_size};
 use crate::output::{self, printable};
-use show::examine;
+use crate::store::{Catalog, locate};
+use kind::{Log, MEMORY, mount};
 
-/// Enough for any log, with room to compress the longest record.
-const MEMORY: usize = 256 * 1024;
-
-pub const KIND: Kind = Kind {
-    name: "ringlog",
-    noun: "ring log",
-    letter: 'L',
-    colour: "#0072b2",
-    find: |image, window| scan(image, window, probe),
-    examine,
-};
-
-type Log = RingLog<ImageFlash, Vec<u8>>;
+pub use kind::RingLogKind;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -37,7 +27,7 @@ pub enum Command {
     /// Append each line of FILE as a record. Each is durable as it arrives.
     Append(append::Options),
     /// Print the records, each followed by a line feed.
-    Cat(show::Cat),
+    Cat(cat::Options),
     /// Show the configuration, fill, density, upload mark and context.
     Info {
         #[command(flatten)]
@@ -95,38 +85,23 @@ pub struct Format {
     force: bool,
 }
 
-fn probe(bytes: &[u8]) -> Option<Result<Header, u8>> {
-    match ringlog::probe(bytes)? {
-        Probe::Page { geometry, offset, version, .. } => {
-            Some(Ok(Header { geometry, offset, version, gap: 0 }))
-        }
-        Probe::UnsupportedVersion(version) => Some(Err(version)),
-        _ => None,
-    }
-}
-
-fn mount(located: &Located) -> anyhow::Result<Log> {
-    RingLog::mount(located.flash.clone(), .., vec![0; MEMORY])
-        .map_err(|error| located.unmountable(error))
-}
-
 /// Makes one change, and waits until it is on the disk.
 fn change(
     target: &Target,
     body: impl FnOnce(&mut Log) -> Result<(), ringlog::Error<std::io::Error>>,
 ) -> anyhow::Result<()> {
-    let located = target.locate(Access::Write, &KIND)?;
+    let located = locate(target, &RingLogKind, Access::Write)?;
     body(&mut mount(&located)?)?;
     located.sync()
 }
 
-pub fn run(command: Command) -> anyhow::Result<()> {
+pub fn run(command: Command, catalog: Catalog) -> anyhow::Result<()> {
     match command {
-        Command::Format(options) => format(&options),
+        Command::Format(options) => format(&options, catalog),
         Command::Append(options) => append::run(&options),
-        Command::Cat(options) => show::cat(&options),
-        Command::Info { target, json } => kind::info(&target.locate(Access::Read, &KIND)?, json),
-        Command::Check(target) => kind::check(&target.locate(Access::Read, &KIND)?),
+        Command::Cat(options) => cat::run(&options),
+        Command::Info { target, json } => describe::info(&target, &RingLogKind, json),
+        Command::Check(target) => describe::check(&target, &RingLogKind),
         Command::Context { target, key: Some(key), value: Some(value), .. } => {
             change(&target, |log| log.set_context(key.as_encoded_bytes(), value.as_encoded_bytes()))
         }
@@ -139,7 +114,7 @@ pub fn run(command: Command) -> anyhow::Result<()> {
     }
 }
 
-fn format(options: &Format) -> anyhow::Result<()> {
+fn format(options: &Format, catalog: Catalog) -> anyhow::Result<()> {
     let size = options.target.new_size()?;
     let erase_size = options.chip.erase_size;
     let page = options.page.unwrap_or_else(|| {
@@ -163,13 +138,13 @@ fn format(options: &Format) -> anyhow::Result<()> {
         });
     let (flash, _) =
         RingLog::format(options.chip.blank(size), .., config, vec![0; MEMORY])?.release();
-    options.target.install(&flash.image, erase_size, options.force)
+    catalog.install(&options.target, &flash.image, erase_size, Overwrite::if_forced(options.force))
 }
 
 fn show_context(target: &Target, key: Option<OsString>) -> anyhow::Result<()> {
-    let located = target.locate(Access::Read, &KIND)?;
+    let located = locate(target, &RingLogKind, Access::Read)?;
     let mut log = mount(&located)?;
-    let stale = log
+    let damage = log
         .stats()?
         .head_damaged
         .then(|| "the newest page is damaged, so the context may be out of date".into());
@@ -188,6 +163,6 @@ fn show_context(target: &Target, key: Option<OsString>) -> anyhow::Result<()> {
                 writeln!(out, "{}={}", printable(key), printable(value))
             })?,
         }
-        located.verdict(stale)
+        located.verdict(damage)
     })
 }

@@ -1,11 +1,10 @@
-//! Finds stores in an image from what their formats record of themselves.
+//! Finds stores in an image by their headers, which record where each store starts and ends.
 
 use std::ops::Range;
 
 use nor_hal::Geometry;
 
-use super::Image;
-use super::hex::ADDRESS_SPACE;
+use crate::image::{ADDRESS_SPACE, Image};
 use crate::output;
 
 /// Stores start on multiples of this, or of their erase size if that is larger.
@@ -14,12 +13,13 @@ const STEP: usize = 32;
 /// What one header says of its store.
 #[derive(Clone, Copy)]
 pub struct Header {
-    /// The device at format, with the store's size as its capacity.
+    /// The device that the store was formatted for, with the store's size as its capacity.
     pub geometry: Geometry,
     /// Where the header lies in the store.
     pub offset: u32,
     pub version: u8,
-    /// The bytes in the middle of the store that it leaves to others.
+    /// How many bytes in the middle of the range do not belong to the store. shadow can keep
+    /// its two blocks apart, with other data between them.
     pub gap: u32,
 }
 
@@ -34,11 +34,12 @@ pub struct Found {
     pub geometry: Geometry,
     /// `None` if the format has no versions.
     pub version: Option<u8>,
-    /// As in [`Header`].
+    /// See [`Header::gap`].
     pub gap: u32,
 }
 
 impl Found {
+    /// The addresses from the store's first byte to its last, with any gap.
     pub fn range(&self) -> Range<u64> {
         self.base.into()..u64::from(self.base) + u64::from(self.geometry.capacity)
     }
@@ -50,15 +51,18 @@ impl Found {
         [start..middle, middle + gap..end]
     }
 
-    pub fn meets(&self, range: &Range<u64>) -> bool {
+    /// Whether any of the store's own bytes lie in `range`.
+    pub fn overlaps(&self, range: &Range<u64>) -> bool {
         self.parts().iter().any(|part| part.start < range.end && range.start < part.end)
     }
 
+    /// Whether `address` is one of the store's own bytes.
     pub fn owns(&self, address: u64) -> bool {
         self.parts().iter().any(|part| part.contains(&address))
     }
 }
 
+/// What a search for one kind of store found.
 #[derive(Default)]
 pub struct Scan {
     /// In order of address.
@@ -67,14 +71,16 @@ pub struct Scan {
     pub unsupported: Option<(u64, u8)>,
 }
 
-/// Every store that `probe` finds in `window`. Sectors count from the start of that.
+/// Every store that `probe` finds in `window`. Sector boundaries are counted from the start
+/// of the window.
 pub fn scan(image: &Image, window: Range<u64>, probe: Prober) -> Scan {
-    let (mut scan, mut around) = (Scan::default(), Vec::<Found>::new());
+    let (mut scan, mut enclosing) = (Scan::default(), Vec::<Found>::new());
     let bar = output::progress(image.runs(window.clone()).iter().map(|it| it.end - it.start).sum());
     let mut visit = |at: u64, bytes: &[u8]| {
         let Some(header) = probe(bytes) else { return };
-        around.retain(|store| at < store.range().end);
-        if around.iter().any(|store| store.owns(at)) {
+        // A header inside a store that was already found is another of its headers, or its data.
+        enclosing.retain(|store| at < store.range().end);
+        if enclosing.iter().any(|store| store.owns(at)) {
             return;
         }
         let Header { geometry, offset, version, gap } = match header {
@@ -88,7 +94,7 @@ pub fn scan(image: &Image, window: Range<u64>, probe: Prober) -> Scan {
         });
         if let Some(base) = base {
             let store = Found { base: base as u32, geometry, version: Some(version), gap };
-            around.push(store);
+            enclosing.push(store);
             scan.stores.push(store);
         }
     };
