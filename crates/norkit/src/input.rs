@@ -15,6 +15,10 @@ pub struct Input {
 }
 
 impl Input {
+    pub fn new(file: PathBuf) -> Self {
+        Self { file }
+    }
+
     fn path(&self) -> Option<&Path> {
         Some(self.file.as_path()).filter(|&path| path != Path::new("-"))
     }

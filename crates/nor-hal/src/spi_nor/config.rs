@@ -3,7 +3,6 @@
 use super::Part;
 
 /// How to drive a chip. The defaults start every listed part and every part with SFDP.
-/// Under a store, turn [the failure flags](Self::with_failure_flags) off.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[must_use]
@@ -48,9 +47,8 @@ impl Config {
 
     /// Whether a chip's own verdict that its cells failed is an error.
     ///
-    /// A store takes any driver error for a passing one, and tries the same
-    /// sector again. With this off it finds the failure by reading back, as on a
-    /// chip without such flags, and can go on elsewhere.
+    /// With this off, a store finds the failure by reading back, as on a chip without such flags.
+    /// With it on, a few writes may return the error before the store goes round the sector.
     pub const fn with_failure_flags(mut self, report: bool) -> Self {
         self.failure_flags = report;
         self

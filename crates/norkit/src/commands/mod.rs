@@ -13,7 +13,6 @@ pub mod inspect;
 mod log;
 mod shadow;
 
-use crate::image::{Image, Overwrite, Target};
 use crate::store::Catalog;
 
 /// Every kind of store, in the order of the sector map's legend.
@@ -53,16 +52,5 @@ impl StoreCommand {
             Self::Eeprom(command) => eeprom::run(command, CATALOG),
             Self::Fds(command) => fds::run(command, CATALOG),
         }
-    }
-}
-
-/// [`Catalog::install`] with [`CATALOG`], for a command outside this module.
-pub trait Install {
-    fn install(&self, image: &Image, alignment: u32, force: bool) -> anyhow::Result<()>;
-}
-
-impl Install for Target {
-    fn install(&self, image: &Image, alignment: u32, force: bool) -> anyhow::Result<()> {
-        CATALOG.install(self, image, alignment, Overwrite::if_forced(force))
     }
 }

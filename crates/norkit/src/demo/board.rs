@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::Context;
 use nor_hal::blocking::{Eeprom24, Partition, SharedFlash, SpiNor};
 use nor_hal::eeprom24::Part;
-use nor_hal::{EepromGeometry, spi_nor};
+use nor_hal::{EepromGeometry, WritePolicy, spi_nor};
 use nor_sim::{Eeprom24Chip, FlashConfig, SimDelay, SimEeprom, SimFlash, SpiModel, SpiNorChip};
 use norfat::blocking::NorFat;
 use norfds::blocking::Fds;
@@ -15,18 +15,18 @@ use ringlog::blocking::RingLog;
 use shadow::blocking::Shadow;
 use txeeprom::blocking::TxEeprom;
 
-use super::machine::Entry;
-
 /// Both chips carry it, which tells a demo's image from anyone else's.
 pub const DEVICE_ID: &[u8] = b"norkit-demo";
 /// Two pages of the EEPROM.
 pub const COUNTERS_LEN: usize = 64;
 pub const LOG: ringlog::Config = ringlog::Config::new();
 
-const JOURNAL: Range<u32> = 0..0x8_0000;
+pub const JOURNAL: Range<u32> = 0..0x8_0000;
+/// For the user's own log: all the room that there is before the files.
+pub const LARGE_JOURNAL: Range<u32> = 0..FILES.start;
 const FILES: Range<u32> = 0x10_0000..0x20_0000;
 const SETTINGS: Range<u32> = 0x30_0000..0x30_2000;
-const RECORDS: Range<u32> = 0x3F_D000..0x40_0000;
+pub const RECORDS: Range<u32> = 0x3F_D000..0x40_0000;
 
 const FAT: norfat::Config = norfat::Config::new();
 const FAT_MEMORY: usize = FAT.memory(FILES.end - FILES.start, 4096, 8);
@@ -39,6 +39,31 @@ const BUS_ADDRESS: u8 = 0x50;
 
 type Driver = SpiNor<SpiNorChip, SimDelay>;
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Store {
+    Journal,
+    Files,
+    Settings,
+    Records,
+    Counters,
+}
+
+impl Store {
+    pub const ALL: [Self; 5] =
+        [Self::Journal, Self::Files, Self::Settings, Self::Records, Self::Counters];
+
+    /// What it keeps, and its crate.
+    pub fn names(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Journal => ("journal", "ringlog"),
+            Self::Files => ("files", "norfat"),
+            Self::Settings => ("settings", "shadow"),
+            Self::Records => ("records", "norfds"),
+            Self::Counters => ("counters", "txeeprom"),
+        }
+    }
+}
+
 /// Where one value is kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Place {
@@ -48,7 +73,36 @@ pub enum Place {
     Counters,
 }
 
+impl Place {
+    pub fn store(self) -> Store {
+        match self {
+            Self::File(_) => Store::Files,
+            Self::Settings => Store::Settings,
+            Self::Record(_) => Store::Records,
+            Self::Counters => Store::Counters,
+        }
+    }
+}
+
+/// Something to store.
+pub enum Entry {
+    Journal(Vec<u8>),
+    Value(Place, Vec<u8>),
+}
+
+impl Entry {
+    pub fn store(&self) -> Store {
+        match self {
+            Self::Journal(_) => Store::Journal,
+            Self::Value(place, _) => place.store(),
+        }
+    }
+}
+
 pub struct Board {
+    pub journal: Range<u32>,
+    /// The longest record that the journal holds.
+    pub max_record: usize,
     pub flash: SimFlash,
     pub spi: SpiNorChip,
     pub eeprom: SimEeprom,
@@ -66,18 +120,20 @@ pub struct Stores<'a> {
 
 impl Board {
     /// A board as it leaves the factory, with every store formatted.
-    pub fn new() -> anyhow::Result<Self> {
+    pub fn new(journal: Range<u32>) -> anyhow::Result<Self> {
         let model = SpiModel::At25df321a;
         let EepromGeometry { page_size, capacity } = EEPROM.geometry();
         let flash = SimFlash::new(FlashConfig::new(model.capacity()).with_writes_per_word(None))?;
         let eeprom = SimEeprom::new(capacity, page_size).context("no such EEPROM")?;
         let spi = SpiNorChip::new(model, flash.clone()).context("no such flash")?;
         let i2c = Eeprom24Chip::new(EEPROM, BUS_ADDRESS, eeprom.clone()).context("no such part")?;
-        let board = Self { flash, spi, eeprom, i2c };
+        let mut board = Self { journal, max_record: 0, flash, spi, eeprom, i2c };
 
         let chip = board.start_flash()?;
-        RingLog::format(chip.partition(JOURNAL)?, .., LOG, vec![0; LOG.memory()])?
-            .set_context(b"device", DEVICE_ID)?;
+        let partition = chip.partition(board.journal.clone())?;
+        let mut journal = RingLog::format(partition, .., LOG, vec![0; LOG.memory()])?;
+        journal.set_context(b"device", DEVICE_ID)?;
+        board.max_record = journal.stats()?.max_record;
         NorFat::format(chip.partition(FILES)?, .., FAT, [0; FAT_MEMORY])?;
         Shadow::format(chip.partition(SETTINGS)?, .., SLOTS)?;
         Fds::format(chip.partition(RECORDS)?, .., FDS, [])?;
@@ -102,13 +158,22 @@ impl Board {
     pub fn mount<'a>(&self, chip: &'a SharedFlash<Driver>) -> anyhow::Result<Stores<'a>> {
         let mut counters = TxEeprom::mount(self.start_eeprom()?, .., [0; EEPROM_MEMORY])?;
         counters.cleanup()?;
-        Ok(Stores {
-            journal: RingLog::mount(chip.partition(JOURNAL)?, .., vec![0; LOG.memory()])?,
+        let mut stores = Stores {
+            journal: RingLog::mount(
+                chip.partition(self.journal.clone())?,
+                ..,
+                vec![0; LOG.memory()],
+            )?,
             files: NorFat::mount(chip.partition(FILES)?, .., [0; FAT_MEMORY])?,
             settings: Shadow::mount(chip.partition(SETTINGS)?, .., SLOTS)?,
             records: Fds::mount(chip.partition(RECORDS)?, .., FDS, [])?,
             counters,
-        })
+        };
+        // These two survive faint tears. The journal keeps the default policy, because this
+        // machine reboots so often that a new page at each boot would leave it little history.
+        stores.files.set_write_policy(WritePolicy::EraseFirst);
+        stores.settings.set_write_policy(WritePolicy::EraseFirst);
+        Ok(stores)
     }
 
     /// The modelled time spent on both buses.
@@ -120,7 +185,7 @@ impl Board {
 impl Stores<'_> {
     pub fn write(&mut self, entry: &Entry) -> anyhow::Result<()> {
         match entry {
-            Entry::Journal(line) => self.journal.append(line.as_bytes()).map(drop)?,
+            Entry::Journal(line) => self.journal.append(line).map(drop)?,
             Entry::Value(Place::File(name), bytes) => self.files.write(name, bytes)?,
             Entry::Value(Place::Settings, bytes) => self.settings.store(bytes)?,
             Entry::Value(Place::Record(key), bytes) => {
@@ -132,6 +197,13 @@ impl Stores<'_> {
                 transaction.commit()?;
             }
         }
+        Ok(())
+    }
+
+    /// Rewrites what a flipped bit has damaged, before a second one can join it.
+    pub fn repair(&mut self) -> anyhow::Result<()> {
+        self.counters.scrub()?;
+        while self.records.maintain()? {}
         Ok(())
     }
 

@@ -2,54 +2,86 @@
 
 use std::collections::BTreeMap;
 
-use anyhow::{bail, ensure};
+use anyhow::{Context, bail, ensure};
+use nor_sim::Fault;
 use ringlog::{Cursor, Item};
 
-use super::board::{LOG, Place, Stores};
-use super::machine::Entry;
+use super::board::{Entry, LOG, Place, Stores};
+
+/// What one place may hold. `None` is no value.
+#[derive(Default)]
+struct Allowed {
+    /// One value, or several after a cut that left weak bits.
+    values: Vec<Option<Vec<u8>>>,
+    /// Whether the store has acknowledged a write since that cut, which fixes the outcome.
+    is_fixed: bool,
+}
 
 #[derive(Default)]
 pub struct Ledger {
-    journal: Vec<String>,
-    /// What each place may hold: the acknowledged value first, then any that were in flight.
-    values: BTreeMap<Place, Vec<Option<Vec<u8>>>>,
+    journal: Vec<Vec<u8>>,
+    places: BTreeMap<Place, Allowed>,
     /// How many values have been read back and compared.
     pub compared: u64,
 }
 
 impl Ledger {
     pub fn acknowledge(&mut self, entry: Entry) {
+        let in_store = self.places.iter_mut().filter(|(place, _)| place.store() == entry.store());
+        in_store.for_each(|(_, allowed)| allowed.is_fixed = true);
+        self.record(entry);
+    }
+
+    fn record(&mut self, entry: Entry) {
         match entry {
             Entry::Journal(line) => self.journal.push(line),
-            Entry::Value(place, bytes) => drop(self.values.insert(place, vec![Some(bytes)])),
+            Entry::Value(place, bytes) => {
+                self.places.entry(place).or_default().values = vec![Some(bytes)];
+            }
         }
+    }
+
+    /// How many records have gone into the journal.
+    pub fn journal_len(&self) -> usize {
+        self.journal.len()
     }
 
     /// Whether `place` is sure to hold a value.
     pub fn has(&self, place: Place) -> bool {
-        self.values.get(&place).is_some_and(|allowed| !allowed.contains(&None))
+        self.places.get(&place).is_some_and(|allowed| !allowed.values.contains(&None))
     }
 
     /// Whether `entry` may be stored already, so that a cut in its write could not be judged.
     pub fn may_hold(&self, entry: &Entry) -> bool {
         let Entry::Value(place, bytes) = entry else { return false };
-        self.values.get(place).is_some_and(|allowed| allowed.iter().flatten().any(|it| it == bytes))
+        let allowed = self.places.get(place).into_iter().flat_map(|allowed| &allowed.values);
+        allowed.flatten().any(|value| value == bytes)
     }
 
-    /// Finds out whether the write that a cut struck was kept. Either is right.
-    pub fn settle(&mut self, stores: &mut Stores, in_flight: Entry) -> anyhow::Result<bool> {
-        let kept = match &in_flight {
+    /// Finds out whether a write that failed, or that `cut` interrupted, was kept. Either is right.
+    pub fn settle(
+        &mut self,
+        stores: &mut Stores,
+        entry: Entry,
+        cut: Option<Fault>,
+    ) -> anyhow::Result<bool> {
+        let kept = match &entry {
             Entry::Journal(_) => stores.journal.stats()?.next_seq.0 > self.journal.len() as u64,
-            Entry::Value(place, bytes) => stores.read(*place)?.as_ref() == Some(bytes),
-        };
-        match in_flight {
-            // Weak bits leave shadow's save in flight open until the next save.
-            Entry::Value(place @ Place::Settings, bytes) => {
-                self.values.entry(place).or_insert(vec![None]).push(Some(bytes));
+            Entry::Value(place, bytes) => {
+                let empty = || Allowed { values: vec![None], is_fixed: false };
+                self.places.entry(*place).or_insert_with(empty);
+                stores.read(*place)?.as_ref() == Some(bytes)
             }
-            entry if kept => self.acknowledge(entry),
-            Entry::Value(place, _) => drop(self.values.entry(place).or_insert(vec![None])),
-            Entry::Journal(_) => {}
+        };
+        match entry {
+            // A later boot may show the other outcome, until the store takes another write.
+            Entry::Value(place, bytes) if cut.is_some_and(Fault::leaves_weak_bits) => {
+                let allowed = self.places.entry(place).or_default();
+                allowed.values.push(Some(bytes));
+                allowed.is_fixed = false;
+            }
+            entry if kept => self.record(entry),
+            _ => {}
         }
         Ok(kept)
     }
@@ -58,8 +90,12 @@ impl Ledger {
     pub fn verify(&mut self, stores: &mut Stores) -> anyhow::Result<()> {
         let next = stores.journal.stats()?.next_seq.0;
         ensure!(next == self.journal.len() as u64, "an acknowledged record was lost");
-        for (&place, allowed) in &self.values {
-            ensure!(allowed.contains(&stores.read(place)?), "{place:?} is not as acknowledged");
+        for (&place, allowed) in &mut self.places {
+            let found = stores.read(place).with_context(|| format!("cannot read {place:?}"))?;
+            ensure!(allowed.values.contains(&found), "{place:?} is not as acknowledged");
+            if allowed.is_fixed {
+                allowed.values = vec![found];
+            }
             self.compared += 1;
         }
         Ok(())
@@ -67,18 +103,20 @@ impl Ledger {
 
     /// Compares every record that the ring still holds. Gives their number and total length.
     pub fn verify_journal(&self, stores: &mut Stores) -> anyhow::Result<(u64, usize)> {
+        let stats = stores.journal.stats()?;
         let mut cursor = Cursor::oldest([0; LOG.window_size()]);
-        let (mut records, mut bytes, mut buffer) = (0, 0, [0; 256]);
+        let (mut records, mut bytes, mut buffer) = (0, 0, vec![0; stats.max_record]);
         while let Some(item) = stores.journal.read(&mut cursor, &mut buffer)? {
             match item {
-                Item::Record { seq, data } if data == self.journal[seq.0 as usize].as_bytes() => {
+                Item::Record { seq, data }
+                    if self.journal.get(seq.0 as usize).is_some_and(|line| line == data) =>
+                {
                     bytes += data.len();
                 }
                 item => bail!("the journal differs from what was written: {item:?}"),
             }
             records += 1;
         }
-        let stats = stores.journal.stats()?;
         ensure!(records == stats.next_seq.since(stats.first_seq), "records are missing");
         Ok((records, bytes))
     }

@@ -2,7 +2,7 @@
 
 use nor_sim::Rng;
 
-use super::board::{COUNTERS_LEN, Place};
+use super::board::{COUNTERS_LEN, Entry, Place};
 
 const PRODUCTS: [(&str, u32); 6] = [
     ("espresso", 120),
@@ -12,12 +12,6 @@ const PRODUCTS: [(&str, u32); 6] = [
     ("water", 80),
     ("soup", 210),
 ];
-
-/// Something to store.
-pub enum Entry {
-    Journal(String),
-    Value(Place, Vec<u8>),
-}
 
 pub struct Machine {
     rng: Rng,
@@ -40,7 +34,7 @@ impl Machine {
             }
             2 => Entry::Value(Place::Record(1 + self.rng.below(4) as u16), self.rng.bytes(16)),
             3 => self.counters(),
-            _ => Entry::Journal(self.event()),
+            _ => Entry::Journal(self.event().into()),
         }
     }
 

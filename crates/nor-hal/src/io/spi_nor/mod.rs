@@ -45,8 +45,7 @@ impl<S: SpiDevice, D: DelayNs> SpiNor<S, D> {
     /// finish its work, identifies it, and lifts its protection.
     ///
     /// The chip's supply must have been up for its power-up time, 10 ms at most.
-    /// To keep the bus after a failure, pass `&mut spi`. Under a store, turn
-    /// [the failure flags](Config::with_failure_flags) off.
+    /// To keep the bus after a failure, pass `&mut spi`.
     ///
     /// # Errors
     /// [`Error::Absent`], [`Error::Timeout`], [`Error::Unknown`],
