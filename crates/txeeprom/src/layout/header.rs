@@ -65,15 +65,6 @@ impl Header {
         (bytes[..4] == MAGIC).then_some((Self(bytes), syndrome == 0))
     }
 
-    /// Whether one more flipped bit could make `bytes` pass for a header that `format` has marked.
-    pub fn is_almost_formatting(bytes: [u8; HEADER_LEN]) -> bool {
-        (0..8 * HEADER_LEN).any(|bit| {
-            let mut flipped = bytes;
-            flipped[bit / 8] ^= 1 << (bit % 8);
-            Self::correct(flipped).is_some_and(|(header, _)| header.is(Role::Formatting))
-        })
-    }
-
     pub fn is(&self, role: Role) -> bool {
         self.0[6] == role as u8
     }

@@ -80,8 +80,8 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
         journal.read(offset, data, &mut scratch).await
     }
 
-    /// Starts a transaction, after finishing or rolling back an interrupted one.
-    /// A power cut here changes no data.
+    /// Starts a transaction, after finishing or rolling back an interrupted one, and
+    /// mending a header that `mount` found ruined. A power cut here changes no data.
     ///
     /// # Errors
     /// [`Error::Device`] or [`Error::WornOut`].

@@ -38,7 +38,7 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
             void: false,
             unfinished: Span::default(),
             torn: false,
-            has_risky_header: false,
+            has_ruined_header: false,
         };
         Ok(Self { journal, memory, pass: Pass::default() })
     }
@@ -126,10 +126,9 @@ impl<D: Eeprom> Journal<D> {
         let pages = &mut self.pages;
         let bare = pages.shape;
         for address in [bare.last_header(), 0] {
-            let bytes = pages.header(address).await?;
-            match Header::correct(bytes) {
+            match Header::correct(pages.header(address).await?) {
                 Some((header, _)) => pages.shape = header.shape(bare)?,
-                None => self.has_risky_header |= Header::is_almost_formatting(bytes),
+                None => self.has_ruined_header = true,
             }
         }
         if pages.shape.pages > 0 {

@@ -19,9 +19,10 @@ pub(super) struct Journal<D> {
     /// Whether a check page is among those. Check pages are written last, so
     /// otherwise the commit had finished, and the difference is rot.
     pub torn: bool,
-    /// Whether a cut `format` has left a header that one flipped bit could turn into its mark.
-    /// That would give `NotFormatted`, so the header is mended before anything else is written.
-    pub has_risky_header: bool,
+    /// Whether `mount` found a header ruined. It is mended before anything else is written,
+    /// because it may hold most of the mark of a cut `format`. A flipped bit or a torn repair
+    /// could complete that mark, and `NotFormatted` would then cost every later commit.
+    pub has_ruined_header: bool,
 }
 
 #[flavor]
@@ -157,9 +158,9 @@ impl<D: Eeprom> Journal<D> {
 
     /// Leaves the head whole and finished, so that every buffer is free.
     pub async fn settle(&mut self, scratch: &mut Scratch<'_>) -> Result<(), IoError<D::Error>> {
-        if self.has_risky_header {
+        if self.has_ruined_header {
             self.pages.put_headers(HeaderState::Final).await?;
-            self.has_risky_header = false;
+            self.has_ruined_header = false;
         }
         // One empty record is enough, unless the laps are out of order.
         for _ in 0..=self.pages.shape.buffers {

@@ -93,3 +93,24 @@ fn a_format_cut_again_and_again_leaves_the_old_store_an_empty_one_or_none() {
         assert!(seen.iter().all(|&count| count > 100), "{seen:?}");
     }
 }
+
+/// With 8 B pages a header is two pages. Mending its first half, beside the second half of the
+/// mark, gives bytes that are one bit from the mark.
+#[test]
+fn mending_a_header_that_a_cut_format_ruined_cannot_cost_later_commits() {
+    let (part, mut store) = Part::with(512, 8, Config::new());
+    fill(&mut store, &[3], 1).unwrap();
+    let start = part.sim.snapshot();
+    part.arm(Fault::TornPage, 4, 0);
+    assert!(Store::format(part.sim.clone(), .., Config::new(), memory()).is_err());
+    let second_half = part.bytes(8);
+    for (step, seed) in (0..2).flat_map(|step| (0..30).map(move |seed| (step, seed))) {
+        part.sim.restore(&start);
+        part.sim.load(0, &[[0; 8].as_slice(), &second_half].concat());
+        let mut store = part.reboot();
+        fill(&mut store, &[3], 2).unwrap();
+        part.arm(Fault::TornPage, step, seed);
+        let _ = store.cleanup();
+        assert_eq!(value(&mut part.reboot(), 3), Ok(2));
+    }
+}
