@@ -95,7 +95,7 @@ pub(crate) struct Injector {
     trouble: Trouble,
     recent_writes: VecDeque<Range<usize>>,
     /// Where the latest write went, if it failed silently.
-    ignored_write: Option<Range<usize>>,
+    pub ignored_write: Option<Range<usize>>,
 }
 
 impl Injector {

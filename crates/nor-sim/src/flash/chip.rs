@@ -144,11 +144,16 @@ impl Chip {
     pub fn erase(&mut self, caller: Caller, from: u32, to: u32) -> Result<(), Interrupt> {
         let unit = self.cells.config().geometry.erase_size;
         let len = to.checked_sub(from).map_or(usize::MAX, |len| len as usize);
+        let mut ignored = None;
         for address in self.admit(from, len, unit, None)?.step_by(unit as usize) {
             self.counters.count_erase(unit as usize);
             let fault = self.injector.strike(caller, Access::Erase);
             let sector = address..address + unit as usize;
             self.write(fault, sector, |cells, progress, rng| cells.erase(address, progress, rng))?;
+            // The read-back comes after the last sector, and must be spared for all of them.
+            let whole = from as usize..to as usize;
+            ignored = self.injector.ignored_write.take().map(|_| whole).or(ignored);
+            self.injector.ignored_write.clone_from(&ignored);
         }
         Ok(())
     }
