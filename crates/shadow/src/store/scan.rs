@@ -113,18 +113,18 @@ impl<D: Medium> Shadow<D> {
         blocks: &Blocks,
         found: Option<&Version>,
     ) -> Result<Option<Turn>, D::Error> {
-        for block in blocks {
-            let &Some(Block { turn, commit }) = block else { continue };
-            match (commit, found) {
-                (Commit::Doubtful, None) => return Ok(Some(turn)),
-                (Commit::Doubtful, Some(version)) => {
-                    return Ok((version.index < self.replaced_slot(turn).await?).then_some(turn));
-                }
-                (Commit::Begun, None) => {}
-                _ => break,
+        let [Some(newer), older] = *blocks else { return Ok(None) };
+        let older = older.filter(|block| block.commit == Commit::Doubtful && found.is_none());
+        // The slot of the version that would be read without the newer block.
+        let held = found.map(|version| version.index).or(older.map(|_| 0));
+        Ok(match (newer.commit, held) {
+            (Commit::Exact, _) => None,
+            (Commit::Doubtful, None) => Some(newer.turn),
+            (Commit::Doubtful, Some(index)) if index < self.replaced_slot(newer.turn).await? => {
+                Some(newer.turn)
             }
-        }
-        Ok(None)
+            _ => older.map(|block| block.turn),
+        })
     }
 
     /// Whether the current block, whose seal is exact, is open.

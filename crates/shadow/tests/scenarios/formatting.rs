@@ -100,3 +100,13 @@ fn format_recovers_flash_that_refuses_to_read_a_torn_word() {
     }
     assert!(unreadable > 5);
 }
+
+#[test]
+fn a_save_that_fails_at_its_seal_is_absent_after_a_format_that_was_cut_there() {
+    let (flash, _) = fresh(chip(), CLASSIC);
+    flash.load(SEAL, &[0xFF; 4]);
+    flash.load(BLOCK, &[0xFF; BLOCK as usize]);
+    reboot(&flash, CLASSIC, 0).store(b"failed").unwrap();
+    flash.load(BLOCK + SEAL, &[0xFF; 4]);
+    assert_eq!(payload(&mut reboot(&flash, CLASSIC, 0)), None);
+}

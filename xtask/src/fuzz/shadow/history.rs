@@ -14,9 +14,13 @@ type Wear = [u32; 2];
 pub struct History {
     /// The payloads of all saves that failed.
     pub failed: Vec<Payload>,
-    /// How many of those came before the last acknowledged save.
+    /// Those that failed as worn since the last acknowledged save.
+    pub worn: Vec<Payload>,
+    /// Those that were cut with unstable bits since the last acknowledged save.
+    pub unstable: Vec<Payload>,
+    /// How many of `failed` came before the last acknowledged save.
     superseded: usize,
-    /// How many of those came before the last call that erased and met a fault.
+    /// How many of `failed` came before the last call that erased and met a fault.
     before_bad_erase: usize,
     /// Whether such a call came after the last acknowledged save.
     pub spare_is_ruined: bool,
@@ -62,10 +66,15 @@ impl History {
         self.superseded = self.failed.len();
         (self.spare_is_ruined, self.spare_is_weak, self.commit_is_partial) = (false, false, false);
         self.faint_seal = None;
+        self.worn.clear();
+        self.unstable.clear();
     }
 
     pub fn note_fault(&mut self, fault: Fault, wear: Wear) {
         self.has_faint_tear |= fault == Fault::FaintTear;
+        if fault == Fault::UnstableBits {
+            self.unstable.extend_from_slice(&self.failed[self.call.failed_before..]);
+        }
         if self.call.acknowledged {
             self.commit_is_partial |= fault.is_silent();
         } else if fault != Fault::BadRead {
@@ -90,12 +99,8 @@ impl History {
         }
     }
 
-    /// The saves that failed since the last acknowledged one.
-    pub fn unsettled(&self) -> &[Payload] {
-        &self.failed[self.superseded..]
-    }
-
-    /// Those of them whose seal the noise of a failed erase may have begun.
+    /// The saves that failed since the last acknowledged one, and whose seal the noise of a failed
+    /// erase may have begun.
     pub fn under_erase_noise(&self) -> &[Payload] {
         self.failed.get(self.superseded..self.before_bad_erase).unwrap_or_default()
     }

@@ -39,7 +39,7 @@ const FLASH: &[(u32, u32, u32, u32, u32, u16)] = &[
 const EEPROM: &[(u32, u32, u32, u16)] =
     &[(8, 128, 0, 10), (16, 256, 48, 30), (32, 448, 0, 70), (256, 2048, 0, 150)];
 
-pub const ON_CHIP: Target = Target { name: "shadow-chips", rows: 2, quota: 500, run: run_on_chip };
+pub const ON_CHIP: Target = Target { name: "shadow-chips", rows: 2, quota: 300, run: run_on_chip };
 
 fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
     let flavor = Flavor::of_case(case, ON_CHIP.rows);

@@ -69,8 +69,8 @@ impl Model {
         seen: Result<&View, &Stop>,
         history: &History,
     ) -> Result<Option<Self>, String> {
-        let (payload, health) = match seen {
-            Ok(View::Version { payload, health }) => (payload, health),
+        let (view, payload, health) = match seen {
+            Ok(view @ View::Version { payload, health }) => (view, payload, health),
             Ok(View::Nothing) => return Ok(None),
             Err(Stop::Failed(why)) if why == ONE_BIT_IN_EACH_BLOCK && history.spare_is_ruined => {
                 return Ok(None);
@@ -82,12 +82,18 @@ impl Model {
         }
         let mut model = Self { current: payload.clone(), ..self.clone() };
         if !health.fell_back {
-            if self.compare(seen.map_err(|_| "")?, history, false).is_ok() {
+            if self.compare(view, history, false).is_ok() {
                 return Ok(Some(self.clone()));
             }
             // The bit began the seal or the mark of a save that had failed.
-            if history.unsettled().contains(payload) {
+            if history.worn.contains(payload) {
                 return Ok(Some(model));
+            }
+            // It was the only firm bit of a seal or mark, so the cut save comes and goes.
+            if history.unstable.contains(payload)
+                || history.unstable.contains(&self.current) && self.older.last() == Some(payload)
+            {
+                return Ok(None);
             }
             if !history.commit_is_partial {
                 return Err("other data came back, and `fell_back` is clear".into());
@@ -97,7 +103,8 @@ impl Model {
         let is_previous = self.older.last().unwrap_or(&None) == payload
             || *payload == self.current
             || history.failed.contains(payload);
-        if !is_previous && !(history.spare_is_ruined && self.older.contains(payload)) {
+        let was_spared = history.spare_is_ruined && self.older.contains(payload);
+        if !is_previous && !was_spared {
             return Err("the store fell back to something other than the version before".into());
         }
         model.lost = Some(self.current.clone());

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::fmt;
 
-use nor_sim::{Effect, Fault, Rng, SimError, Stop, Subject, block_on};
+use nor_sim::{Device, Effect, Fault, Rng, SimError, Stop, Subject, block_on};
 use shadow::{Error, State, WritePolicy, asynch, blocking};
 
 use super::chip::Chip;
@@ -140,9 +140,9 @@ impl<C: Chip> Pair<C> {
             Op::Abandon(blob) => return self.stream(store, op, blob, usize::MAX),
             Op::Seal => {
                 let before = call!(store, store => store.stats()).map_err(stop)?;
-                let writes = nor_sim::Device::mutations(&*self.device.borrow());
+                let writes = self.device.borrow().mutations();
                 call!(store, store => store.seal()).map_err(stop)?;
-                if writes == nor_sim::Device::mutations(&*self.device.borrow()) {
+                if writes == self.device.borrow().mutations() {
                     return Ok(Effect::Unchanged);
                 }
                 if before.sealed {
@@ -199,7 +199,9 @@ impl<C: Chip> Pair<C> {
         let payload = call!(store, store => store.load(&mut buffer)).map_err(stop)?;
         let stats = call!(store, store => store.stats()).map_err(stop)?;
         let health = call!(store, store => store.check()).map_err(stop)?;
-        if stats.len != payload.map(<[u8]>::len) && !self.history.borrow().spare_is_weak {
+        let history = self.history.borrow();
+        let may_differ = history.spare_is_weak || !history.unstable.is_empty();
+        if stats.len != payload.map(<[u8]>::len) && !may_differ {
             return Err(Stop::Broken(format!("{stats:?} disagrees with load")));
         }
         Ok(View::Version { payload: payload.map(<[u8]>::to_vec), health })
@@ -286,7 +288,11 @@ impl<C: Chip> Subject for Pair<C> {
             Ok(Effect::Written) => self.history.borrow_mut().acknowledge(),
             Ok(_) => {}
             Err(stop) if self.is_known_loss(stop) => return Ok(Effect::Unchanged),
-            Err(_) => self.history.borrow_mut().failed.extend(op.payload()),
+            Err(stop) => {
+                let mut history = self.history.borrow_mut();
+                history.failed.extend(op.payload());
+                history.worn.extend(op.payload().filter(|_| matches!(stop, Stop::Worn(_))));
+            }
         }
         result
     }
