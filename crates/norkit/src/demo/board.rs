@@ -146,8 +146,7 @@ impl Board {
     }
 
     pub fn start_flash(&self) -> anyhow::Result<SharedFlash<Driver>> {
-        let config = spi_nor::Config::new().with_failure_flags(false);
-        let driver = SpiNor::new(self.spi.clone(), self.spi.delay(), config)?;
+        let driver = SpiNor::new(self.spi.clone(), self.spi.delay(), spi_nor::Config::new())?;
         Ok(SharedFlash::new(driver))
     }
 

@@ -45,6 +45,14 @@ impl Work {
 
     /// Does the work, and tells whether it stuck.
     pub fn finish(&self, cells: &mut SimFlash) -> Result<bool, SimError> {
+        match self.run(cells) {
+            // A chip shows a dead sector in its failure flags, and not on the bus.
+            Err(SimError::Driver) => Ok(false),
+            other => other,
+        }
+    }
+
+    fn run(&self, cells: &mut SimFlash) -> Result<bool, SimError> {
         match self {
             Self::Program(runs) => {
                 for (address, data) in runs {
