@@ -71,14 +71,15 @@ pub struct Stats {
     pub blocks: u32,
     /// Those that hold no file and no table.
     pub blocks_free: u32,
-    /// Those that no longer erase.
+    /// Those that are worn out.
     pub blocks_retired: u32,
     /// An estimate of the erases of the most worn data block: one for each lap of
     /// the allocator. Levelling keeps the true figure below it.
     pub data_wear: u32,
     /// The mean erases of a table slot.
     pub table_wear: u32,
-    /// How often the table has moved to a new slot.
+    /// How often the table has moved to a new slot. A `format` over a volume of the same
+    /// block size goes on counting.
     pub swaps: u32,
     /// How many blocks compaction and levelling have moved.
     pub collections: u32,

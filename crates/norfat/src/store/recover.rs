@@ -92,7 +92,11 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         }
         (self.trust, self.closed) = (Trust::Withdrawn, true);
         self.distrust_blank_space();
-        if self.stale { self.recover().await } else { Ok(()) }
+        if self.stale {
+            self.replay(Occasion::Mount).await?;
+            self.stale = false;
+        }
+        Ok(())
     }
 
     pub fn switch_to(&mut self, table: Table) {

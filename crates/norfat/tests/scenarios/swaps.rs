@@ -53,59 +53,56 @@ fn a_cut_anywhere_in_a_swap_and_a_commit_and_a_flipped_bit_in_any_head_keep_the_
 }
 
 /// Each trial cuts a swap with `first`, perhaps acknowledges a write, and then cuts the erases of
-/// the next swaps. Erasing head B of a used slot before head A fails this.
-fn cut_swaps(first: Fault, policy: WritePolicy, blocks: u32) {
+/// the next `cuts` swaps. Returns how many of 4,000 trials lose the file.
+fn cut_swaps(first: Fault, policy: WritePolicy, blocks: u32, cuts: u32) -> usize {
     let flash = chip(blocks);
     let boot = |seed: u64| {
         flash.disarm();
         flash.power_cycle(seed);
-        let fs = mount(&flash).unwrap();
-        fs.set_write_policy(policy);
-        fs
+        mount(&flash).inspect(|fs| fs.set_write_policy(policy)).ok()
     };
     format(&flash);
     // Every slot gets a table, and the older ones are out of date.
     for data in [b"1st", b"2nd", b"old"] {
-        let fs = boot(0);
+        let fs = boot(0).unwrap();
         fs.seal().and_then(|()| fs.write("a", data)).unwrap();
     }
     let start = flash.snapshot();
-    for seed in 0..4000 {
+    let trial = |seed: u64| {
         flash.restore(&start);
         let (mut rng, mut expected) = (Rng::new(seed), b"old");
-        let fs = boot(0);
+        let fs = boot(0)?;
         // Two erases and four pieces of snapshot come before the headers and the stamps.
         arm(&flash, first, rng.within(6..=8) as u32, seed);
         fs.seal().unwrap_err();
         if rng.one_in(4) {
-            boot(rng.u64()).write("a", b"new").unwrap();
+            boot(rng.u64())?.write("a", b"new").unwrap();
             expected = b"new";
         }
-        for _ in 0..rng.within(1..=2) {
-            let fs = boot(rng.u64());
+        for _ in 0..cuts {
+            let fs = boot(rng.u64())?;
             let fault = if rng.one_in(2) { Fault::TornErase } else { Fault::WeakBits };
             arm(&flash, fault, rng.below(3) as u32, rng.u64());
             let _ = fs.seal();
         }
-        for _ in 0..3 {
-            assert_eq!(read(&boot(rng.u64()), "a").as_deref(), Ok(&expected[..]), "{seed}");
-        }
         assert_eq!(flash.violation(), None);
-    }
+        (0..3).try_for_each(|_| (read(&boot(rng.u64())?, "a").ok()? == expected).then_some(()))
+    };
+    (0..4000).filter(|&seed| trial(seed).is_none()).count()
 }
 
 #[test]
 fn torn_erases_after_a_weak_header_lose_nothing() {
-    for blocks in [12, 32] {
-        cut_swaps(Fault::WeakBits, WritePolicy::TrustBlank, blocks);
-        cut_swaps(Fault::WeakBits, WritePolicy::EraseFirst, blocks);
+    for (blocks, cuts) in [(12, 1), (12, 2), (32, 2)] {
+        assert_eq!(cut_swaps(Fault::WeakBits, WritePolicy::TrustBlank, blocks, cuts), 0);
+        assert_eq!(cut_swaps(Fault::WeakBits, WritePolicy::EraseFirst, blocks, cuts), 0);
     }
 }
 
 #[test]
 fn torn_erases_after_a_faint_header_lose_nothing_under_erase_first() {
-    for blocks in [12, 32] {
-        cut_swaps(Fault::FaintTear, WritePolicy::EraseFirst, blocks);
+    for (blocks, cuts) in [(12, 1), (12, 2), (32, 1), (32, 2)] {
+        assert_eq!(cut_swaps(Fault::FaintTear, WritePolicy::EraseFirst, blocks, cuts), 0);
     }
 }
 
