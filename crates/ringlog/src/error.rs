@@ -6,8 +6,8 @@ use crate::ConfigError;
 
 /// Why a call failed. `E` is the flash driver's error.
 ///
-/// After [`Device`](Self::Device) or [`WornOut`](Self::WornOut) a write is wholly
-/// there or wholly absent. Every other error changes nothing. The handle stays usable.
+/// After [`Device`](Self::Device) a write is wholly there or wholly absent. After every other
+/// error it is absent. The handle stays usable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
@@ -66,7 +66,8 @@ pub enum Error<E> {
     /// Too few pages read as `FF` after an erase.
     #[error("the flash does not erase to FF")]
     EraseFailed,
-    /// No page that could be used keeps what is written to it.
+    /// No page that could be used keeps what is written to it. A low supply gives this too,
+    /// and the log then works again when the supply is back.
     #[error("the flash is worn out: no usable page keeps its data")]
     WornOut,
 }

@@ -27,7 +27,10 @@
 //! - Every write that returned `Ok` is there, until the ring overwrites it.
 //! - The write in flight is wholly there or wholly absent, the same at every boot.
 //! - A read gives the right bytes, a [`Gap`] or an error.
-//! - The log mounts, and goes on in the same page.
+//! - The log mounts and takes writes, nearly always in the same page.
+//!
+//! A bad read loses nothing. The log goes round a worn or dead sector, but does not mistake a
+//! sagging supply for one. To survive faint tears too, choose [`WritePolicy::EraseFirst`].
 //!
 //! `blocking::RingLog` and `asynch::RingLog` are compiled from one source.
 #![no_std]
@@ -55,7 +58,7 @@ pub use context::Context;
 pub use cursor::{Cursor, Gap, Item, Loss};
 pub use error::Error;
 pub use layout::{PROBE_LEN, Probe, probe};
-pub use nor_hal::{Geometry, GeometryError};
+pub use nor_hal::{Geometry, GeometryError, WritePolicy};
 pub use report::{Health, Stats};
 pub use seq::Seq;
 

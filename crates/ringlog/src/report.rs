@@ -33,6 +33,8 @@ pub struct Stats {
     /// effect of `clear` may then be older than their last change. The next
     /// write opens a new page, which makes them current.
     pub head_damaged: bool,
+    /// Whether the newest page is sealed, so that the next write opens a new one.
+    pub sealed: bool,
 }
 
 /// The result of reading a whole log.

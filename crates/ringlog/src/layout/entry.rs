@@ -4,6 +4,8 @@ use nor_hal::Crc32c;
 
 pub(super) const CRC_LEN: usize = 4;
 pub(crate) const MARKER_LEN: usize = 8;
+/// An `Uploaded` entry whose count is padded to this length starts a tally.
+pub(crate) const TALLY_COUNT_LEN: usize = 8;
 
 /// The longest body whose length fits in the mark. 63 would leave marks with one zero bit.
 const SHORT: usize = 62;
@@ -37,6 +39,12 @@ impl Kind {
 
     pub const fn is_record(self) -> bool {
         self as u8 <= Self::Blocks as u8
+    }
+
+    /// Whether such an entry proves that all before it were committed. It does, since it is
+    /// never a later part of a batch.
+    pub const fn is_witness(self) -> bool {
+        self as u8 >= Self::Context as u8
     }
 }
 

@@ -5,7 +5,7 @@ use nor_hal::{Crc32c, Geometry};
 use super::Shape;
 use crate::{Config, Seq, WhenFull};
 
-const MAGIC: [u8; 4] = *b"RLOG";
+pub(crate) const MAGIC: [u8; 4] = *b"RLOG";
 const VERSION: u8 = 1;
 pub(crate) const HEADER_LEN: usize = 60;
 /// The room for each copy: whole words of any size.
@@ -117,6 +117,22 @@ impl Header {
         Self::fields(bytes).ok_or(Unreadable::Corrupt)
     }
 
+    /// As [`decode`](Self::decode), and corrects one flipped bit. A power cut can leave a page
+    /// with only one header, and that page must survive bit rot too.
+    pub fn decode_corrected(bytes: &mut [u8; HEADER_LEN]) -> Result<Self, Unreadable> {
+        let wrong_bits: u32 = bytes.iter().zip(MAGIC).map(|(a, b)| (a ^ b).count_ones()).sum();
+        let mut result = Self::decode(bytes);
+        for bit in 0..8 * HEADER_LEN {
+            if wrong_bits > 1 || !matches!(result, Err(Unreadable::Absent)) {
+                break;
+            }
+            bytes[bit / 8] ^= 1 << (bit % 8);
+            result = Self::decode(bytes);
+            bytes[bit / 8] ^= 1 << (bit % 8);
+        }
+        result
+    }
+
     fn fields(bytes: &[u8; HEADER_LEN]) -> Option<Self> {
         let number = |at: usize, len: usize| super::decode_count(&bytes[at..at + len]);
         let config = Config::new()
@@ -156,10 +172,17 @@ pub(crate) enum Link {
     To(u16),
     /// Torn or damaged: there is a successor, at a distance that cannot be read.
     Garbled,
+    /// Nothing more may be written to this page, and the link commits no successor.
+    Sealed,
+    /// `format` has given up the log.
+    Retired,
 }
 
 impl Link {
     pub const LEN: usize = 4;
+    /// A link to a page has only 8 zero bits in the first and third bytes together.
+    pub const SEALED: [u8; Self::LEN] = [0x00, 0xFF, 0x00, 0xFF];
+    pub const RETIRED: [u8; Self::LEN] = [0xFF, 0xFF, 0xFF, 0x00];
 
     pub fn encode(distance: u16) -> [u8; Self::LEN] {
         (u32::from(!distance) << 16 | u32::from(distance)).to_le_bytes()
@@ -172,6 +195,10 @@ impl Link {
             Self::Blank
         } else if distance != 0 && bytes == Self::encode(distance) {
             Self::To(distance)
+        } else if bytes[0].count_ones() + bytes[2].count_ones() <= 1 {
+            Self::Sealed
+        } else if nor_hal::is_erased(&bytes[..3]) && bytes[3].count_zeros() > 1 {
+            Self::Retired
         } else {
             Self::Garbled
         }

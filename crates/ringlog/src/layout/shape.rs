@@ -1,9 +1,11 @@
 //! Where things are, given the configuration and the device.
 
+use core::ops::Range;
+
 use nor_hal::Geometry;
 
 use super::entry::{CRC_LEN, Kind, Lead, MARKER_LEN};
-use super::header::{HEADER_SLOT, Link, PageNo};
+use super::header::{HEADER_LEN, HEADER_SLOT, Link, PageNo};
 use crate::codec::{MAX_RECORD, WINDOWS};
 use crate::{Config, ConfigError, Seq};
 
@@ -14,6 +16,9 @@ pub(crate) const MAX_CHUNK: usize = 256;
 const MAX_PAGE: u32 = 1 << 20;
 /// Every page has room for a record of this length.
 const MIN_RECORD: usize = 32;
+
+/// In a larger log, `format` leaves most of the first page's erase to the first write.
+const MAX_EAGER_FORMAT: u32 = 2 << 20;
 
 /// One of a page's two headers.
 #[derive(Clone, Copy)]
@@ -119,6 +124,31 @@ impl Shape {
 
     pub fn link(&self, page: PageNo) -> u32 {
         self.entries_end(page) + FLAGS * self.word
+    }
+
+    /// The words of a committed page that mean nothing: the padding after each header, and
+    /// `Seal`, which only says again that the page is committed.
+    pub fn spare_words(&self, page: PageNo) -> impl Iterator<Item = u32> + use<> {
+        let (start, padding) = (self.start(page), self.padded(HEADER_LEN as u32));
+        (padding..2 * HEADER_SLOT)
+            .step_by(self.word as usize)
+            .filter(move |offset| offset % HEADER_SLOT >= padding)
+            .map(move |offset| start + offset)
+            .chain([self.flag(page, Flag::Seal)])
+    }
+
+    /// Where the entries end in a page that holds only an empty context.
+    pub fn empty_end(&self, page: PageNo) -> u32 {
+        self.entries_start(page) + self.entry_len(Kind::Context, 0)
+    }
+
+    /// The sectors of an empty page that `format` does not erase if they read blank. They lie
+    /// between its first entries and its trailer.
+    pub fn deferred_sectors(&self, page: PageNo) -> Option<Range<u32>> {
+        let first_entries = self.empty_end(page) + self.entry_len(Kind::Raw, 0);
+        let start = first_entries.checked_next_multiple_of(self.erase_size)?;
+        let end = self.entries_end(page) / self.erase_size * self.erase_size;
+        (self.pages * self.config.page_size > MAX_EAGER_FORMAT && start < end).then_some(start..end)
     }
 
     fn trailer_len(&self) -> u32 {

@@ -7,7 +7,7 @@ use super::hal::Programmer;
 use super::{Flash, Pages, RingLog, divide, flavor};
 use crate::Error;
 use crate::codec::MAX_TABLE;
-use crate::layout::{Kind, Lead, MAX_CHUNK, Marks, PageNo, Position, encode_count};
+use crate::layout::{Kind, Lead, MAX_CHUNK, Marks, PageNo, Position, TALLY_COUNT_LEN, encode_count};
 
 /// One atomic change.
 #[derive(Clone, Copy)]
@@ -18,7 +18,13 @@ pub(super) enum Change<'a> {
         grows: bool,
     },
     Uploaded(crate::Seq),
+    /// As `Uploaded`, and the rest of the head becomes a tally.
+    StartTally(crate::Seq),
     Clear,
+    /// The first page of a new log.
+    Create,
+    /// An anchor that outranks every page of the log, which `format` is about to erase.
+    Retire,
 }
 
 impl Change<'_> {
@@ -30,7 +36,7 @@ impl Change<'_> {
     /// The marks after this change.
     pub fn marks(&self, state: &super::State) -> Marks {
         match *self {
-            Self::Uploaded(upload) => Marks { upload, ..state.marks },
+            Self::Uploaded(upload) | Self::StartTally(upload) => Marks { upload, ..state.marks },
             Self::Clear => Marks { floor: state.next_seq, ..state.marks },
             _ => state.marks,
         }
@@ -41,7 +47,10 @@ impl Change<'_> {
 pub(super) enum Abort<E> {
     NoRoom,
     NotStuck,
+    /// An error came before the commit, so the group is absent.
     Failed(Error<E>),
+    /// An error came during the commit, so the group may be there.
+    Undecided(Error<E>),
 }
 
 impl<E> From<IoError<E>> for Abort<E> {
@@ -56,6 +65,7 @@ impl<E> From<IoError<E>> for Abort<E> {
 /// Entries in a row. All is written as it comes, but for the first entry's mark.
 pub(super) struct Group {
     programmer: Programmer<MAX_CHUNK>,
+    page: PageNo,
     start: u32,
     limit: u32,
     /// Where the resume marker goes, until it has been written.
@@ -63,6 +73,12 @@ pub(super) struct Group {
     first_mark: Option<u8>,
     /// After the last entry.
     pub position: Position,
+    /// The flash from here on has read blank only once, at mount.
+    pub checked_end: u32,
+    /// The end of junk that the mount did not see.
+    found_junk: Option<u32>,
+    /// Whether the first mark kept only some of its bits.
+    pub has_torn_mark: bool,
 }
 
 #[flavor]
@@ -79,11 +95,15 @@ impl Group {
         let programmer = Programmer::with_chunk(start + shape.word, shape.chunk());
         Self {
             programmer,
+            page,
             start,
             limit,
             marker,
             first_mark: None,
             position: Position { offset: start, ..position },
+            checked_end: limit,
+            found_junk: None,
+            has_torn_mark: false,
         }
     }
 
@@ -93,7 +113,23 @@ impl Group {
 
     /// Where the junk ends if the group is given up, or `None` if it wrote nothing.
     pub fn junk_end(&self) -> Option<u32> {
-        self.first_mark.map(|_| self.programmer.position().min(self.limit))
+        self.first_mark.map(|_| self.programmer.position().min(self.limit)).max(self.found_junk)
+    }
+
+    /// Reads a second time the flash that the next `len` bytes will take. It reads on to the
+    /// end of their chunk, since a torn write may have used up words anywhere in its chunk.
+    async fn check_blank<F: Flash>(
+        &mut self,
+        pages: &mut Pages<F>,
+        len: u32,
+    ) -> Result<(), Abort<F::Error>> {
+        let end = pages.shape.boundary(self.position.offset + len).min(self.limit);
+        let start = self.marker.unwrap_or(self.position).offset.max(self.checked_end);
+        if !pages.reads_blank_once(start..end, &mut [0; 128]).await? {
+            self.found_junk = pages.region.programmed_end(start..end).await?;
+        }
+        self.checked_end = self.checked_end.max(end);
+        if self.found_junk.is_some() { Err(Abort::NotStuck) } else { Ok(()) }
     }
 
     async fn add<F: Flash>(
@@ -106,6 +142,7 @@ impl Group {
         if len > self.room() {
             return Err(Abort::NoRoom);
         }
+        self.check_blank(pages, len).await?;
         let (lead, region) = (Lead::new(kind, body.len()), &mut pages.region);
         if self.first_mark.is_some() {
             self.programmer.push(region, &[lead.mark]).await?;
@@ -130,23 +167,24 @@ impl Group {
         self.programmer.flush(&mut pages.region).await?;
         // COMMIT POINT. Before it the mark is blank, and every mount ignores the
         // group. Once one bit of it is cleared, every mount finds the whole group.
-        if stuck(pages.region.write(self.start, &[mark]).await)? {
-            return Ok(());
+        let written = stuck(pages.region.write(self.start, &[mark]).await);
+        self.has_torn_mark = !written.map_err(|error| Abort::Undecided(error.into()))?;
+        if self.has_torn_mark && !pages.is_word_set(self.start).await.map_err(Abort::Undecided)? {
+            return Err(Abort::NotStuck);
         }
-        let blank = pages.region.is_blank(self.start..self.start + pages.shape.word).await?;
-        if blank { Err(Abort::NotStuck) } else { Ok(()) }
+        Ok(())
     }
 }
 
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
-    /// Writes and commits `change`, after the context if the page is new.
+    /// Writes and commits `change`, after the context if the group starts a page.
     pub(super) async fn write_group(
         &mut self,
         group: &mut Group,
         change: Change<'_>,
-        new_page: bool,
     ) -> Result<(), Abort<F::Error>> {
+        let new_page = group.page != self.state.head.number;
         if new_page || matches!(change, Change::Context { .. }) {
             group
                 .add(
@@ -155,6 +193,17 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                     &self.memory.as_mut()[..self.state.context_len],
                 )
                 .await?;
+        }
+        let is_witness =
+            !new_page && self.state.needs_witness && matches!(change, Change::Append(_));
+        if is_witness || matches!(change, Change::Uploaded(_) | Change::StartTally(_)) {
+            let mut count = [0; TALLY_COUNT_LEN];
+            let age = self.state.age(change.marks(&self.state).upload);
+            let mut len = encode_count(age, &mut count).len();
+            if matches!(change, Change::StartTally(_)) {
+                len = TALLY_COUNT_LEN;
+            }
+            group.add(&mut self.pages, Kind::Uploaded, &count[..len]).await?;
         }
         match change {
             Change::Append(records) => {
@@ -168,17 +217,8 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                     self.write_record(group, record, reserve).await?;
                 }
             }
-            Change::Uploaded(upload) => {
-                group
-                    .add(
-                        &mut self.pages,
-                        Kind::Uploaded,
-                        encode_count(self.state.age(upload), &mut [0; 8]),
-                    )
-                    .await?;
-            }
             Change::Clear => group.add(&mut self.pages, Kind::Cleared, &[]).await?,
-            Change::Context { .. } => {}
+            _ => {}
         }
         group.commit(&mut self.pages).await
     }

@@ -1,14 +1,19 @@
 //! The log on a device. `blocking` and `asynch` each compile this folder, and supply `hal`.
 //!
-//! Bottom up: `pages` reads headers and trailers, `walk` reads a page's entries,
-//! `group` writes some, `recover` finds the head, `open` starts a new one, and
-//! `write` and `read` are the operations.
+//! Bottom up: `pages` reads headers and trailers, `walk` reads a page's entries, and `group`
+//! writes some. `recover` finds the head, `access` decides what may be written to it, and `open`
+//! starts a new one. `evidence` tells a bad page from a low supply, and `tally` holds the upload
+//! marks of a full log. `format`, `write` and `read` are the operations.
 
+mod access;
+mod evidence;
+mod format;
 mod group;
 mod open;
 mod pages;
 mod read;
 mod recover;
+mod tally;
 mod walk;
 mod write;
 
@@ -16,8 +21,9 @@ use core::ops::RangeBounds;
 
 use super::hal::{self, Flash, Region, flavor};
 use crate::codec::{Arena, Encoder, Inflater};
-use crate::layout::{Marks, Page, PageNo, Position, Shape};
-use crate::{Config, Context, Error, Seq, Stats, WhenFull};
+use crate::layout::{Link, Marks, Page, PageNo, Position, Shape};
+use crate::{Config, Context, Error, Seq, Stats, WhenFull, WritePolicy};
+use access::Access;
 use pages::Pages;
 
 /// A mounted log.
@@ -34,6 +40,12 @@ pub struct RingLog<F, M> {
     /// Set while flash may differ from `state`. An error or a dropped future
     /// leaves it set, and the next call recovers as a mount would.
     stale: bool,
+    policy: WritePolicy,
+    /// The latest page that this handle has erased and written. No earlier boot has touched it.
+    own_page: Option<PageNo>,
+    ignores_seal: bool,
+    /// Set when writes have failed in a way that a low supply explains, until one succeeds.
+    doubts_supply: bool,
 }
 
 impl<F, M> core::fmt::Debug for RingLog<F, M> {
@@ -59,6 +71,16 @@ struct State {
     next_slot: NextSlot,
     /// Whether the next slot is known to hold nothing that must be kept.
     spare_is_free: bool,
+    /// What may be written to the head, once a write has had to know.
+    access: Option<Access>,
+    /// The head from here on has read blank only once.
+    checked_end: u32,
+    /// Whether the head has an entry with a torn mark, and no witness after it.
+    needs_witness: bool,
+    /// Whether the head is empty, so that its deferred sectors may never have been erased.
+    is_unerased: bool,
+    /// Whether the head's opening is known to have gone past the link.
+    is_complete: bool,
 }
 
 /// What follows the head's last good entry.
@@ -67,6 +89,11 @@ enum Tail {
     Blank,
     /// An unfinished write, which the next one skips with a resume marker.
     Junk,
+    /// Junk that may be several whole entries whose mark is a faint tear. Records written
+    /// after it could be hidden by them at a later boot.
+    Doubtful,
+    /// A tally of upload marks, which counts on from `base`. The page takes no more entries.
+    Tally { base: Seq },
     /// Damage, or no header: the page takes no more entries.
     Damaged,
 }
@@ -95,6 +122,18 @@ impl State {
             next_distance: 1,
             next_slot: NextSlot::Unknown,
             spare_is_free: false,
+            access: None,
+            checked_end: 0,
+            needs_witness: false,
+            is_unerased: false,
+            is_complete: false,
+        }
+    }
+
+    /// An abandoned page may be weakly written. It is erased or passed, never left ahead.
+    fn note_abandoned(&mut self, newest: &Page) {
+        if newest.predecessor() == self.head.number {
+            self.next_distance = newest.back.max(1).into();
         }
     }
 
@@ -120,10 +159,11 @@ fn divide<'a>(memory: &'a mut [u8], config: &Config) -> (&'a mut [u8], Arena<'a>
 
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
-    /// Erases `range` of `flash` and creates an empty log there.
+    /// Erases all that `range` of `flash` holds, and creates an empty log there.
+    /// Blank flash is only read, which is much faster.
     ///
-    /// On blank or foreign flash, a power cut leaves [`Error::NotFormatted`] or
-    /// an empty log. Over an older log it can leave part of that one: format again.
+    /// A power cut leaves [`Error::NotFormatted`], an empty log, or the whole log that was in
+    /// this range before. That one loses its oldest page if its newest cannot be written to.
     ///
     /// # Errors
     /// [`Error::Geometry`], [`Error::Config`] and [`Error::MemoryTooSmall`] come
@@ -135,7 +175,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         config: Config,
         memory: M,
     ) -> Result<Self, Error<F::Error>> {
-        let region = Region::new(flash, range)?;
+        let region = Region::new(flash, range)?.with_dead_sectors_as_worn();
         let shape = Shape::new(config, region.geometry())?;
         let mut log = Self::new(Pages { region, shape }, memory)?;
         log.create(config.first_seq).await?;
@@ -155,7 +195,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         range: impl RangeBounds<u32>,
         memory: M,
     ) -> Result<Self, Error<F::Error>> {
-        let mut log = Self::new(Pages::discover(Region::new(flash, range)?).await?, memory)?;
+        let mut region = Region::new(flash, range)?.with_dead_sectors_as_worn();
+        let shape = pages::discover(&mut region).await?;
+        let mut log = Self::new(Pages { region, shape }, memory)?;
         log.recover_with_history().await?;
         Ok(log)
     }
@@ -171,7 +213,17 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             Page { number: PageNo(0), back: 0, first_seq: Seq(0), marks, needs_seal: false };
         let state = State::at(nowhere, pages.first_entry(&nowhere));
         let encoder = Encoder::new(&mut divide(memory.as_mut(), &pages.shape.config).1);
-        Ok(Self { pages, memory, encoder, state, stale: true })
+        Ok(Self {
+            pages,
+            memory,
+            encoder,
+            state,
+            stale: true,
+            policy: WritePolicy::TrustBlank,
+            own_page: None,
+            ignores_seal: false,
+            doubts_supply: false,
+        })
     }
 
     /// Kept apart, so that the inflater is on the stack only while it is needed.
@@ -212,7 +264,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         {
             Some(shape.max_record())
         } else if self.may_drop(head.plus(1), marks).await? {
-            shape.longest_record(self.head_room().min(shape.page_room()))
+            shape.longest_record(self.head_room().await?.min(shape.page_room()))
         } else {
             None
         };
@@ -230,6 +282,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             max_record: shape.max_record(),
             free,
             head_damaged: self.state.tail == Tail::Damaged,
+            sealed: self.pages.link(head).await? == Link::Sealed,
         })
     }
 

@@ -1,6 +1,8 @@
 //! Page headers and trailers, and which pages belong to the ring.
 
-use nor_hal::stuck;
+use core::ops::Range;
+
+use nor_hal::{IoError, stuck};
 
 use super::{Flash, Region, flavor};
 use crate::Error;
@@ -20,38 +22,43 @@ async fn read_header<F: Flash>(
 ) -> Result<Result<Header, Unreadable>, Error<F::Error>> {
     let mut bytes = [0; HEADER_LEN];
     region.read(offset, &mut bytes).await?;
-    Ok(Header::decode(&bytes))
+    match Header::decode(&bytes) {
+        Err(Unreadable::Absent) => region.confirm(offset, &mut bytes).await?,
+        vouched => return Ok(vouched),
+    };
+    Ok(Header::decode_corrected(&mut bytes))
+}
+
+/// Learns the shape from the first sector that starts a page of this range.
+#[flavor]
+pub(super) async fn discover<F: Flash>(region: &mut Region<F>) -> Result<Shape, Error<F::Error>> {
+    let geometry = region.geometry();
+    let last = geometry.capacity.saturating_sub(crate::PROBE_LEN as u32);
+    let mut complaint = Error::NotFormatted;
+    for start in (0..last).step_by(geometry.erase_size as usize) {
+        for copy in [Copy::First, Copy::Second] {
+            match read_header(region, start + copy.offset()).await? {
+                Ok(Header { shape, page }) => {
+                    if Shape::new(shape.config, geometry) == Ok(shape)
+                        && shape.start(page.number) == start
+                    {
+                        return Ok(shape);
+                    }
+                    complaint = Error::WrongGeometry;
+                }
+                Err(Unreadable::Version(version)) => {
+                    return Err(Error::UnsupportedVersion(version));
+                }
+                Err(Unreadable::Corrupt) => complaint = Error::Corrupt,
+                Err(Unreadable::Absent) => {}
+            }
+        }
+    }
+    Err(complaint)
 }
 
 #[flavor]
 impl<F: Flash> Pages<F> {
-    /// Learns the shape from the first sector that starts a page of this range.
-    pub async fn discover(mut region: Region<F>) -> Result<Self, Error<F::Error>> {
-        let geometry = region.geometry();
-        let last = geometry.capacity.saturating_sub(crate::PROBE_LEN as u32);
-        let mut complaint = Error::NotFormatted;
-        for start in (0..last).step_by(geometry.erase_size as usize) {
-            for copy in [Copy::First, Copy::Second] {
-                match read_header(&mut region, start + copy.offset()).await? {
-                    Ok(Header { shape, page }) => {
-                        if Shape::new(shape.config, geometry) == Ok(shape)
-                            && shape.start(page.number) == start
-                        {
-                            return Ok(Self { region, shape });
-                        }
-                        complaint = Error::WrongGeometry;
-                    }
-                    Err(Unreadable::Version(version)) => {
-                        return Err(Error::UnsupportedVersion(version));
-                    }
-                    Err(Unreadable::Corrupt) => complaint = Error::Corrupt,
-                    Err(Unreadable::Absent) => {}
-                }
-            }
-        }
-        Err(complaint)
-    }
-
     pub fn first_entry(&self, page: &Page) -> Position {
         Position {
             offset: self.shape.entries_start(page.number),
@@ -79,10 +86,16 @@ impl<F: Flash> Pages<F> {
 
     /// Whether `offset` starts with any log's header, of any shape or version.
     pub async fn has_any_header(&mut self, offset: u32) -> Result<bool, Error<F::Error>> {
-        let mut bytes = [0; crate::PROBE_LEN];
-        let len = bytes.len().min((self.region.geometry().capacity - offset) as usize);
-        self.region.read(offset, &mut bytes[..len]).await?;
-        Ok(crate::probe(&bytes[..len]).is_some())
+        for copy in [Copy::First, Copy::Second] {
+            if self.region.geometry().capacity - offset < copy.offset() + HEADER_LEN as u32 {
+                break;
+            }
+            let header = read_header(&mut self.region, offset + copy.offset()).await?;
+            if !matches!(header, Err(Unreadable::Absent)) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// Whichever page is in the slot of `number`.
@@ -130,13 +143,50 @@ impl<F: Flash> Pages<F> {
     pub async fn link(&mut self, page: PageNo) -> Result<Link, Error<F::Error>> {
         let mut bytes = [0; Link::LEN];
         let offset = self.shape.link(page);
-        self.region.read(offset, &mut bytes).await?;
+        self.region.read_confirmed(offset, &mut bytes).await?;
         Ok(Link::decode(bytes))
     }
 
-    pub async fn is_set(&mut self, page: PageNo, flag: Flag) -> Result<bool, Error<F::Error>> {
-        let offset = self.shape.flag(page, flag);
+    /// Programs a blank link, and tells what it reads as afterwards.
+    pub async fn write_link(
+        &mut self,
+        page: PageNo,
+        bytes: [u8; Link::LEN],
+    ) -> Result<Link, Error<F::Error>> {
+        stuck(self.region.write(self.shape.link(page), &bytes).await)?;
+        self.link(page).await
+    }
+
+    /// Whether one read of `range`, through `buffer`, finds only blank bytes.
+    pub async fn reads_blank_once(
+        &mut self,
+        mut range: Range<u32>,
+        buffer: &mut [u8],
+    ) -> Result<bool, IoError<F::Error>> {
+        while !range.is_empty() {
+            let len = buffer.len().min(range.len());
+            self.region.read(range.start, &mut buffer[..len]).await?;
+            if !nor_hal::is_erased(&buffer[..len]) {
+                return Ok(false);
+            }
+            range.start += len as u32;
+        }
+        Ok(true)
+    }
+
+    pub async fn is_word_set(&mut self, offset: u32) -> Result<bool, Error<F::Error>> {
         Ok(!self.region.is_blank(offset..offset + self.shape.word).await?)
+    }
+
+    /// Programs a word unless it is set, and tells whether it is now.
+    pub async fn set_word(&mut self, offset: u32) -> Result<bool, Error<F::Error>> {
+        Ok(self.is_word_set(offset).await?
+            || stuck(self.region.write(offset, &[0]).await)?
+            || self.is_word_set(offset).await?)
+    }
+
+    pub async fn is_set(&mut self, page: PageNo, flag: Flag) -> Result<bool, Error<F::Error>> {
+        self.is_word_set(self.shape.flag(page, flag)).await
     }
 
     pub async fn is_claimed(&mut self, page: PageNo) -> Result<bool, Error<F::Error>> {
@@ -145,10 +195,7 @@ impl<F: Flash> Pages<F> {
 
     /// Sets a flag unless it is set, and tells whether it is now.
     pub async fn set(&mut self, page: PageNo, flag: Flag) -> Result<bool, Error<F::Error>> {
-        let offset = self.shape.flag(page, flag);
-        Ok(self.is_set(page, flag).await?
-            || stuck(self.region.write(offset, &[0]).await)?
-            || self.is_set(page, flag).await?)
+        self.set_word(self.shape.flag(page, flag)).await
     }
 
     /// Whether the header stuck.
@@ -157,9 +204,20 @@ impl<F: Flash> Pages<F> {
         Ok(stuck(self.region.write(self.shape.start(page.number) + copy.offset(), &bytes).await)?)
     }
 
-    /// Whether the slot of `page` erased, at the first try or the second.
+    /// Whether the sectors in `range` erased.
+    pub async fn erase_range(&mut self, range: Range<u32>) -> Result<bool, Error<F::Error>> {
+        Ok(range.is_empty() || stuck(self.region.erase(range).await)?)
+    }
+
+    /// Whether the slot of `page` erased.
     pub async fn erase(&mut self, page: PageNo) -> Result<bool, Error<F::Error>> {
-        let range = self.shape.start(page)..self.shape.end(page);
-        Ok(stuck(self.region.erase(range.clone()).await)? || stuck(self.region.erase(range).await)?)
+        self.erase_range(self.shape.start(page)..self.shape.end(page)).await
+    }
+
+    /// As [`erase`](Self::erase), but leaves out the page's deferred sectors.
+    pub async fn erase_ends(&mut self, page: PageNo) -> Result<bool, Error<F::Error>> {
+        let (start, end) = (self.shape.start(page), self.shape.end(page));
+        let middle = self.shape.deferred_sectors(page).unwrap_or(end..end);
+        Ok(self.erase_range(start..middle.start).await? && self.erase_range(middle.end..end).await?)
     }
 }

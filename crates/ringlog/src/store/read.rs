@@ -157,6 +157,12 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         }
         let mut cache = [0; CACHE];
         let mut walk = Walk::new(&mut self.pages, place.page.number, place.position, &mut cache);
+        // Numbers that jump, as they do after a lost page, promise no record in this one.
+        walk.expects_record = place.successor.is_some_and(|next| {
+            next.predecessor() == place.page.number
+                && next.first_seq.since(place.page.first_seq)
+                    < shape.most_records(shape.config.page_size)
+        });
         let mut output =
             Output { window: Ring { bytes: window, end: place.inflated }, record, len: 0 };
         let mut inflater = Inflater::new();

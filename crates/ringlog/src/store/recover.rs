@@ -3,7 +3,7 @@
 use super::walk::{Found, Walk};
 use super::{Flash, RingLog, State, Tail, divide, flavor};
 use crate::codec::{Inflater, Output, Ring, Table};
-use crate::layout::{Copy, Flag, Kind, Link, Page, PageNo, decode_count};
+use crate::layout::{Copy, Flag, Kind, Link, Page, PageNo, TALLY_COUNT_LEN, decode_count};
 use crate::{Context, Error, Seq};
 
 /// How many slots past the binary search's result are checked for a newer page.
@@ -17,11 +17,10 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         &mut self,
         inflater: Option<&mut Inflater>,
     ) -> Result<(), Error<F::Error>> {
-        let newest = self.find_newest().await?;
-        let head = self.find_head(newest).await?;
+        let (newest, head) = self.find_head().await?;
         let successor = match self.pages.link(head.number).await? {
             Link::To(distance) => Some(u32::from(distance)),
-            _ if head.is_anchor() => return Err(Error::NotFormatted),
+            link if head.is_anchor() || link == Link::Retired => return Err(Error::NotFormatted),
             _ => None,
         };
         if !self.scan(head, inflater).await? && !head.is_anchor() {
@@ -33,9 +32,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                 self.state.context_len = context_len;
             }
         }
-        // An abandoned page may be weakly written. It is erased or passed, never left ahead.
-        let abandoned = if newest.predecessor() == head.number { newest.back.into() } else { 1 };
-        self.state.next_distance = abandoned.max(1);
+        self.state.note_abandoned(&newest);
         if let Some(distance) = successor {
             // The link names a page that has lost both headers, and any number of records.
             let shape = self.pages.shape;
@@ -43,7 +40,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             self.state.next_seq =
                 self.state.next_seq.plus(shape.most_records(shape.config.page_size));
             self.state.next_distance =
-                (distance + 1).max(abandoned).min(self.max_distance()).max(1);
+                (distance + 1).max(self.state.next_distance).min(self.max_distance()).max(1);
         }
         self.find_oldest().await?;
         self.stale = false;
@@ -86,16 +83,18 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         Ok(newest)
     }
 
-    /// The newest committed page.
-    async fn find_head(&mut self, newest: Page) -> Result<Page, Error<F::Error>> {
+    /// The newest page, and the newest one that is committed.
+    pub(super) async fn find_head(&mut self) -> Result<(Page, Page), Error<F::Error>> {
+        let newest = self.find_newest().await?;
         let mut page = newest;
         for age in 1..self.pages.shape.pages {
-            if self.is_committed(&page).await? {
+            // A page that a later one names as its predecessor has been the head.
+            if page.number == newest.predecessor() || self.is_committed(&page).await? {
                 break;
             }
             page = self.pages.get(newest.number.minus(age)).await?.unwrap_or(page);
         }
-        Ok(page)
+        Ok((newest, page))
     }
 
     async fn is_committed(&mut self, page: &Page) -> Result<bool, Error<F::Error>> {
@@ -128,19 +127,26 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         let mut output =
             Output { window: Ring { bytes: arena.window, end: 0 }, record: &mut [], len: 0 };
         let (mut table, mut has_context) = (Table::NONE, false);
+        let mut starts_tally = false;
         let damage = loop {
             let entry = match walk.next().await? {
                 Found::Entry(entry) => entry,
                 Found::Damage(offset) => break Some(offset),
                 // Every committed page starts with its context.
                 Found::End { .. } if !has_context => break Some(state.position.offset),
-                Found::End { junk_end } => {
-                    if let Some(end) = junk_end {
-                        (state.tail, state.position.offset) = (Tail::Junk, end);
+                Found::End { tail, junk_end } => {
+                    state.is_unerased = state.position.offset == shape.empty_end(page.number);
+                    state.needs_witness = walk.needs_witness;
+                    if starts_tally {
+                        state.tail = Tail::Tally { base: state.marks.upload };
+                    } else {
+                        state.tail = tail;
+                        state.position.offset = junk_end.unwrap_or(state.position.offset);
                     }
                     break None;
                 }
             };
+            starts_tally = entry.kind == Kind::Uploaded && entry.body.len() == TALLY_COUNT_LEN;
             let well_formed = match entry.kind {
                 Kind::Table => walk.table(&entry, &mut table).await?,
                 Kind::Context => {
@@ -191,6 +197,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         if let Some(lengths) = table.get() {
             self.encoder.adopt(&mut arena, lengths);
         }
+        self.read_tally().await?;
         Ok(has_context)
     }
 

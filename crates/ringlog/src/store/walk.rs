@@ -1,10 +1,13 @@
 //! Reads a page's entries in order, past torn writes.
+//!
+//! An entry whose checksum holds is read once. Whatever else the walk acts on is read again,
+//! because one read can return wrong bytes.
 
 use core::ops::Range;
 
 use nor_hal::ERASED;
 
-use super::{Flash, Pages, flavor};
+use super::{Flash, Pages, Tail, flavor};
 use crate::Error;
 use crate::codec::{Inflater, MAX_TABLE, Malformed, Output, Table};
 use crate::layout::{Kind, Lead, MARKER_LEN, PageNo, Position};
@@ -19,8 +22,10 @@ pub(super) struct Entry {
 
 pub(super) enum Found {
     Entry(Entry),
-    /// No more entries. If `junk_end` is set, an unfinished write ends there.
+    /// No more entries. If `junk_end` is set, an unfinished write ends there. `Tail::Blank`,
+    /// `Tail::Junk` or `Tail::Doubtful` says whether more may be written.
     End {
+        tail: Tail,
         junk_end: Option<u32>,
     },
     /// A committed entry at this offset does not check out.
@@ -35,6 +40,12 @@ pub(super) struct Walk<'a, F> {
     limit: u32,
     cache: &'a mut [u8],
     cached: Range<u32>,
+    /// Whether bytes are confirmed as they come into the cache.
+    confirms: bool,
+    /// Set by a caller who knows from the next page that another record was committed here.
+    pub expects_record: bool,
+    /// Whether an entry with a torn mark has been passed, and no witness since.
+    pub needs_witness: bool,
 }
 
 #[flavor]
@@ -46,7 +57,16 @@ impl<'a, F: Flash> Walk<'a, F> {
         position: Position,
         cache: &'a mut [u8],
     ) -> Self {
-        Self { limit: pages.shape.entries_end(page), pages, position, cache, cached: 0..0 }
+        Self {
+            limit: pages.shape.entries_end(page),
+            pages,
+            position,
+            cache,
+            cached: 0..0,
+            confirms: false,
+            expects_record: false,
+            needs_witness: false,
+        }
     }
 
     /// The start of `range`, which is not empty and ends within the limit. The
@@ -63,6 +83,9 @@ impl<'a, F: Flash> Walk<'a, F> {
             self.cached = 0..0;
             let target = &mut self.cache[(range.start - start) as usize..(end - start) as usize];
             self.pages.region.read(range.start, target).await?;
+            if self.confirms {
+                self.pages.region.confirm(range.start, target).await?;
+            }
             self.cached = start..end;
         }
         let end = range.end.min(self.cached.end);
@@ -85,40 +108,138 @@ impl<'a, F: Flash> Walk<'a, F> {
         Ok(())
     }
 
+    /// Forgets the cache, and confirms all that is read from now on.
+    fn distrust_cache(&mut self) {
+        if !self.confirms {
+            (self.confirms, self.cached) = (true, 0..0);
+        }
+    }
+
+    fn has_room_at(&self, offset: u32) -> bool {
+        self.limit.saturating_sub(offset) >= self.pages.shape.entry_len(Kind::Raw, 0)
+    }
+
+    /// The mark at `offset`, the two bytes after its word, and the zero bits in that word. Only
+    /// the first byte is the mark, but a torn word may fail as a whole.
+    async fn lead(&mut self, offset: u32) -> Result<(u8, [u8; 2], u32), Error<F::Error>> {
+        let mut lead = [ERASED; nor_hal::MAX_WORD + 2];
+        let word = self.pages.shape.word as usize;
+        self.fill(offset, &mut lead[..word + 2], offset).await?;
+        let zeros = lead[..word].iter().map(|byte| byte.count_zeros()).sum();
+        Ok((lead[0], [lead[word], lead[word + 1]], zeros))
+    }
+
     pub async fn next(&mut self) -> Result<Found, Error<F::Error>> {
-        let shape = self.pages.shape;
-        let mut offset = self.position.offset;
+        let (shape, before) = (self.pages.shape, self.position);
+        let mut offset = before.offset;
         let mut junk_end = None;
-        while self.limit.saturating_sub(offset) >= shape.entry_len(Kind::Raw, 0) {
-            let mut lead = [ERASED; nor_hal::MAX_WORD + 2];
-            let word = shape.word as usize;
-            self.fill(offset, &mut lead[..word + 2], offset).await?;
-            let length = [lead[word], lead[word + 1]];
-            if let Some(entry) = self.try_entry(offset, lead[0], length).await? {
-                return Ok(Found::Entry(entry));
+        let mut tail = Tail::Junk;
+        self.confirms = false;
+        while self.has_room_at(offset) {
+            let (mark, length, zeros) = self.lead(offset).await?;
+            let mut entry = self.try_entry(offset, mark, length).await?;
+            let is_torn = entry.is_none();
+            if is_torn && !self.confirms && (zeros > 0 || self.reads_programmed(offset, 1).await?) {
+                self.distrust_cache();
+                continue;
             }
-            // Only the first byte is the mark, but a torn word may fail as a whole.
-            let zeros: u32 = lead[..word].iter().map(|byte| byte.count_zeros()).sum();
             // One zero may be rot in a mark that a writer saw blank. Its marker then decides.
-            if zeros > 1
-                && let Some(entry) = self.try_marks(offset, length).await?
-            {
-                return Ok(Found::Entry(entry));
+            if is_torn && zeros > 1 {
+                entry = self.try_marks(offset, length).await?;
             }
-            match self.skip_junk(offset, &mut junk_end).await? {
-                Some(marker) => offset = marker + shape.marker_len(),
-                None if zeros == 0 => break,
+            let marker = match entry {
+                Some(_) => self.cancelling_marker(before).await?,
+                None => self.skip_junk(offset, &mut junk_end).await?,
+            };
+            if let Some(marker) = marker {
+                (self.position, offset) = (before, marker + shape.marker_len());
+                junk_end = Some(offset);
+                continue;
+            }
+            if entry.is_none() {
                 // One zero with no body after it is rot in blank flash.
-                None if zeros == 1 && junk_end <= Some(offset + shape.word) => break,
-                None => {
-                    return Ok(self
-                        .try_marks(offset, length)
-                        .await?
-                        .map_or(Found::Damage(offset), Found::Entry));
+                if zeros <= 1 && junk_end <= Some(offset + shape.word) {
+                    break;
                 }
+                entry = self.try_marks(offset, length).await?;
+            }
+            let Some(entry) = entry else {
+                if zeros == 0 {
+                    break;
+                }
+                return Ok(Found::Damage(offset));
+            };
+            if zeros == 0
+                && !self.expects_record
+                && let Some(verdict) = self.judge_unmarked(&mut junk_end).await?
+            {
+                (self.position, tail) = (before, verdict);
+                break;
+            }
+            self.needs_witness = is_torn || self.needs_witness && !entry.kind.is_witness();
+            // The checksum vouches for the bytes in the cache, but not for a later read of them.
+            self.confirms = true;
+            return Ok(Found::Entry(entry));
+        }
+        Ok(Found::End { tail: if junk_end.is_some() { tail } else { Tail::Blank }, junk_end })
+    }
+
+    /// Whether a fresh read finds a zero bit in the `len` bytes at `offset`, which are at most 4.
+    async fn reads_programmed(&mut self, offset: u32, len: usize) -> Result<bool, Error<F::Error>> {
+        let mut bytes = [ERASED; 4];
+        self.pages.region.read(offset, &mut bytes[..len]).await?;
+        Ok(!nor_hal::is_erased(&bytes))
+    }
+
+    /// The marker, if there is one, that passes over the entry that has just been taken. Its mark
+    /// then read blank to a writer, which is what a faint tear can do.
+    async fn cancelling_marker(&mut self, before: Position) -> Result<Option<u32>, Error<F::Error>> {
+        let (shape, end) = (self.pages.shape, self.position.offset);
+        let offset = shape.boundary(end);
+        let marker = Position { offset, ..before }.marker();
+        let first = if offset == end { marker[0] } else { ERASED };
+        if self.limit.saturating_sub(offset) < shape.marker_len()
+            || self.cached.contains(&end) && self.cache[(end - self.cached.start) as usize] != first
+        {
+            return Ok(None);
+        }
+        Ok(self.pages.region.holds(offset, &marker).await?.then_some(offset))
+    }
+
+    /// Judges the whole entry that has just been taken, whose mark is blank, by what follows it.
+    /// `None` if a witness proves that it was committed.
+    async fn judge_unmarked(
+        &mut self,
+        junk_end: &mut Option<u32>,
+    ) -> Result<Option<Tail>, Error<F::Error>> {
+        let first = self.position;
+        if *junk_end <= Some(first.offset) {
+            // The next marker goes where `cancelling_marker` looks.
+            *junk_end = Some(first.offset);
+            return Ok(Some(Tail::Junk));
+        }
+        while self.has_room_at(self.position.offset) {
+            let offset = self.position.offset;
+            let (mark, length, zeros) = self.lead(offset).await?;
+            if zeros == 0 {
+                break;
+            }
+            let entry = match self.try_entry(offset, mark, length).await? {
+                None => self.try_marks(offset, length).await?,
+                found => found,
+            };
+            match entry {
+                Some(entry) if entry.kind.is_witness() => {
+                    self.position = first;
+                    return Ok(None);
+                }
+                Some(_) => {}
+                // A torn marker may lie here. Anything else is a batch that was never finished.
+                None if offset == self.pages.shape.boundary(offset) => break,
+                None => return Ok(Some(Tail::Junk)),
             }
         }
-        Ok(Found::End { junk_end })
+        Ok(Some(Tail::Doubtful))
     }
 
     /// Takes the entry at `offset`, if its checksum holds with this mark.
@@ -176,19 +297,27 @@ impl<'a, F: Flash> Walk<'a, F> {
         let shape = self.pages.shape;
         while offset < self.limit {
             if offset == shape.boundary(offset) && self.limit - offset >= shape.marker_len() {
+                // A bad read must not hide a marker, and with it every later entry.
+                if !self.confirms && self.reads_programmed(offset, MARKER_LEN / 2).await? {
+                    self.distrust_cache();
+                }
                 let mut bytes = [0; MARKER_LEN];
                 self.fill(offset, &mut bytes, offset).await?;
                 if (Position { offset, chain: self.position.chain }).is_marker(&bytes) {
-                    *junk_end = Some(offset + shape.marker_len());
                     return Ok(Some(offset));
                 }
             }
             let piece =
                 self.piece(offset..shape.boundary(offset + 1).min(self.limit), offset).await?;
+            let len = piece.len() as u32;
             if let Some(last) = piece.iter().rposition(|&byte| byte != ERASED) {
+                if !self.confirms {
+                    self.distrust_cache();
+                    continue;
+                }
                 *junk_end = Some(offset + last as u32 + 1);
             }
-            offset += piece.len() as u32;
+            offset += len;
         }
         Ok(None)
     }

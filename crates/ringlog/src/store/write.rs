@@ -1,12 +1,12 @@
 //! The operations that change the log.
 
+use super::access::Access;
+use super::evidence::Failures;
 use super::group::{Abort, Change, Group};
+use super::open::OldHead;
 use super::{Flash, RingLog, Tail, divide, flavor};
-use crate::layout::Kind;
+use crate::layout::{Kind, TALLY_COUNT_LEN};
 use crate::{Error, Seq, context};
-
-/// How often a write that does not stick is tried in the head, before a new page.
-const TRIES: u32 = 2;
 
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
@@ -43,7 +43,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         // A batch is written as it is compressed. One that may not fit the head must
         // not use up its room, only to be refused a new page.
         if records.len() > 1
-            && shape.page_room() - room > self.head_room()
+            && shape.page_room() - room > self.head_room().await?
             && !self.admits(self.state.head.number.plus(self.state.next_distance), change).await?
         {
             return Err(Error::Full);
@@ -62,17 +62,20 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     ///
     /// # Errors
     /// [`Error::NotYetAppended`], [`Error::WornOut`] or [`Error::Device`].
-    /// [`Error::Full`] only after a whole page of marks that did not free the
-    /// oldest page; a mark that does free it always succeeds.
+    /// A full log has room to mark each of its records in turn. It gives [`Error::Full`] only if
+    /// the page kept for marks cannot be used: it is bad, sealed, or was begun by an earlier boot
+    /// under [`EraseFirst`](crate::WritePolicy::EraseFirst). Then upload on, and mark a later
+    /// record. A mark that frees the oldest page needs no room.
     pub async fn mark_uploaded(&mut self, seq: Seq) -> Result<(), Error<F::Error>> {
         self.ready().await?;
         if !seq.precedes(self.state.next_seq) {
             return Err(Error::NotYetAppended);
         }
         if self.state.age(seq.plus(1)) >= self.state.age(self.state.marks.upload) {
-            return Ok(());
+            return self.settle().await;
         }
-        self.commit(Change::Uploaded(seq.plus(1))).await
+        let change = self.plan_mark(seq.plus(1)).await?;
+        self.commit(change).await
     }
 
     /// Drops every record, even from a full log. The context and the upload mark
@@ -86,7 +89,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     pub async fn clear(&mut self) -> Result<(), Error<F::Error>> {
         self.ready().await?;
         if self.state.marks.floor == self.state.next_seq {
-            return Ok(());
+            return self.settle().await;
         }
         self.commit(Change::Clear).await
     }
@@ -123,7 +126,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             return Err(Error::InvalidKey);
         }
         if self.context().await?.get(key) == value {
-            return Ok(false);
+            return self.settle().await.map(|()| false);
         }
         let (buffer, _) = divide(self.memory.as_mut(), &self.pages.shape.config);
         self.state.context_len =
@@ -132,21 +135,26 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         self.commit(Change::Context { grows: value.is_some() }).await.map(|()| true)
     }
 
-    /// The bytes of entries that the head still takes.
-    pub(super) fn head_room(&self) -> u32 {
-        if self.state.tail == Tail::Damaged { 0 } else { self.head_group().room() }
+    /// The bytes of records that the head still takes.
+    pub(super) async fn head_room(&mut self) -> Result<u32, Error<F::Error>> {
+        if self.head_access().await? != Access::All
+            || !matches!(self.state.tail, Tail::Blank | Tail::Junk)
+        {
+            return Ok(0);
+        }
+        let witness = self.pages.shape.entry_len(Kind::Uploaded, TALLY_COUNT_LEN);
+        Ok(self.head_group().room().saturating_sub(witness * u32::from(self.state.needs_witness)))
     }
 
     fn head_group(&self) -> Group {
-        Group::new(
-            &self.pages,
-            self.state.head.number,
-            self.state.position,
-            self.state.tail == Tail::Junk,
-        )
+        let state = &self.state;
+        let mut group =
+            Group::new(&self.pages, state.head.number, state.position, state.tail != Tail::Blank);
+        group.checked_end = state.checked_end;
+        group
     }
 
-    async fn commit(&mut self, change: Change<'_>) -> Result<(), Error<F::Error>> {
+    pub(super) async fn commit(&mut self, change: Change<'_>) -> Result<(), Error<F::Error>> {
         let head = self.state.head.number;
         if change.grows() && !self.state.spare_is_free {
             self.state.spare_is_free = self.admits(head, change).await?;
@@ -155,44 +163,84 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             }
         }
         let was_stale = core::mem::replace(&mut self.stale, true);
-        if !self.commit_in_head(change).await? {
-            if !self.admits(head.plus(self.state.next_distance), change).await? {
+        let next = head.plus(self.state.next_distance);
+        let is_open = self.head_access().await? == Access::All
+            && match self.state.tail {
+                Tail::Damaged => false,
+                // Draining a full log matters more than a mark that a faint tear could undo.
+                Tail::Doubtful => !change.grows() && !self.admits(next, change).await?,
+                _ => true,
+            };
+        let left = if is_open { self.commit_in_head(change).await? } else { Some(OldHead::Good) };
+        if let Some(old_head) = left {
+            if !self.admits(next, change).await? {
                 self.stale = was_stale;
                 return Err(Error::Full);
             }
-            self.open_page(change).await?;
+            self.open_page(change, old_head).await?;
         }
         self.state.marks = change.marks(&self.state);
         if let Change::Append(records) = change {
             self.state.next_seq = self.state.next_seq.plus(records.len() as u64);
         }
-        self.stale = false;
+        (self.stale, self.doubts_supply) = (false, false);
         Ok(())
     }
 
-    /// Whether the head took `change`.
+    /// Writes `change` to the head, or tells why a new page is needed.
+    ///
+    /// A driver's error is reported. The exception is a head that gives one again and again
+    /// while other pages work, which is a dead sector.
+    async fn commit_in_head(
+        &mut self,
+        change: Change<'_>,
+    ) -> Result<Option<OldHead>, Error<F::Error>> {
+        self.finish_commit().await?;
+        let (mut failures, mut error, mut errors) = (Failures::default(), None, 0);
+        let outcome = loop {
+            let follows_junk = self.state.tail == Tail::Junk;
+            match self.try_in_head(change).await {
+                Ok(()) => break Ok(None),
+                Err(Abort::NoRoom) => break Ok(Some(OldHead::Good)),
+                Err(Abort::NotStuck) => {}
+                Err(Abort::Failed(again)) if follows_junk => {
+                    (error, errors) = (Some(again), errors + 1);
+                }
+                Err(Abort::Failed(error) | Abort::Undecided(error)) => return Err(error),
+            }
+            match self.is_proven_bad(self.state.head.number, &mut failures).await {
+                Ok(false) => {}
+                Ok(true) if errors > 1 => return Ok(Some(OldHead::Bad)),
+                result => break result.map(|_| Some(OldHead::Bad)),
+            }
+        };
+        error.map_or(outcome, Err)
+    }
+
     #[inline(never)]
-    async fn commit_in_head(&mut self, change: Change<'_>) -> Result<bool, Error<F::Error>> {
-        for _ in 0..TRIES {
-            if self.state.tail == Tail::Damaged {
-                break;
-            }
-            let mut group = self.head_group();
-            let result = self.write_group(&mut group, change, false).await;
-            if result.is_ok() {
-                (self.state.tail, self.state.position) = (Tail::Blank, group.position);
-                return Ok(true);
-            }
+    async fn try_in_head(&mut self, change: Change<'_>) -> Result<(), Abort<F::Error>> {
+        if let Tail::Tally { base } = self.state.tail {
+            return self.write_tally(base, change).await;
+        }
+        if !self.finish_erase().await.map_err(Abort::Failed)? {
+            return Err(Abort::NotStuck);
+        }
+        let mut group = self.head_group();
+        let result = self.write_group(&mut group, change).await;
+        let state = &mut self.state;
+        state.checked_end = group.checked_end;
+        if result.is_ok() {
+            (state.position, state.needs_witness) = (group.position, group.has_torn_mark);
+            state.tail = match change {
+                Change::StartTally(base) => Tail::Tally { base },
+                _ => Tail::Blank,
+            };
+        } else {
             self.encoder.forget();
             if let Some(end) = group.junk_end() {
-                (self.state.tail, self.state.position.offset) = (Tail::Junk, end);
-            }
-            match result {
-                Err(Abort::Failed(error)) => return Err(error),
-                Err(Abort::NoRoom) => break,
-                _ => {}
+                (state.tail, state.position.offset) = (Tail::Junk, end);
             }
         }
-        Ok(false)
+        result
     }
 }
