@@ -76,6 +76,11 @@ impl Image {
         device.as_mut().map(|device| work(device, bytes))
     }
 
+    /// Whether this is real flash, and not a file.
+    pub fn is_device(&self) -> bool {
+        self.0.borrow().device.is_some()
+    }
+
     /// Checks that a store at `base`, made for `geometry`, can be written to this image.
     fn check_store(&self, base: u32, geometry: Geometry) -> anyhow::Result<()> {
         self.on_device(|device, _| device.check_store(base, geometry)).unwrap_or(Ok(()))

@@ -4,7 +4,7 @@ use std::io::{self, BufRead, BufReader, Read};
 
 use anyhow::{Context, ensure};
 
-use super::{KIND, Log, mount};
+use super::{KIND, Log, edit};
 use crate::image::{Access, Image, Target};
 use crate::input::Input;
 use crate::output;
@@ -36,18 +36,18 @@ impl<R: Read> Read for SyncBeforeRead<R> {
 
 pub fn run(options: &Options) -> anyhow::Result<()> {
     let located = options.target.locate(Access::Write, &KIND)?;
-    let mut log = mount(&located)?;
-    let bar = options.input.size().map_or(indicatif::ProgressBar::hidden(), output::progress);
-    let input = bar.wrap_read(options.input.open()?);
-    if log.stats()?.head_damaged {
-        output::note("the newest page is damaged; going on in a new one");
-    }
-    let image = located.flash.image;
-    let lines = BufReader::with_capacity(64 * 1024, SyncBeforeRead { input, image: image.clone() });
-    let result = append_lines(&mut log, lines, options.hex);
-    bar.finish_and_clear();
-    image.sync()?;
-    result
+    edit(&located, |log| {
+        let bar = options.input.size().map_or(indicatif::ProgressBar::hidden(), output::progress);
+        let input = bar.wrap_read(options.input.open()?);
+        if log.stats()?.head_damaged {
+            output::note("the newest page is damaged; going on in a new one");
+        }
+        let image = located.flash.image.clone();
+        let lines = BufReader::with_capacity(64 * 1024, SyncBeforeRead { input, image });
+        let result = append_lines(log, lines, options.hex);
+        bar.finish_and_clear();
+        result
+    })
 }
 
 fn append_lines(log: &mut Log, mut input: impl BufRead, hex: bool) -> anyhow::Result<()> {

@@ -110,14 +110,29 @@ fn mount(located: &Located) -> anyhow::Result<Log> {
         .map_err(|error| located.unmountable(error))
 }
 
-/// Makes one change, and waits until it is on the disk.
+/// Changes the log, leaves a sealed image file sealed, and waits until all is on the disk.
+fn edit(
+    located: &Located,
+    body: impl FnOnce(&mut Log) -> anyhow::Result<()>,
+) -> anyhow::Result<()> {
+    let mut log = mount(located)?;
+    // No programmer has touched the blank bytes of a file, so its sealed page can take more.
+    let stays_sealed = log.stats()?.sealed && !located.flash.image.is_device();
+    if stays_sealed {
+        log.ignore_seal();
+    }
+    let result = body(&mut log);
+    let sealed = if stays_sealed { log.seal() } else { Ok(()) };
+    located.sync()?;
+    result.and(sealed.map_err(Into::into))
+}
+
+/// Makes one change.
 fn change(
     target: &Target,
     body: impl FnOnce(&mut Log) -> Result<(), ringlog::Error<std::io::Error>>,
 ) -> anyhow::Result<()> {
-    let located = target.locate(Access::Write, &KIND)?;
-    body(&mut mount(&located)?)?;
-    located.sync()
+    edit(&target.locate(Access::Write, &KIND)?, |log| Ok(body(log)?))
 }
 
 pub fn run(command: Command) -> anyhow::Result<()> {
@@ -161,8 +176,9 @@ fn format(options: &Format) -> anyhow::Result<()> {
         } else {
             WhenFull::Overwrite
         });
-    let (flash, _) =
-        RingLog::format(options.chip.blank(size), .., config, vec![0; MEMORY])?.release();
+    let mut log = RingLog::format(options.chip.blank(size), .., config, vec![0; MEMORY])?;
+    log.seal()?;
+    let (flash, _) = log.release();
     options.target.install(&flash.image, erase_size, options.force)
 }
 

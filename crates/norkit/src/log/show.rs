@@ -134,6 +134,7 @@ pub fn examine(located: &Located) -> anyhow::Result<Report> {
             "first_seq": stats.first_seq.0,
             "next_seq": stats.next_seq.0,
             "next_upload": stats.next_upload.0,
+            "sealed": stats.sealed,
             "gaps": findings.len(),
             "context": context,
         }),

@@ -177,3 +177,30 @@ fn info_gives_the_context_unescaped_and_the_memory_that_firmware_needs() {
     assert_eq!(info["memory"], ringlog::Config::new().memory());
     assert!(!bench.run("log info a.img").text().contains('\x1b'));
 }
+
+#[test]
+fn an_image_takes_writes_after_a_programmer_has_written_its_blank_words() {
+    use nor_hal::blocking::Flash;
+    use nor_sim::{Device, FlashConfig, SimFlash};
+    use ringlog::blocking::RingLog;
+
+    let bench = Bench::new();
+    bench.run("log format a.img --size 128k --word-size 8").ok();
+    for n in 0..6 {
+        bench.feed("log append a.img", &lines(n..n + 1)).ok();
+    }
+    bench.run("log context a.img id 7").ok();
+    let info = bench.run("log info a.img --json").json();
+    assert!(info["sealed"] == true && info["pages_used"] == 1);
+
+    let mut flash = SimFlash::new(FlashConfig::new(128 * 1024).with_word_size(8)).unwrap();
+    flash.program(0, &bench.read("a.img")).unwrap();
+    for n in 6..9 {
+        let mut log = RingLog::mount(flash.clone(), .., vec![0; 256 * 1024]).unwrap();
+        log.append(lines(n..n + 1).trim_ascii_end()).unwrap();
+    }
+    assert_eq!(flash.violation(), None);
+    bench.write("b.img", &flash.image());
+    assert_eq!(bench.run("log cat b.img").ok(), lines(0..9));
+    assert_eq!(bench.run("log context b.img id").text(), "7\n");
+}

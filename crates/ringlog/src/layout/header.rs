@@ -57,6 +57,12 @@ impl Page {
         self.back == 0
     }
 
+    /// Whether this is an anchor that `format` has put ahead of an old log. A log's first
+    /// anchor lies in the first lap.
+    pub const fn retires_a_log(&self, shape: &Shape) -> bool {
+        self.is_anchor() && self.number.0 >= shape.pages as u64
+    }
+
     pub const fn predecessor(&self) -> PageNo {
         self.number.minus(self.back as u32)
     }

@@ -10,7 +10,9 @@ mod entry;
 mod header;
 mod shape;
 
-pub(crate) use entry::{Kind, Lead, MARKER_LEN, Position, TALLY_COUNT_LEN, decode_count, encode_count};
+pub(crate) use entry::{
+    Kind, Lead, MARKER_LEN, Position, TALLY_COUNT_LEN, decode_count, encode_count,
+};
 pub(crate) use header::{HEADER_LEN, Header, Link, MAGIC, Marks, Page, PageNo, Unreadable};
 pub use header::{PROBE_LEN, Probe, probe};
 pub(crate) use shape::{Copy, Flag, MAX_CHUNK, MIN_PAGES, Shape};

@@ -1,10 +1,14 @@
 //! Decides what may be written to a head that an earlier boot has left.
 
+use super::evidence::Failures;
 use super::group::Change;
 use super::open::OldHead;
 use super::{Flash, RingLog, flavor};
-use crate::layout::{Copy, Flag, HEADER_LEN, Link, MAGIC, Page, PageNo};
+use crate::layout::{Copy, Flag, Link, Page, PageNo};
 use crate::{Error, WritePolicy};
+
+/// How many pages `seal` tries, if their links do not stick.
+const SEAL_PAGES: u32 = 3;
 
 /// What may be written to the head.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -45,20 +49,25 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         }
         self.stale = true;
         // A torn seal reads as a link, so no page that was begun may be waiting for one.
-        if link != Link::Blank
-            || self.head_access().await? == Access::Nothing
-            || self.pages.occupant(head.plus(self.state.next_distance)).await?.is_some_and(|page| {
-                page.number > head
-            })
-        {
-            self.open_page(Change::Context { grows: false }, OldHead::Good).await?;
+        let next = self.pages.get(head.plus(self.state.next_distance)).await?;
+        let mut is_usable =
+            link == Link::Blank && next.is_none() && self.head_access().await? == Access::All;
+        for _ in 0..SEAL_PAGES {
+            if !is_usable {
+                self.open_page(Change::Context { grows: false }, OldHead::Good).await?;
+            }
+            self.finish_commit().await?;
+            let (head, mut failures) = (self.state.head.number, Failures::default());
+            loop {
+                match self.pages.write_link(head, Link::SEALED).await? {
+                    Link::Sealed => return Ok(()),
+                    Link::Blank if !self.is_proven_bad(head, &mut failures).await? => {}
+                    _ => break,
+                }
+            }
+            is_usable = false;
         }
-        self.finish_commit().await?;
-        self.own_page = None;
-        match self.pages.write_link(self.state.head.number, Link::SEALED).await? {
-            Link::Sealed => Ok(()),
-            _ => Err(Error::WornOut),
-        }
+        Err(Error::WornOut)
     }
 
     /// Lets this handle go on writing in a sealed page. This is for a program that edits an
@@ -75,13 +84,26 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         }
         let access = if !self.is_writable(&head).await? {
             Access::Nothing
-        } else if self.may_hide_faint_tear() {
+        } else if self.may_hide_faint_tear() || self.is_nearly_retired().await? {
             Access::Trailer
         } else {
             Access::All
         };
         self.state.access = Some(access);
         Ok(access)
+    }
+
+    /// Whether a `format` may have been cut so late that one weak or flipped bit could still
+    /// retire the log. A new page puts an end to that.
+    async fn is_nearly_retired(&mut self) -> Result<bool, Error<F::Error>> {
+        let head = self.state.head.number;
+        Ok(self.pages.link(head).await? == Link::Garbled
+            || self.pages.is_set(head, Flag::Taken).await?
+                && self
+                    .pages
+                    .header(head.plus(1), Copy::First)
+                    .await?
+                    .is_some_and(|page| page.is_anchor() && page.number > head))
     }
 
     fn may_hide_faint_tear(&self) -> bool {
@@ -131,10 +153,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         if self.state.is_complete {
             return Ok(());
         }
-        let start = self.pages.shape.start(head.number) + Copy::Second.offset();
-        if !self.pages.region.holds(start, &MAGIC).await?
-            && self.pages.region.is_blank(start..start + HEADER_LEN as u32).await?
-        {
+        if !self.pages.has_begun_copy(head.number).await? {
             self.pages.set(head.number, Flag::Seal).await?;
             self.pages.write_header(&head, Copy::Second).await?;
         }

@@ -3,13 +3,17 @@
 //! An old log is first *retired*: an anchor with a higher number than any of its pages makes
 //! every mount give `NotFormatted`. Only then are its pages erased, and that anchor goes last.
 
+use core::ops::Range;
+
 use super::access::Access;
 use super::evidence::Failures;
 use super::group::Change;
 use super::open::OldHead;
 use super::{Flash, RingLog, State, flavor, pages};
-use crate::layout::{Copy, Link, MIN_PAGES, Marks, Page, PageNo, Shape};
+use crate::layout::{Copy, Flag, Link, MIN_PAGES, Marks, Page, PageNo, Shape};
 use crate::{Error, Seq};
+
+const NOTHING: Range<u32> = 0..0;
 
 /// What `format` found.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -30,21 +34,23 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         let marks = Marks { upload: first_seq, floor: first_seq };
         let old = self.retire_old_log(marks).await?;
         self.pages.shape = shape;
-        // Where the outranking anchor starts, and the new log's slot that holds it.
         let kept = match old {
-            Old::Retired(old) => Some(old.start(self.state.head.number)),
-            _ => None,
+            Old::Retired(old) => old.start(self.state.head.number)..old.end(self.state.head.number),
+            _ => NOTHING,
         };
-        let kept_slot = kept.map(|offset| PageNo((offset / shape.config.page_size).into()));
+        let slot_at = |offset: u32| PageNo((offset / shape.config.page_size).into());
         let (mut bad, mut has_old_header) = (0, false);
         for step in 1..=shape.pages {
             // Oldest first, so that a search from any page that is left finds the anchor.
             // Otherwise last to first: a page that an earlier format left unlinked goes before
             // its anchor, or it would count as committed.
-            let slot = kept_slot.map_or(PageNo((shape.pages - step).into()), |kept| kept.plus(step));
-            if !self.wipe(slot, old, kept).await? {
+            let slot = match old {
+                Old::Retired(_) => slot_at(kept.start).plus(step),
+                _ => PageNo((shape.pages - step).into()),
+            };
+            if !self.wipe(slot, old, &kept).await? {
                 bad += 1;
-                has_old_header |= self.has_old_header(slot, kept).await?;
+                has_old_header |= self.has_old_header(slot, &kept).await?;
             }
             if has_old_header && old != Old::Retired(shape) {
                 return Err(Error::WornOut);
@@ -57,10 +63,13 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         // outranking anchor becomes the new log's own.
         if bad == 0 || old != Old::Retired(shape) {
             let anchor = self.write_first_anchor(marks).await?;
-            if let Some(slot) = kept_slot.filter(|&slot| slot != anchor)
-                && !self.wipe(slot, old, None).await?
-            {
-                return Err(Error::WornOut);
+            for slot in kept.step_by(shape.erase_size as usize).map(slot_at) {
+                if slot != anchor
+                    && !self.wipe(slot, Old::NoLog, &NOTHING).await?
+                    && self.has_old_header(slot, &NOTHING).await?
+                {
+                    return Err(Error::WornOut);
+                }
             }
         }
         let anchor = self.state.head.number;
@@ -69,7 +78,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         let head = self.state.head.number;
         for slot in (anchor.0 + 1..anchor.0 + u64::from(shape.pages)).map(PageNo) {
             if bad > 0 && slot != head {
-                self.wipe(slot, Old::NoLog, None).await?;
+                self.wipe(slot, Old::NoLog, &NOTHING).await?;
             }
         }
         self.stale = false;
@@ -92,7 +101,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             Err(_) => return Ok(Old::Remains),
         };
         let shape = self.pages.shape;
-        let is_first_anchor = head.is_anchor() && head.number.0 < shape.pages.into();
+        let is_first_anchor = head.is_anchor() && !head.retires_a_log(&shape);
         if is_first_anchor || head.number.plus(4 * shape.pages).is_exhausted() {
             return Ok(Old::Remains);
         }
@@ -131,17 +140,26 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         page: &Page,
     ) -> Result<bool, Error<F::Error>> {
         let number = page.number.plus(2 * self.pages.shape.pages);
-        // COMMIT POINT, unless the link was. Once this header is whole, there is no log.
         self.write_anchor(number, page.marks).await
     }
 
     /// Makes an anchor in an erased slot the head, and tells whether it stuck.
-    async fn write_anchor(&mut self, number: PageNo, marks: Marks) -> Result<bool, Error<F::Error>> {
+    async fn write_anchor(
+        &mut self,
+        number: PageNo,
+        marks: Marks,
+    ) -> Result<bool, Error<F::Error>> {
         let anchor = Page { number, back: 0, first_seq: marks.floor, marks, needs_seal: false };
         if !self.pages.write_header(&anchor, Copy::First).await? {
             return Ok(false);
         }
-        self.pages.write_header(&anchor, Copy::Second).await?;
+        let copied = self.pages.write_header(&anchor, Copy::Second).await?;
+        // COMMIT POINT, unless the link was. Once this seal is set, the old log is gone.
+        if anchor.retires_a_log(&self.pages.shape)
+            && !(copied && self.pages.set(number, Flag::Seal).await?)
+        {
+            return Ok(false);
+        }
         self.state = State::at(anchor, self.pages.first_entry(&anchor));
         self.own_page = Some(number);
         Ok(true)
@@ -152,21 +170,21 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         let shape = self.pages.shape;
         for number in (0..shape.pages).map(|slot| PageNo(slot.into())) {
             for _ in 0..2 {
-                if self.wipe(number, Old::NoLog, None).await?
+                if self.wipe(number, Old::NoLog, &NOTHING).await?
                     && self.pages.erase_ends(number).await?
                     && self.write_anchor(number, marks).await?
                 {
                     return Ok(number);
                 }
             }
-            if self.has_old_header(number, None).await? {
+            if self.has_old_header(number, &NOTHING).await? {
                 break;
             }
         }
         Err(Error::WornOut)
     }
 
-    /// Erases each sector of `slot` but the `kept` header's, and tells whether all erased.
+    /// Erases each sector of `slot` outside `kept`, and tells whether all erased.
     ///
     /// Among an old log's pages, one that reads blank may be half erased and show its header
     /// at a later boot. So blank sectors are spared only where there is no log.
@@ -174,14 +192,14 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         &mut self,
         slot: PageNo,
         old: Old,
-        kept: Option<u32>,
+        kept: &Range<u32>,
     ) -> Result<bool, Error<F::Error>> {
         let shape = self.pages.shape;
         let mut all_erased = true;
         for start in (shape.start(slot)..shape.end(slot)).step_by(shape.erase_size as usize) {
             let sector = start..start + shape.erase_size;
             let (_, arena) = super::divide(self.memory.as_mut(), &shape.config);
-            all_erased &= kept == Some(start)
+            all_erased &= kept.contains(&start)
                 || old == Old::NoLog
                     && self.pages.reads_blank_once(sector.clone(), arena.window).await?
                 || self.pages.erase_range(sector.clone()).await?
@@ -190,15 +208,15 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         Ok(all_erased)
     }
 
-    /// Whether a sector of `slot` starts with any log's header, other than the `kept` one.
+    /// Whether a sector of `slot` outside `kept` starts with any log's header.
     async fn has_old_header(
         &mut self,
         slot: PageNo,
-        kept: Option<u32>,
+        kept: &Range<u32>,
     ) -> Result<bool, Error<F::Error>> {
         let shape = self.pages.shape;
         for start in (shape.start(slot)..shape.end(slot)).step_by(shape.erase_size as usize) {
-            if kept != Some(start) && self.pages.has_any_header(start).await? {
+            if !kept.contains(&start) && self.pages.has_any_header(start).await? {
                 return Ok(true);
             }
         }

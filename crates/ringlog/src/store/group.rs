@@ -7,7 +7,9 @@ use super::hal::Programmer;
 use super::{Flash, Pages, RingLog, divide, flavor};
 use crate::Error;
 use crate::codec::MAX_TABLE;
-use crate::layout::{Kind, Lead, MAX_CHUNK, Marks, PageNo, Position, TALLY_COUNT_LEN, encode_count};
+use crate::layout::{
+    Kind, Lead, MAX_CHUNK, Marks, PageNo, Position, TALLY_COUNT_LEN, encode_count,
+};
 
 /// One atomic change.
 #[derive(Clone, Copy)]

@@ -93,7 +93,9 @@ enum Tail {
     /// after it could be hidden by them at a later boot.
     Doubtful,
     /// A tally of upload marks, which counts on from `base`. The page takes no more entries.
-    Tally { base: Seq },
+    Tally {
+        base: Seq,
+    },
     /// Damage, or no header: the page takes no more entries.
     Damaged,
 }

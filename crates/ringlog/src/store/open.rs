@@ -21,7 +21,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     /// Erases the oldest page ahead of need, so that the append which fills the
     /// current one waits for no erase. Call it when idle, as often as you like:
     /// it erases once for each page, and remembers that across reboots. Under
-    /// [`WritePolicy::EraseFirst`], and in a sealed log, it erases once in each boot.
+    /// [`WritePolicy::EraseFirst`] it erases once in each boot.
     ///
     /// That page's records are dropped early; in refuse mode, only once they are
     /// uploaded. Returns whether it did any work. A power cut loses nothing else.
@@ -46,6 +46,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         }
         if self.state.next_distance != 1
             || self.max_distance() == 0
+            || access == Access::Nothing && !self.is_vacant(head.plus(1))
             || self.next_is_erased().await?
             || !self.may_drop(head.plus(1), self.state.marks).await?
         {

@@ -7,7 +7,7 @@ use nor_hal::{IoError, stuck};
 use super::{Flash, Region, flavor};
 use crate::Error;
 use crate::layout::{
-    Copy, Flag, HEADER_LEN, Header, Link, Page, PageNo, Position, Shape, Unreadable,
+    Copy, Flag, HEADER_LEN, Header, Link, MAGIC, Page, PageNo, Position, Shape, Unreadable,
 };
 
 pub(super) struct Pages<F> {
@@ -100,10 +100,28 @@ impl<F: Flash> Pages<F> {
 
     /// Whichever page is in the slot of `number`.
     pub async fn occupant(&mut self, number: PageNo) -> Result<Option<Page>, Error<F::Error>> {
-        match self.header(number, Copy::First).await? {
-            None => self.header(number, Copy::Second).await,
-            found => Ok(found),
+        let page = match self.header(number, Copy::First).await? {
+            None => self.header(number, Copy::Second).await?,
+            found => found,
+        };
+        // An anchor that retires a log counts only once its own seal has committed it.
+        if page.is_some_and(|page| page.retires_a_log(&self.shape))
+            && !self.is_self_committed(number).await?
+        {
+            return Ok(None);
         }
+        Ok(page)
+    }
+
+    /// Whether the second header of `page` is not blank.
+    pub async fn has_begun_copy(&mut self, page: PageNo) -> Result<bool, Error<F::Error>> {
+        let start = self.shape.start(page) + Copy::Second.offset();
+        Ok(self.region.holds(start, &MAGIC).await?
+            || !self.region.is_blank(start..start + HEADER_LEN as u32).await?)
+    }
+
+    pub async fn is_self_committed(&mut self, page: PageNo) -> Result<bool, Error<F::Error>> {
+        Ok(self.is_set(page, Flag::Seal).await? && self.header(page, Copy::Second).await?.is_some())
     }
 
     /// Page `number`, if its slot holds it.
@@ -218,6 +236,7 @@ impl<F: Flash> Pages<F> {
     pub async fn erase_ends(&mut self, page: PageNo) -> Result<bool, Error<F::Error>> {
         let (start, end) = (self.shape.start(page), self.shape.end(page));
         let middle = self.shape.deferred_sectors(page).unwrap_or(end..end);
-        Ok(self.erase_range(start..middle.start).await? && self.erase_range(middle.end..end).await?)
+        Ok(self.erase_range(start..middle.start).await?
+            && self.erase_range(middle.end..end).await?)
     }
 }

@@ -3,7 +3,7 @@
 use super::walk::{Found, Walk};
 use super::{Flash, RingLog, State, Tail, divide, flavor};
 use crate::codec::{Inflater, Output, Ring, Table};
-use crate::layout::{Copy, Flag, Kind, Link, Page, PageNo, TALLY_COUNT_LEN, decode_count};
+use crate::layout::{Flag, Kind, Link, Page, PageNo, TALLY_COUNT_LEN, decode_count};
 use crate::{Context, Error, Seq};
 
 /// How many slots past the binary search's result are checked for a newer page.
@@ -90,26 +90,27 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         for age in 1..self.pages.shape.pages {
             // A page that a later one names as its predecessor has been the head.
             if page.number == newest.predecessor() || self.is_committed(&page).await? {
-                break;
+                return Ok((newest, page));
             }
             page = self.pages.get(newest.number.minus(age)).await?.unwrap_or(page);
         }
-        Ok((newest, page))
+        if page == newest { Err(Error::NotFormatted) } else { Ok((newest, page)) }
     }
 
     async fn is_committed(&mut self, page: &Page) -> Result<bool, Error<F::Error>> {
-        // The head's predecessor is never erased, so only damage can have removed it.
-        if page.is_anchor() || self.pages.get(page.predecessor()).await?.is_none() {
+        if page.is_anchor() {
             return Ok(true);
+        }
+        // The head's predecessor is never erased, so damage or `format` has removed it. The
+        // header copy is written after the link.
+        if self.pages.get(page.predecessor()).await?.is_none() {
+            return self.pages.has_begun_copy(page.number).await;
         }
         Ok(match self.pages.link(page.predecessor()).await? {
             link if !page.needs_seal && [Link::Garbled, Link::To(page.back)].contains(&link) => {
                 true
             }
-            _ => {
-                self.pages.is_set(page.number, Flag::Seal).await?
-                    && self.pages.header(page.number, Copy::Second).await?.is_some()
-            }
+            _ => self.pages.is_self_committed(page.number).await?,
         })
     }
 
@@ -188,6 +189,8 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                 .programmed_end(offset..shape.entries_end(page.number))
                 .await?
                 .unwrap_or(offset);
+            // Weak bits may move that end, but not out of its chunk.
+            let end = shape.boundary(end).min(shape.entries_end(page.number));
             state.next_seq = state.next_seq.plus(shape.most_records(end - offset));
             state.tail = Tail::Damaged;
         }
@@ -209,8 +212,10 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         let oldest = self.pages.first_live(from, &head).await?;
         self.state.oldest = oldest;
         // While a page is being opened, skipping a bad one can erase further than the claim says.
-        self.state.lost_oldest =
-            oldest.predecessor() >= from && !self.pages.is_set(head.number, Flag::Taken).await?;
+        // A sealed head takes no claim at all.
+        self.state.lost_oldest = oldest.predecessor() >= from
+            && !self.pages.is_set(head.number, Flag::Taken).await?
+            && self.pages.link(head.number).await? != Link::Sealed;
         Ok(())
     }
 }

@@ -193,7 +193,10 @@ impl<'a, F: Flash> Walk<'a, F> {
 
     /// The marker, if there is one, that passes over the entry that has just been taken. Its mark
     /// then read blank to a writer, which is what a faint tear can do.
-    async fn cancelling_marker(&mut self, before: Position) -> Result<Option<u32>, Error<F::Error>> {
+    async fn cancelling_marker(
+        &mut self,
+        before: Position,
+    ) -> Result<Option<u32>, Error<F::Error>> {
         let (shape, end) = (self.pages.shape, self.position.offset);
         let offset = shape.boundary(end);
         let marker = Position { offset, ..before }.marker();

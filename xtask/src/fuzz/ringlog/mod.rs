@@ -1,17 +1,25 @@
 //! ringlog under the harness.
 
 mod model;
+mod space;
+mod spy;
+mod torn_word;
+
+use std::cell::{Cell, RefCell};
+use std::ops::Range;
+use std::rc::Rc;
 
 use nor_hal::{asynch, blocking};
 use nor_sim::{
-    Effect, Fault, FlashConfig, Harness, Rng, SimError, SimFlash, SpiModel, Stop, Subject,
+    Device, Effect, Fault, FlashConfig, Harness, Rng, SimError, SimFlash, SpiModel, Stop, Subject,
 };
-use ringlog::{Config, Cursor, Error, Item, Loss, Seq, WhenFull};
+use ringlog::{Config, Cursor, Error, Item, Loss, Seq, WhenFull, WritePolicy};
 
 use super::blob::Blob;
 use super::flavor::{Either, Flavor};
 use super::runner::{Outcome, Target};
 use model::{Model, View};
+use spy::{Seen, Spy};
 
 pub const TARGET: Target = Target { name: "ringlog", rows: MATRIX.len(), quota: 60_000, run };
 
@@ -43,7 +51,7 @@ const MATRIX: &[Row] = &[
 fn run(case: u64, rng: &mut Rng) -> Outcome {
     let row = MATRIX[case as usize % MATRIX.len()];
     let (harness, ring) = set_up(row, Flavor::of_case(case, MATRIX.len()), rng);
-    Outcome::of(harness.with_steps(24), &ring)
+    Outcome::of(harness.with_steps(8).with_tears(2), &ring)
 }
 
 fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
@@ -55,9 +63,17 @@ fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
 fn set_up(row: Row, flavor: Flavor, rng: &mut Rng) -> (Harness, Ring) {
     let (read, word, erase, page, pages, window) = row;
     let first_seq = Seq(if rng.one_in(3) { u64::MAX - rng.below(60) as u64 } else { 0 });
+    // Chip models have fixed sizes, which the log fills.
+    let margin = if erase < 4096 && rng.one_in(3) { erase } else { 0 };
     let ring = Ring {
         flavor,
-        flash: FlashConfig::new(page * pages)
+        policy: if rng.one_in(3) { WritePolicy::EraseFirst } else { WritePolicy::TrustBlank },
+        range: margin..margin + page * pages,
+        device: Handle::default(),
+        seen: Rc::default(),
+        was_sagging: Cell::new(false),
+        is_formatting: Cell::new(false),
+        flash: FlashConfig::new(page * pages + 2 * margin)
             .with_read_size(read)
             .with_word_size(word)
             .with_erase_size(erase)
@@ -85,6 +101,17 @@ pub enum Op {
     },
     Clear,
     Maintain,
+    Seal,
+}
+
+/// The device of the latest `mount` or `format`.
+#[derive(Default)]
+struct Handle(RefCell<Option<SimFlash>>);
+
+impl std::fmt::Debug for Handle {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("..")
+    }
 }
 
 #[derive(Debug)]
@@ -93,6 +120,51 @@ pub struct Ring {
     flash: FlashConfig,
     config: Config,
     first_seq: Seq,
+    policy: WritePolicy,
+    range: Range<u32>,
+    device: Handle,
+    /// What happened in the latest call to the store, and how that call began.
+    seen: Rc<Cell<Seen>>,
+    was_sagging: Cell<bool>,
+    is_formatting: Cell<bool>,
+}
+
+impl Ring {
+    fn begin_call(&self) {
+        self.seen.take();
+        let sagging = self.device.0.borrow().as_ref().is_some_and(|flash| flash.trouble().sagging);
+        self.was_sagging.set(sagging);
+    }
+
+    fn watch(&self, flash: SimFlash) -> Spy {
+        self.device.0.replace(Some(flash.clone()));
+        self.begin_call();
+        Spy { flash, seen: self.seen.clone() }
+    }
+
+    fn with_policy(&self, mut log: Log) -> Log {
+        match &mut log {
+            Either::Blocking(log) => log.set_write_policy(self.policy),
+            Either::Async(log) => log.set_write_policy(self.policy),
+        }
+        log
+    }
+
+    /// The log's range, as it reads now.
+    fn image(&self) -> Vec<u8> {
+        let image = self.device.0.borrow().as_ref().map(SimFlash::image).unwrap_or_default();
+        image[self.range.start as usize..self.range.end as usize].to_vec()
+    }
+
+    /// Whether some page is sealed, or has used the last word that can test the supply.
+    fn has_page_without_spare_word(&self) -> bool {
+        let word = self.word() as usize;
+        self.image().chunks(self.config.page_size() as usize).any(|page| {
+            let (flags, link) = page[page.len() - 5 * word - word.max(4)..].split_at(5 * word);
+            page.starts_with(b"RLOG")
+                && (!nor_hal::is_erased(&flags[..word]) || link[0] | link[2] == 0)
+        })
+    }
 }
 
 /// Sizes from the format page, worked out apart from the store's own code.
@@ -102,7 +174,19 @@ impl Ring {
     }
 
     fn pages(&self) -> u32 {
-        self.flash.geometry().capacity / self.config.page_size()
+        self.range.len() as u32 / self.config.page_size()
+    }
+
+    fn chunk(&self) -> u32 {
+        (self.config.page_size() / 16).clamp(32, 256)
+    }
+
+    fn learns_codes(&self) -> bool {
+        self.config.page_size() >= 1024
+    }
+
+    fn records_in(&self, op: &Op) -> usize {
+        if let Op::Append(blobs) = op { blobs.len() } else { 0 }
     }
 
     fn entry(&self, body: usize) -> u32 {
@@ -117,7 +201,7 @@ impl Ring {
 
     /// The same, less a table of Huffman codes.
     fn least_room(&self) -> u32 {
-        self.room() - if self.config.page_size() >= 1024 { self.entry(158) } else { 0 }
+        self.room() - if self.learns_codes() { self.entry(158) } else { 0 }
     }
 
     fn cost(&self, op: &Op) -> u32 {
@@ -127,14 +211,15 @@ impl Ring {
                 self.entry(self.config.context_capacity().into())
             }
             Op::MarkUploaded { .. } | Op::Clear => self.entry(2),
+            Op::Seal => self.entry(0),
             Op::Maintain => 0,
         }
     }
 }
 
 type Log = Either<
-    ringlog::blocking::RingLog<blocking::Ecc<SimFlash>, Vec<u8>>,
-    ringlog::asynch::RingLog<asynch::Ecc<SimFlash>, Vec<u8>>,
+    ringlog::blocking::RingLog<blocking::Ecc<Spy>, Vec<u8>>,
+    ringlog::asynch::RingLog<asynch::Ecc<Spy>, Vec<u8>>,
 >;
 
 fn stop(error: Error<SimError>) -> Stop {
@@ -155,35 +240,44 @@ impl Subject for Ring {
     type View = View;
 
     fn device(&self) -> SimFlash {
-        SimFlash::new(self.flash).expect("the matrix holds valid geometries")
+        let flash = SimFlash::new(self.flash).expect("the matrix holds valid geometries");
+        flash.confine(self.range.clone()).expect("the range is whole sectors");
+        flash
     }
 
     fn faults(&self) -> Vec<Fault> {
-        super::flash_faults(&self.flash)
+        let mut faults = super::flash_faults(&self.flash);
+        faults.extend((self.policy == WritePolicy::EraseFirst).then_some(Fault::FaintTear));
+        faults
     }
 
     fn format(&self, flash: SimFlash) -> Result<Log, Stop> {
+        self.is_formatting.set(true);
         let memory = vec![0xA5; self.config.memory()];
         open!(self.flavor, ringlog, |api, hal| api::RingLog::format(
-            hal::Ecc::new(flash, SimError::is_ecc),
-            ..,
+            hal::Ecc::new(self.watch(flash), SimError::is_ecc),
+            self.range.clone(),
             self.config,
             memory
         ))
+        .map(|log| self.with_policy(log))
         .map_err(stop)
     }
 
     fn mount(&self, flash: SimFlash) -> Result<Log, Stop> {
+        self.is_formatting.set(false);
         let memory = vec![0xA5; self.config.memory()];
         open!(self.flavor, ringlog, |api, hal| api::RingLog::mount(
-            hal::Ecc::new(flash, SimError::is_ecc),
-            ..,
+            hal::Ecc::new(self.watch(flash), SimError::is_ecc),
+            self.range.clone(),
             memory
         ))
+        .map(|log| self.with_policy(log))
         .map_err(stop)
     }
 
     fn apply(&self, log: &mut Log, op: &Op) -> Result<Effect, Stop> {
+        self.begin_call();
         match op {
             Op::Append(blobs) => {
                 let records: Vec<Vec<u8>> = blobs.iter().map(Blob::bytes).collect();
@@ -199,6 +293,7 @@ impl Subject for Ring {
                 call!(log, log => log.mark_uploaded(Seq(next.0.wrapping_sub(*keep as u64 + 1))))
             }
             Op::Clear => call!(log, log => log.clear()),
+            Op::Seal => call!(log, log => log.seal()),
             Op::Maintain => {
                 return call!(log, log => log.maintain()).map(|_| Effect::Unchanged).map_err(stop);
             }
@@ -258,6 +353,7 @@ impl Subject for Ring {
             12..=16 => {
                 Op::Append((0..3).map(|_| Blob::up_to(longest(self.room() / 3), rng)).collect())
             }
+            17 if self.policy == WritePolicy::TrustBlank && rng.one_in(3) => Op::Seal,
             _ => Op::Append(vec![Blob::up_to(longest(self.room()), rng)]),
         }
     }
@@ -278,9 +374,33 @@ impl Subject for Ring {
         model.note_fault(self, op, fault);
     }
 
+    fn note_fault_in_open(&self, model: &mut Model, fault: Fault) {
+        model.note_fault_in_open(self, fault);
+    }
+
+    fn note_boot(&self, model: &mut Model) {
+        model.note_boot(self);
+    }
+
+    fn formats_atomically(&self) -> bool {
+        true
+    }
+
+    fn after_format(&self, model: &Model) -> Model {
+        model.after_format()
+    }
+
+    fn may_wear_out(&self, model: &Model, _: &Op, bad_sectors: u32) -> bool {
+        model.may_wear_out(self, bad_sectors)
+    }
+
     fn salvage(&self, model: &Model, seen: Result<&View, &Stop>) -> Result<Option<Model>, String> {
-        model
-            .salvage(self, seen.map_err(|stop| format!("one flipped bit gave {stop:?}"))?)
-            .map(Some)
+        let view = seen.map_err(|stop| format!("one flipped bit gave {stop:?}"))?;
+        match (model.salvage(self, view), model.flipped_torn_word(self)) {
+            (Err(_), Some(_)) => Ok(None),
+            // What such a word has committed may be weak, and read differently at each boot.
+            (_, Some(word)) if word.was_blank() => Ok(None),
+            (verdict, _) => verdict.map(Some),
+        }
     }
 }

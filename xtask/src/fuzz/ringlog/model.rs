@@ -4,8 +4,10 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use nor_sim::Fault;
-use ringlog::{Seq, Stats, WhenFull};
+use ringlog::{Seq, Stats, WhenFull, WritePolicy};
 
+use super::space::Space;
+use super::torn_word::TornWord;
 use super::{Op, Ring};
 
 pub type Context = BTreeMap<Vec<u8>, Vec<u8>>;
@@ -19,13 +21,12 @@ pub struct Model {
     upload: usize,
     /// Every context so far; the last is current.
     contexts: Vec<Rc<Context>>,
-    /// For each write, how many records preceded its end, and the most flash that it took.
-    spent: Vec<(usize, u32)>,
-    /// Pages that faults may have cost.
-    lost_pages: u32,
-    may_have_skipped: bool,
+    space: Space,
     /// Records that an interrupted mark or clear has given up.
     released: usize,
+    /// Whether a `format` that could not retire the log first has taken its oldest page.
+    may_lack_oldest_page: bool,
+    torn_words: Vec<TornWord>,
 }
 
 pub struct View {
@@ -63,21 +64,44 @@ impl Model {
                 self.upload = self.upload.max(self.records.len().saturating_sub(*keep))
             }
             Op::Clear => self.floor = self.records.len(),
+            // After a fault it may open a page, and another if that one does not take the seal.
+            Op::Seal if self.space.faults > 0 => {
+                self.space.close_page(self.records.len());
+                self.space.spend(self.records.len(), ring.cost(op));
+                self.space.close_page(self.records.len());
+            }
+            Op::Seal => {}
             Op::Maintain => return,
         }
-        self.spent.push((self.records.len(), ring.cost(op)));
+        self.space.spend(self.records.len(), ring.cost(op));
+        self.note_closed_page(ring, op);
+    }
+
+    /// A seal ends the head, and so can a mark in the last page of a full log.
+    fn note_closed_page(&mut self, ring: &Ring, op: &Op) {
+        match op {
+            Op::Seal => self.space.seal(self.records.len()),
+            Op::MarkUploaded { .. }
+                if ring.config.when_full() == WhenFull::Refuse
+                    && self.space.most_pages(ring, self.upload.max(self.floor), 0)
+                        >= ring.pages() =>
+            {
+                self.space.close_page(self.records.len());
+            }
+            _ => {}
+        }
+    }
+
+    pub fn note_boot(&mut self, ring: &Ring) {
+        if ring.policy == WritePolicy::EraseFirst {
+            self.space.close_page(self.records.len());
+        }
     }
 
     pub fn note_fault(&mut self, ring: &Ring, op: &Op, fault: Fault) {
-        // The junk, the rest of its chunk, and a resume marker.
-        let chunk = (ring.config.page_size() / 16).clamp(32, 256);
-        self.spent.push((self.records.len() + 1, ring.cost(op) + chunk + ring.word().max(8)));
-        self.may_have_skipped |= fault.is_silent();
-        self.lost_pages += match fault {
-            Fault::WornSector => ring.pages(),
-            Fault::SilentFailure => 2,
-            _ => 0,
-        };
+        self.space.note_fault(ring, self.records.len(), Some(op), fault);
+        self.torn_words.extend(TornWord::of_latest_call(ring, fault));
+        self.note_closed_page(ring, op);
         match op {
             Op::MarkUploaded { keep } => {
                 self.released = self.released.max(self.records.len().saturating_sub(*keep))
@@ -87,18 +111,30 @@ impl Model {
         }
     }
 
-    /// The most pages that the writes after the first `skip` records, and then `more`, can take.
-    fn most_pages(&self, ring: &Ring, skip: usize, more: u32) -> u32 {
-        let costs =
-            self.spent.iter().filter(|(records, _)| *records >= skip).map(|(_, cost)| *cost);
-        let (mut pages, mut used) = (1, 0);
-        for cost in costs.chain([more]) {
-            if used > 0 && used + cost > ring.least_room() {
-                (pages, used) = (pages + 1, 0);
-            }
-            used += cost;
+    pub fn note_fault_in_open(&mut self, ring: &Ring, fault: Fault) {
+        if !ring.is_formatting.get() {
+            return;
         }
-        pages + self.lost_pages
+        if self.space.may_have_unwritable_head() || ring.seen.get().failure_runs > 0 {
+            self.may_lack_oldest_page |= !self.records.is_empty();
+            if !self.records.is_empty() {
+                self.space.lose_page();
+            }
+        }
+        self.space.note_fault(ring, self.records.len(), None, fault);
+        self.space.close_page(self.records.len());
+    }
+
+    pub fn flipped_torn_word(&self, ring: &Ring) -> Option<&TornWord> {
+        self.torn_words.iter().find(|word| word.has_flipped(ring))
+    }
+
+    pub fn after_format(&self) -> Self {
+        Self { space: self.space.after_format(), ..Self::default() }
+    }
+
+    pub fn may_wear_out(&self, ring: &Ring, bad_sectors: u32) -> bool {
+        self.space.may_wear_out(ring, bad_sectors)
     }
 
     pub fn may_refuse(&self, ring: &Ring, op: &Op) -> bool {
@@ -108,14 +144,21 @@ impl Model {
         // The last page is kept for the operations that drain the log.
         let (may_be_full, usable) = match op {
             Op::Append(_) | Op::SetContext(..) => (true, ring.pages() - 1),
-            Op::RemoveContext(_) | Op::MarkUploaded { keep: 1.. } => (true, ring.pages()),
+            Op::RemoveContext(_) | Op::Seal => (true, ring.pages()),
+            // Marks alone never fill the last page.
+            Op::MarkUploaded { keep: 1.. } => (
+                self.space.may_have_unwritable_head()
+                    || ring.policy == WritePolicy::EraseFirst
+                    || self.contexts.len() > 1,
+                ring.pages(),
+            ),
             _ => (false, 0),
         };
         context_len > ring.config.context_capacity().into()
             || ring.config.when_full() == WhenFull::Refuse
                 && may_be_full
                 && pending < self.records.len()
-                && self.most_pages(ring, pending, ring.cost(op)) >= usable
+                && self.space.most_pages(ring, pending, ring.cost(op)) >= usable
     }
 
     pub fn compare(&self, ring: &Ring, view: &View) -> Result<(), String> {
@@ -138,11 +181,11 @@ impl Model {
         if view.context != *self.context() {
             return Err(format!("context {:?}, expected {:?}", view.context, self.context()));
         }
-        // Skipping a worn page erases the oldest without a claim, which a cut shows as damage.
-        let gap = view.records.iter().position(Option::is_none).filter(|_| self.may_have_skipped);
-        let excused = gap.map_or(0, |at| {
-            at + view.records[at..].iter().take_while(|record| record.is_none()).count()
-        });
+        // Records in a page that was being erased count as dropped, if the ring may drop them.
+        let is_lost =
+            |&at: &usize| view.records[at].is_none() && self.records[first + at].is_some();
+        let last_lost = (0..view.records.len()).rfind(is_lost);
+        let excused = last_lost.filter(|_| self.space.may_show_half_erased).map_or(0, |at| at + 1);
         for (at, found) in (first..).zip(&view.records) {
             if found.as_deref() != self.records[at].as_deref()
                 && (found.is_some() || at >= first + excused)
@@ -158,10 +201,12 @@ impl Model {
         if first < self.floor {
             Err(format!("cleared record {first} is back"))
         } else if ring.config.when_full() == WhenFull::Refuse
+            && !self.may_lack_oldest_page
             && self.records.iter().take(dropped).skip(needed).any(Option::is_some)
         {
             Err(format!("record {needed} was dropped before it was uploaded"))
-        } else if dropped > self.floor && self.most_pages(ring, dropped, 0) < ring.pages() - 1 {
+        } else if dropped > self.floor && self.space.most_pages(ring, dropped, 0) < ring.pages() - 1
+        {
             Err(format!("records before {first} were dropped while the ring had room"))
         } else {
             Ok(())
@@ -173,7 +218,7 @@ impl Model {
     pub fn salvage(&self, ring: &Ring, view: &View) -> Result<Self, String> {
         let index = |seq: Seq| seq.since(ring.first_seq) as usize;
         let mut model = self.clone();
-        model.lost_pages += 1;
+        model.space.note_rot();
         if view.stats.head_damaged {
             model.records.resize(model.records.len().max(index(view.stats.next_seq)), None);
             model.upload = model.upload.min(index(view.stats.next_upload));

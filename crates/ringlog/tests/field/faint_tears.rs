@@ -1,0 +1,66 @@
+use ringlog::WritePolicy;
+
+use super::*;
+
+/// Tears a write faintly, writes again in the next boot, and reboots. Returns how many trials
+/// there were, and in how many the second write was lost.
+fn losses(policy: WritePolicy) -> (u32, u32) {
+    let (mut trials, mut lost) = (0, 0);
+    let boot = |flash: &SimFlash, seed| {
+        let mut log = boot(flash, seed).unwrap();
+        log.set_write_policy(policy);
+        log
+    };
+    for seed in 0..1000 {
+        let flash = small_chip(6);
+        let mut log = filled(&flash, SMALL, seed % 26);
+        arm(
+            &flash,
+            Fault::FaintTear,
+            (seed / 26 % 2 + seed % 26 / 25 * (seed / 52 % 9)) as u32,
+            seed,
+        );
+        if log.append(b"the write that was torn").is_ok() {
+            continue;
+        }
+        let mut log = boot(&flash, seed + 1);
+        let seq = log.append(b"acknowledged").unwrap();
+        let (expected, _) = read_all(&mut log);
+        let mut is_lost = false;
+        for later in 2..4 {
+            let (records, gaps) = read_all(&mut boot(&flash, seed + later));
+            assert!(records.iter().all(|record| expected.contains(record)), "wrong bytes: {seed}");
+            assert!(expected.contains(&(seq.0, b"acknowledged".to_vec())));
+            is_lost |= records != expected || gaps > 0;
+        }
+        (trials, lost) = (trials + 1, lost + u32::from(is_lost));
+    }
+    (trials, lost)
+}
+
+#[test]
+fn erase_first_loses_nothing() {
+    let (trials, lost) = losses(WritePolicy::EraseFirst);
+    assert!(trials > 900 && lost == 0, "{lost} of {trials}");
+}
+
+#[test]
+fn the_default_may_lose_a_write_but_never_gives_the_wrong_record() {
+    let (trials, lost) = losses(WritePolicy::TrustBlank);
+    println!("{lost} of {trials} trials lost the write");
+    assert!(trials > 900 && lost < trials / 4, "{lost} of {trials}");
+}
+
+#[test]
+fn a_write_that_changes_nothing_still_fixes_a_faint_context() {
+    for seed in 0..100 {
+        let flash = small_chip(4);
+        let mut log = format(&flash, SMALL).unwrap();
+        arm(&flash, Fault::FaintTear, 1, seed);
+        log.set_context(b"id", b"7").unwrap_err();
+        let mut log = boot(&flash, seed).unwrap();
+        log.set_write_policy(WritePolicy::EraseFirst);
+        log.set_context(b"id", b"7").unwrap();
+        assert_eq!(boot(&flash, seed + 1).unwrap().context().unwrap().get(b"id"), Some(&b"7"[..]));
+    }
+}

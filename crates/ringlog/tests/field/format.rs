@@ -1,0 +1,82 @@
+use super::*;
+
+#[test]
+fn a_blank_4_mib_chip_takes_under_a_second_and_keeps_no_stray_byte() {
+    let flash = SimFlash::new(FlashConfig::new(4 << 20)).unwrap();
+    format(&flash, Config::new()).unwrap();
+    println!("{:?}", flash.counters().time);
+    assert!(flash.counters().time.as_millis() < 1000);
+
+    let flash = SimFlash::new(FlashConfig::new(4 << 20)).unwrap();
+    let strays = [9_000, 50_000, 3_000_123];
+    strays.iter().for_each(|&address| flash.load(address, b"secret"));
+    format(&flash, Config::new()).unwrap();
+    let image = flash.image();
+    assert!(strays.iter().all(|&address| image[address as usize] == 0xFF));
+}
+
+#[test]
+fn the_erase_that_format_defers_is_done_before_its_sectors_are_used() {
+    let flash = SimFlash::new(FlashConfig::new(4 << 20)).unwrap();
+    format(&flash, Config::new()).unwrap();
+    for seed in 0..6 {
+        let mut log = boot(&flash, seed).unwrap();
+        arm(&flash, Fault::TornErase, seed as u32, seed);
+        log.append(b"torn").unwrap_err();
+    }
+    let mut log = boot(&flash, 0).unwrap();
+    (0..1000).for_each(|seq| assert_eq!(log.append(&noise(seq)), Ok(Seq(seq))));
+    assert_eq!(held(&mut boot(&flash, 0).unwrap()), 0..1000);
+}
+
+#[test]
+fn a_cut_leaves_the_whole_old_log_an_empty_one_or_none() {
+    let configs = [SMALL, SMALL.with_page_size(2 * KIB), SMALL.with_page_size(512)];
+    for (records, config) in [40, 400].into_iter().flat_map(|n| configs.map(|config| (n, config))) {
+        let flash = small_chip(12);
+        let old = held(&mut filled(&flash, SMALL, records));
+        let before = flash.snapshot();
+        for (skip, seed) in (0..60).flat_map(|skip| (0..4).map(move |seed| (skip, seed))) {
+            flash.restore(&before);
+            let fault =
+                [Fault::TornProgram, Fault::TornErase, Fault::WeakBits][seed.min(2) as usize];
+            arm(&flash, fault, skip, seed + u64::from(skip));
+            let _ = format(&flash, config);
+            let mut log = match boot(&flash, seed) {
+                Err(Error::NotFormatted) => format(&flash, config).unwrap(),
+                mounted => mounted.unwrap(),
+            };
+            let found = held(&mut log);
+            assert!(found == old || found == (0..0), "{fault} {skip}: {found:?}");
+            // A format that was nearly committed must not take effect later.
+            append_next(&mut log).unwrap();
+            for later in 10..13 {
+                assert_eq!(held(&mut boot(&flash, later).unwrap()).end, found.end + 1);
+            }
+        }
+    }
+}
+
+#[test]
+fn no_old_record_is_left_on_the_flash() {
+    let flash = small_chip(6);
+    filled(&flash, SMALL, 200);
+    assert_eq!(format(&flash, SMALL).unwrap().stats().unwrap().pages_opened, 1);
+    let fresh = small_chip(6);
+    format(&fresh, SMALL).unwrap();
+    assert!(flash.image() == fresh.image());
+}
+
+#[test]
+fn an_old_page_that_cannot_be_erased_neither_stops_format_nor_comes_back() {
+    for sector in 0..12 {
+        let flash = small_chip(6);
+        filled(&flash, SMALL, 210);
+        flash.kill_sector(sector * 512);
+        assert_eq!(held(&mut format(&flash, SMALL).unwrap()), 0..0);
+        for seq in 0..160 {
+            assert_eq!(append_next(&mut boot(&flash, 0).unwrap()), Ok(Seq(seq)));
+        }
+        assert!(held(&mut boot(&flash, 0).unwrap()).count() > 90);
+    }
+}

@@ -1,0 +1,54 @@
+//! The one flip that format version 1 cannot survive: it makes a commit word that a fault left
+//! unfinished change between blank and not blank.
+
+use std::ops::Range;
+
+use nor_sim::Fault;
+
+use super::Ring;
+
+/// A mark, flag or link whose program did not finish.
+#[derive(Clone)]
+pub struct TornWord {
+    bytes: Range<usize>,
+    was_blank: bool,
+    /// The number in its page's header, to notice when the page is replaced.
+    page: Vec<u8>,
+}
+
+fn page_number(ring: &Ring, image: &[u8], offset: usize) -> Vec<u8> {
+    let start = offset - offset % ring.config.page_size() as usize;
+    image[start + 24..start + 32].to_vec()
+}
+
+impl TornWord {
+    pub fn of_latest_call(ring: &Ring, fault: Fault) -> Vec<Self> {
+        let (seen, word) = (ring.seen.get(), ring.word());
+        // The blank mark before a weak body is as near to a commit as a torn one.
+        let bodies = seen.first_programs.into_iter().flatten().filter(|_| fault.leaves_weak_bits());
+        let marks =
+            bodies.filter(|&body| body > ring.range.start).map(|body| (body - word, word as usize));
+        let words: Vec<_> = seen.torn_words.into_iter().flatten().chain(marks).collect();
+        let image = if words.is_empty() { Vec::new() } else { ring.image() };
+        let describe = |(address, len): (u32, usize)| {
+            let start = (address - ring.range.start) as usize;
+            Self {
+                bytes: start..start + len,
+                was_blank: nor_hal::is_erased(&image[start..start + len]),
+                page: page_number(ring, &image, start),
+            }
+        };
+        words.into_iter().map(describe).collect()
+    }
+
+    pub fn was_blank(&self) -> bool {
+        self.was_blank
+    }
+
+    pub fn has_flipped(&self, ring: &Ring) -> bool {
+        let image = ring.image();
+        let zeros: u32 = image[self.bytes.clone()].iter().map(|byte| byte.count_zeros()).sum();
+        zeros == u32::from(self.was_blank)
+            && page_number(ring, &image, self.bytes.start) == self.page
+    }
+}
