@@ -7,7 +7,9 @@ use crate::ConfigError;
 /// Why a call failed. `E` is the flash driver's error.
 ///
 /// After [`Device`](Self::Device) a write is wholly there or wholly absent. After every other
-/// error it is absent. The handle stays usable.
+/// error it is absent, with one exception: under
+/// [`EraseFirst`](crate::WritePolicy::EraseFirst), a power cut in the next write can still commit
+/// one that gave [`WornOut`](Self::WornOut). The handle stays usable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]

@@ -46,12 +46,11 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         let (shape, head) = (self.pages.shape, self.state.head);
         let mut tested = 0;
         // A vacant slot serves any number of times, unless its erase has been recorded.
-        let scratch = failing.plus(1);
+        let is_recorded = self.state.next_slot == NextSlot::Erased
+            || self.pages.is_set(head.number, Flag::Erased).await?;
+        let scratch = failing.plus(1).max(head.number.plus(1 + u32::from(is_recorded)));
         if scratch <= head.number.plus(self.max_distance())
             && self.is_vacant(scratch)
-            && (failing != head.number
-                || self.state.next_slot != NextSlot::Erased
-                    && !self.pages.is_set(head.number, Flag::Erased).await?)
             && self.pages.get(scratch).await?.is_none()
         {
             if self.pages.erase(scratch).await?

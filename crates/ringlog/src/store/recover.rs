@@ -212,9 +212,10 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         let oldest = self.pages.first_live(from, &head).await?;
         self.state.oldest = oldest;
         // While a page is being opened, skipping a bad one can erase further than the claim says.
-        // A sealed head takes no claim at all.
+        // A faint claim can read blank after the erase, and a sealed head takes none at all.
         self.state.lost_oldest = oldest.predecessor() >= from
             && !self.pages.is_set(head.number, Flag::Taken).await?
+            && !self.pages.is_set(head.number, Flag::Erased).await?
             && self.pages.link(head.number).await? != Link::Sealed;
         Ok(())
     }

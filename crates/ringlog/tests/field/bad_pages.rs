@@ -147,3 +147,12 @@ fn sealing_goes_round_a_worn_head() {
     log.seal().unwrap();
     assert!(log.stats().unwrap().sealed && held(&mut log) == (0..10));
 }
+
+#[test]
+fn a_worn_head_is_left_although_its_predecessor_is_worn_too() {
+    let flash = small_chip(8);
+    let mut log = filled(&flash, SMALL, 3);
+    log.maintain().unwrap();
+    (0..4).for_each(|sector| flash.wear_out(sector * 512));
+    assert_eq!((append_next(&mut log), held(&mut log)), (Ok(Seq(3)), 0..4));
+}

@@ -64,3 +64,17 @@ fn a_write_that_changes_nothing_still_fixes_a_faint_context() {
         assert_eq!(boot(&flash, seed + 1).unwrap().context().unwrap().get(b"id"), Some(&b"7"[..]));
     }
 }
+
+#[test]
+fn a_page_that_was_erased_on_a_faint_claim_is_not_reported_as_damage() {
+    for seed in 0..30 {
+        let flash = small_chip(4);
+        let mut log = filled(&flash, SMALL, 110);
+        arm(&flash, Fault::FaintTear, 1, seed);
+        log.maintain().unwrap_err();
+        let mut log = boot(&flash, seed).unwrap();
+        log.set_write_policy(WritePolicy::EraseFirst);
+        assert_eq!(log.maintain(), Ok(true));
+        assert_eq!(held(&mut boot(&flash, seed + 1).unwrap()), 50..110);
+    }
+}

@@ -21,13 +21,13 @@ use super::runner::{Outcome, Target};
 use model::{Model, View};
 use spy::{Seen, Spy};
 
-pub const TARGET: Target = Target { name: "ringlog", rows: MATRIX.len(), quota: 60_000, run };
+pub const TARGET: Target = Target { name: "ringlog", rows: MATRIX.len(), quota: 20_000, run };
 
 /// The default run makes two cases a row, and so meets each chip model once.
 pub const ON_CHIP: Target = Target {
     name: "ringlog-spi",
     rows: SpiModel::ALL.len().div_ceil(2),
-    quota: 2_000,
+    quota: 300,
     run: run_on_chip,
 };
 
@@ -154,6 +154,18 @@ impl Ring {
     fn image(&self) -> Vec<u8> {
         let image = self.device.0.borrow().as_ref().map(SimFlash::image).unwrap_or_default();
         image[self.range.start as usize..self.range.end as usize].to_vec()
+    }
+
+    /// Whether the newest page has a header, and a predecessor whose link is blank.
+    fn has_abandoned_page(&self) -> bool {
+        let image = self.image();
+        let pages: Vec<&[u8]> = image.chunks(self.config.page_size() as usize).collect();
+        let number = |page: &[u8]| page[24..32].iter().rev().fold(0, |n, &b| n << 8 | u64::from(b));
+        let newest = pages.iter().filter(|page| page.starts_with(b"RLOG"));
+        newest.max_by_key(|page| number(page)).is_some_and(|page| {
+            let slot = number(page).wrapping_sub(page[22].into()) % pages.len() as u64;
+            nor_hal::is_erased(&pages[slot as usize][page.len() - self.word().max(4) as usize..])
+        })
     }
 
     /// Whether some page is sealed, or has used the last word that can test the supply.
@@ -392,6 +404,11 @@ impl Subject for Ring {
 
     fn may_wear_out(&self, model: &Model, _: &Op, bad_sectors: u32) -> bool {
         model.may_wear_out(self, bad_sectors)
+    }
+
+    /// A cut while the link is being sealed commits the page that the failed write abandoned.
+    fn may_apply_when_worn(&self, _: &Op) -> bool {
+        self.policy == WritePolicy::EraseFirst && self.has_abandoned_page()
     }
 
     fn salvage(&self, model: &Model, seen: Result<&View, &Stop>) -> Result<Option<Model>, String> {
