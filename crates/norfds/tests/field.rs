@@ -382,3 +382,14 @@ fn a_reservation_outlives_a_bus_error_in_any_call_of_a_collection() {
     };
     board.sweep(Fault::BusError, 2, work, || {});
 }
+
+#[test]
+fn a_copy_as_long_as_its_source_is_no_wrong_geometry_when_its_tag_flips() {
+    let board = Board::new(2, CrcMode::On);
+    board.boot().set(FILE, Key(1), b"data").unwrap();
+    let record = board.flash.image()[8..24].to_vec();
+    // Each page ends in an unfinished record of 12 bytes.
+    board.flash.load(24, &[5, 0, 0, 0]);
+    board.flash.load(PAGE, &[DATA, &record, &[0; 4]].concat());
+    board.assert_recovers(&Content::from([(1, b"data".to_vec())]));
+}

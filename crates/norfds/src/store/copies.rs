@@ -1,8 +1,10 @@
 //! Compares a page with the others, to tell a copy that a collection made from the only one.
 
+use core::ops::Range;
+
 use super::pages::{Io, Pages, Verdict, chunk_buffer, chunks};
 use super::{MultiwriteFlash, flavor};
-use crate::layout::{Entry, HEADER_LEN, TAG_LEN};
+use crate::layout::{HEADER_LEN, TAG_LEN};
 use crate::record::Walk;
 use crate::{CrcMode, Error, Filter};
 
@@ -46,7 +48,7 @@ impl<F: MultiwriteFlash> Pages<F> {
             let (may_be_unfinished, equal) = match original.filter(|it| it.header == copy.header) {
                 Some(original) => {
                     found.source = Some(self.page_of(original.at));
-                    self.compare_data(&copy, &original).await?
+                    self.compare(copy.data(), original.data().start).await?
                 }
                 None => (copy.header.crc == 0 && self.region.is_blank(copy.data()).await?, false),
             };
@@ -62,13 +64,13 @@ impl<F: MultiwriteFlash> Pages<F> {
         Ok(found)
     }
 
-    /// Whether `copy` has all the ones of `original`, and whether it has no others.
-    async fn compare_data(&mut self, copy: &Entry, original: &Entry) -> Io<(bool, bool), F> {
+    /// Whether `copy` has all the ones of the bytes at `original`, and whether it has no others.
+    pub async fn compare(&mut self, copy: Range<u32>, original: u32) -> Io<(bool, bool), F> {
         let (mut ours, mut theirs) = (chunk_buffer(), chunk_buffer());
         let (mut covers, mut equal) = (true, true);
-        for (at, len) in chunks(copy.data()) {
+        for (at, len) in chunks(copy.clone()) {
             self.region.read_confirmed(at, &mut ours[..len]).await?;
-            self.region.read_confirmed(original.at + (at - copy.at), &mut theirs[..len]).await?;
+            self.region.read_confirmed(original + (at - copy.start), &mut theirs[..len]).await?;
             for (a, b) in ours[..len].iter().zip(&theirs[..len]) {
                 covers &= a & b == *b;
                 equal &= a == b;

@@ -89,7 +89,7 @@ impl<F: MultiwriteFlash> Pages<F> {
             return Ok(Some(Renewal { then: Successor::None, note }));
         };
         if census.swaps > 1 && note.is_none() {
-            (_, _, swap) = self.likeliest_copy(Tag::is_swap).await?;
+            (_, swap) = self.likeliest_copy(Tag::is_swap).await?;
         }
         let is_blank = self.region.is_blank(swap + TAG_LEN..self.span(swap).end).await?;
         let replaced =
@@ -140,9 +140,9 @@ impl<F: MultiwriteFlash> Pages<F> {
         Ok(census)
     }
 
-    /// Of the pages whose tag is a `candidate`, the one most like a collection's copy: the
-    /// evidence, the bytes that it uses, and the page. A whole copy uses no more than its source.
-    async fn likeliest_copy(&mut self, candidate: fn(Tag) -> bool) -> Io<(Evidence, u32, u32), F> {
+    /// Of the pages whose tag is a `candidate`, the one most like a collection's copy, and why.
+    /// Among equals it takes the emptiest, since a whole copy is no longer than its source.
+    async fn likeliest_copy(&mut self, candidate: fn(Tag) -> bool) -> Io<(Evidence, u32), F> {
         let mut best = (Evidence::None, u32::MAX, 0);
         for page in self.all() {
             if candidate(self.tag(page).await?) {
@@ -150,19 +150,19 @@ impl<F: MultiwriteFlash> Pages<F> {
                 best = best.min((Evidence::of(&found), found.used, page));
             }
         }
-        Ok(best)
+        Ok((best.0, best.2))
     }
 
     /// The swap page of a volume that has only data tags. If no page is like one, the range
     /// must have left it out.
     async fn swap_tagged_as_data(&mut self) -> Result<u32, Error<F::Error>> {
-        let (evidence, used, page) = self.likeliest_copy(Tag::is_valid).await?;
+        let (evidence, page) = self.likeliest_copy(Tag::is_valid).await?;
         self.spare = page;
         let is_swap = match evidence {
             // With two pages, a collection always has something to leave behind.
             Evidence::Duplicates if self.count() == 2 => {
-                let other = self.compare_as_spare(self.config.page_size - page).await?;
-                other.orphans > 0 || other.used != used
+                let (_, are_alike) = self.compare(self.span(0), self.config.page_size).await?;
+                !are_alike
             }
             Evidence::Duplicates | Evidence::Empty => true,
             Evidence::Unfinished => self.has_first_original().await?,

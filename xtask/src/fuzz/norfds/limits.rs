@@ -34,7 +34,11 @@ impl Flip {
             }
             start += record.len();
         }
-        if offset < 8 { Self::InTag } else { Self::Elsewhere }
+        if offset < 8 && !has_copy_with_torn_id(image, page_size) {
+            Self::InTag
+        } else {
+            Self::Elsewhere
+        }
     }
 }
 
@@ -137,4 +141,21 @@ pub fn spoil_restored_tag(volume: &Volume, flash: &SimFlash, before: &[u8]) {
 
 fn is_erase_note(record: &[u8]) -> bool {
     word(record, 0) == 0 && half(record, 6) == 0xC35A
+}
+
+/// Whether stock firmware was cut in the id of the first record that it copied, with no CRC to
+/// show it. Only the swap tag then tells that copy from a record with blank data.
+pub fn has_copy_with_torn_id(image: &[u8], page_size: usize) -> bool {
+    let pages = || image.chunks(page_size);
+    let is_torn_copy = |copy: &[u8]| {
+        let is_original = |record: &[u8]| {
+            let (ours, theirs) = (word(copy, 8), word(record, 8));
+            record[..8] == copy[..8] && ours != theirs && ours & theirs == theirs
+        };
+        half(copy, 6) == 0 && !is_dirty(copy) && pages().flat_map(records).any(is_original)
+    };
+    pages()
+        .filter(|page| page.starts_with(SWAP_TAG) && nor_hal::is_erased(&page[20..]))
+        .filter_map(|page| records(page).next())
+        .any(is_torn_copy)
 }

@@ -3,6 +3,7 @@
 mod limits;
 mod model;
 mod stock;
+mod tag_flip;
 
 use std::ops::Range;
 
@@ -17,7 +18,7 @@ use super::runner::{Outcome, Target};
 use limits::{Flip, Watcher};
 use model::{Item, Model, View};
 
-pub const TARGET: Target = Target { name: "norfds", rows: MATRIX.len(), quota: 14_000, run };
+pub const TARGET: Target = Target { name: "norfds", rows: MATRIX.len(), quota: 11_000, run };
 
 /// Read size, word size, erase size, page size, pages and CRC.
 const MATRIX: &[(u32, u32, u32, u32, u32, CrcMode)] = &[
@@ -38,7 +39,7 @@ const MATRIX: &[(u32, u32, u32, u32, u32, CrcMode)] = &[
 const FILES: [u16; 3] = [0, 0x0101, 0xFFFE];
 const KEYS: [u16; 4] = [1, 3, 0x0103, 0xFFFF];
 
-pub const ON_CHIP: Target = Target { name: "norfds-spi", rows: 2, quota: 300, run: run_on_chip };
+pub const ON_CHIP: Target = Target { name: "norfds-spi", rows: 2, quota: 200, run: run_on_chip };
 
 fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
     let flavor = Flavor::of_case(case, ON_CHIP.rows);
@@ -381,7 +382,9 @@ impl Subject for Volume {
             )));
         }
         let for_stock = stock::read(self, &store.flash, &health);
-        Ok(View { records, ids, stats, health, for_stock, flip: store.flip })
+        let with_tag_flip =
+            if stats.needs_repair { tag_flip::check(self, &store.flash, &ids) } else { Ok(()) };
+        Ok(View { records, ids, stats, health, for_stock, with_tag_flip, flip: store.flip })
     }
 
     fn empty(&self) -> Model {

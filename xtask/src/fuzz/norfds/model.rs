@@ -61,6 +61,8 @@ pub struct View {
     pub health: Health,
     /// The records that stock firmware would find, or `None` if it would have to repair first.
     pub for_stock: Option<State>,
+    /// What went wrong in a copy of the volume with a flipped bit in a tag.
+    pub with_tag_flip: Result<(), String>,
     /// Where a bit flipped just before this boot, if that is known.
     pub flip: Option<Flip>,
 }
@@ -173,7 +175,8 @@ impl Model {
             let found = view.for_stock.as_ref().map(brief);
             return Err(format!("stock firmware would find {found:x?}"));
         }
-        Ok(())
+        // One flipped bit is all that is promised.
+        if self.flip.is_none() { view.with_tag_flip.clone() } else { Ok(()) }
     }
 
     /// Judges what a volume holds after one bit has flipped.
