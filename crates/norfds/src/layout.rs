@@ -188,14 +188,13 @@ impl Header {
         self.first_word() == 0 && self.note().is_none() && Note::ALL.iter().any(is_near)
     }
 
-    /// Whether this could be a copy of `original` that was cut after its first word, if one bit
-    /// of either has flipped since.
-    pub fn resembles(&self, original: &Self) -> bool {
+    /// How many bits must have flipped, if this is a copy of `original` that was cut after its
+    /// first word.
+    pub fn flips_from(&self, original: &Self) -> u32 {
         let missing_ones = |ours: u32, theirs: u32| (!ours & theirs).count_ones();
         (self.first_word() ^ original.first_word()).count_ones()
             + missing_ones(word(self.file.0, self.crc), word(original.file.0, original.crc))
             + missing_ones(self.id.0, original.id.0)
-            <= 1
     }
 
     /// Whether it is a note, armed or not.

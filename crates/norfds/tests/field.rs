@@ -393,3 +393,10 @@ fn a_copy_as_long_as_its_source_is_no_wrong_geometry_when_its_tag_flips() {
     board.flash.load(PAGE, &[DATA, &record, &[0; 4]].concat());
     board.assert_recovers(&Content::from([(1, b"data".to_vec())]));
 }
+
+#[test]
+fn the_only_copy_of_an_empty_record_is_not_taken_for_an_unfinished_one() {
+    let board = Board::new(2, CrcMode::Off);
+    board.flash.load(PAGE + 8, &[1, 0, 0, 0, 2, 0, 0, 0, 7, 0, 0, 0]);
+    board.assert_recovers(&Content::from([(1, Vec::new())]));
+}

@@ -80,11 +80,14 @@ impl<F: MultiwriteFlash> Pages<F> {
     }
 
     /// Whether another page still has the header that the spare page's first record was copied
-    /// from. It tries every word, because a flipped length can hide that header from a walk.
-    pub async fn has_first_original(&mut self) -> Io<bool, F> {
+    /// from, allowing for `flips` flipped bits. It tries every word, because a flipped length
+    /// can hide that header from a walk.
+    pub async fn has_first_original(&mut self, flips: u32) -> Io<bool, F> {
         let copy = self.entry(self.spare + TAG_LEN).await?.header;
         for at in (0..=self.size() - HEADER_LEN).step_by(4) {
-            if self.page_of(at) != self.spare && copy.resembles(&self.entry(at).await?.header) {
+            if self.page_of(at) != self.spare
+                && copy.flips_from(&self.entry(at).await?.header) <= flips
+            {
                 return Ok(true);
             }
         }
@@ -98,7 +101,7 @@ impl<F: MultiwriteFlash> Pages<F> {
         swap: u32,
         lost: Option<u32>,
     ) -> Result<Option<u32>, Error<F::Error>> {
-        let Comparison { source, twins, orphans, has_junk, .. } =
+        let Comparison { source, twins, orphans, has_junk, is_unfinished, .. } =
             self.compare_as_spare(swap).await?;
         let has_crcs = self.config.crc == CrcMode::On;
         if let Some(source) = source {
@@ -109,7 +112,8 @@ impl<F: MultiwriteFlash> Pages<F> {
                 if has_crcs { records > twins } else { orphans <= 1 && records > twins + orphans };
             return Ok((!(is_partial || has_junk && orphans == 0)).then_some(source));
         }
-        if lost.is_some() || orphans == 0 {
+        // A record with blank data is an unfinished copy only if it has an original.
+        if lost.is_some() || orphans == 0 && (!is_unfinished || self.has_first_original(0).await?) {
             return Ok(lost);
         }
         // The source kept its tag and none of its records. Of the pages with no live
@@ -125,7 +129,7 @@ impl<F: MultiwriteFlash> Pages<F> {
         // If every page has live records, CRCs prove that swap replaces none of them. So does an
         // original that only a flipped bit keeps from matching. Otherwise either choice could
         // erase the only copy of something.
-        if best.is_none() && !has_crcs && !self.has_first_original().await? {
+        if best.is_none() && !has_crcs && !self.has_first_original(1).await? {
             return Err(Error::Corrupt);
         }
         Ok(best.map(|(_, page)| page))

@@ -165,7 +165,7 @@ impl<F: MultiwriteFlash> Pages<F> {
                 !are_alike
             }
             Evidence::Duplicates | Evidence::Empty => true,
-            Evidence::Unfinished => self.has_first_original().await?,
+            Evidence::Unfinished => self.has_first_original(0).await?,
             Evidence::NothingLive | Evidence::None => false,
         };
         if is_swap { Ok(page) } else { Err(Error::WrongGeometry) }
