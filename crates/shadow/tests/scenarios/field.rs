@@ -143,16 +143,17 @@ fn a_sealed_image_takes_saves_after_a_programmer_wrote_every_word() {
 }
 
 #[test]
-fn a_block_whose_swap_was_cut_before_the_seal_takes_no_more_appends() {
-    let (flash, mut store) = fresh(chip(), SLOTS);
-    store.store(b"old").unwrap();
-    let mut image = flash.image();
-    store.seal().unwrap();
-    image[..BLOCK as usize].copy_from_slice(&flash.image()[..BLOCK as usize]);
-    image[SEAL as usize..SLOT_0 as usize].fill(0xFF);
-    flash.load(0, &image);
-    reboot(&flash, SLOTS, 0).store(b"new").unwrap();
-    // After an append, this would have committed the cut swap.
-    flash.flip(SEAL, 1);
-    assert_eq!(text(&mut reboot(&flash, SLOTS, 0)), "new");
+fn a_block_whose_swap_was_cut_after_the_header_takes_no_more_appends() {
+    const READY: u32 = SEAL - 2;
+    for cut_at in [READY, SEAL] {
+        let (flash, mut store) = fresh(chip(), SLOTS);
+        store.store(b"old").unwrap();
+        store.seal().unwrap();
+        flash.load(cut_at, &vec![0xFF; (SLOT_0 - cut_at) as usize]);
+        reboot(&flash, SLOTS, 0).store(b"new").unwrap();
+        // After an append, these stray bits would have committed the cut swap.
+        flash.load(READY, &[0xFE]);
+        flash.flip(SEAL, 1);
+        assert_eq!(text(&mut reboot(&flash, SLOTS, 0)), "new");
+    }
 }
