@@ -74,6 +74,11 @@ impl Image {
         Ref::map(self.0.borrow(), |content| content.bytes.as_slice())
     }
 
+    /// Whether this is real flash, and not a file.
+    pub fn is_device(&self) -> bool {
+        self.0.borrow().device.is_some()
+    }
+
     /// Runs `work` on the device and its bytes, if a device backs the image.
     pub(super) fn on_device<T>(&self, work: impl FnOnce(&mut Device, &mut [u8]) -> T) -> Option<T> {
         let Content { bytes, device, .. } = &mut *self.0.borrow_mut();

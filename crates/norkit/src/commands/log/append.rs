@@ -4,7 +4,7 @@ use std::io::{self, BufRead, BufReader, Read};
 
 use anyhow::{Context, ensure};
 
-use super::kind::{Log, RingLogKind, mount};
+use super::kind::{Log, RingLogKind, edit};
 use crate::image::{Access, Image, Target};
 use crate::input::Input;
 use crate::output;
@@ -38,18 +38,18 @@ impl<R: Read> Read for SyncBeforeRead<R> {
 
 pub fn run(options: &Options) -> anyhow::Result<()> {
     let located = locate(&options.target, &RingLogKind, Access::Write)?;
-    let mut log = mount(&located)?;
-    let bar = options.input.size().map_or(indicatif::ProgressBar::hidden(), output::progress);
-    let input = bar.wrap_read(options.input.open()?);
-    if log.stats()?.head_damaged {
-        output::note("the newest page is damaged; appending to a new page");
-    }
-    let image = located.flash.image;
-    let lines = BufReader::with_capacity(64 * 1024, SyncBeforeRead { input, image: image.clone() });
-    let result = append_lines(&mut log, lines, options);
-    bar.finish_and_clear();
-    image.sync()?;
-    result
+    edit(&located, |log| {
+        let bar = options.input.size().map_or(indicatif::ProgressBar::hidden(), output::progress);
+        let input = bar.wrap_read(options.input.open()?);
+        if log.stats()?.head_damaged {
+            output::note("the newest page is damaged; appending to a new page");
+        }
+        let image = located.flash.image.clone();
+        let lines = BufReader::with_capacity(64 * 1024, SyncBeforeRead { input, image });
+        let result = append_lines(log, lines, options);
+        bar.finish_and_clear();
+        result
+    })
 }
 
 fn append_lines(log: &mut Log, mut input: impl BufRead, options: &Options) -> anyhow::Result<()> {

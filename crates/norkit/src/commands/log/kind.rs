@@ -47,6 +47,23 @@ pub fn mount(located: &Located) -> anyhow::Result<Log> {
         .map_err(|error| located.mount_error(error))
 }
 
+/// Changes the log, leaves a sealed image file sealed, and waits until all is on the disk.
+pub fn edit(
+    located: &Located,
+    body: impl FnOnce(&mut Log) -> anyhow::Result<()>,
+) -> anyhow::Result<()> {
+    let mut log = mount(located)?;
+    // No programmer has touched the blank bytes of a file, so its sealed page can take more.
+    let stays_sealed = log.stats()?.sealed && !located.flash.image.is_device();
+    if stays_sealed {
+        log.ignore_seal();
+    }
+    let result = body(&mut log);
+    let sealed = if stays_sealed { log.seal() } else { Ok(()) };
+    located.sync()?;
+    result.and(sealed.map_err(Into::into))
+}
+
 /// Names the records that are missing in `gap`, for a message.
 pub fn lost_records(gap: &Gap) -> String {
     format!("records {} to {}", gap.start, gap.end.0.wrapping_sub(1))
@@ -105,6 +122,7 @@ fn examine(located: &Located) -> anyhow::Result<Report> {
             "first_seq": stats.first_seq.0,
             "next_seq": stats.next_seq.0,
             "next_upload": stats.next_upload.0,
+        "sealed": stats.sealed,
             "gaps": findings.len(),
             "context": context,
         }),

@@ -16,7 +16,7 @@ use crate::image::{Access, ChipOptions, Overwrite, Target};
 use crate::number::{parse_number, parse_size};
 use crate::output::{self, printable};
 use crate::store::{Catalog, locate};
-use kind::{Log, MEMORY, mount};
+use kind::{Log, MEMORY, edit, mount};
 
 pub use kind::RingLogKind;
 
@@ -90,9 +90,7 @@ fn change(
     target: &Target,
     body: impl FnOnce(&mut Log) -> Result<(), ringlog::Error<std::io::Error>>,
 ) -> anyhow::Result<()> {
-    let located = locate(target, &RingLogKind, Access::Write)?;
-    body(&mut mount(&located)?)?;
-    located.sync()
+    edit(&locate(target, &RingLogKind, Access::Write)?, |log| Ok(body(log)?))
 }
 
 pub fn run(command: Command, catalog: Catalog) -> anyhow::Result<()> {
@@ -136,8 +134,9 @@ fn format(options: &Format, catalog: Catalog) -> anyhow::Result<()> {
         } else {
             WhenFull::Overwrite
         });
-    let (flash, _) =
-        RingLog::format(options.chip.blank(size), .., config, vec![0; MEMORY])?.release();
+    let mut log = RingLog::format(options.chip.blank(size), .., config, vec![0; MEMORY])?;
+    log.seal()?;
+    let (flash, _) = log.release();
     catalog.install(&options.target, &flash.image, erase_size, Overwrite::if_forced(options.force))
 }
 
