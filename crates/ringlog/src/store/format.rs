@@ -88,9 +88,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     /// Retires the log in the range, if there is one. It leaves that log's shape in `pages`.
     async fn retire_old_log(&mut self, marks: Marks) -> Result<Old, Error<F::Error>> {
         let found = match pages::discover(&mut self.pages.region).await {
-            Ok(shape) => {
-                self.pages.shape = shape;
-                self.find_head().await
+            Ok(header) => {
+                self.pages.shape = header.shape;
+                self.find_head(None).await
             }
             Err(Error::NotFormatted) => return Ok(Old::NoLog),
             Err(error) => Err(error),

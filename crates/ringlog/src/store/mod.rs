@@ -21,7 +21,7 @@ use core::ops::RangeBounds;
 
 use super::hal::{self, Flash, Region, flavor};
 use crate::codec::{Arena, Encoder, Inflater};
-use crate::layout::{Link, Marks, Page, PageNo, Position, Shape};
+use crate::layout::{Header, Link, Marks, Page, PageNo, Position, Shape};
 use crate::{Config, Context, Error, Seq, Stats, WhenFull, WritePolicy};
 use access::Access;
 use pages::Pages;
@@ -198,9 +198,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         memory: M,
     ) -> Result<Self, Error<F::Error>> {
         let mut region = Region::new(flash, range)?.with_dead_sectors_as_worn();
-        let shape = pages::discover(&mut region).await?;
+        let Header { shape, page } = pages::discover(&mut region).await?;
         let mut log = Self::new(Pages { region, shape }, memory)?;
-        log.recover_with_history().await?;
+        log.recover_with_history(page).await?;
         Ok(log)
     }
 
@@ -230,13 +230,13 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
 
     /// Kept apart, so that the inflater is on the stack only while it is needed.
     #[inline(never)]
-    async fn recover_with_history(&mut self) -> Result<(), Error<F::Error>> {
-        self.recover(Some(&mut Inflater::new())).await
+    async fn recover_with_history(&mut self, first: Page) -> Result<(), Error<F::Error>> {
+        self.recover(Some(first), Some(&mut Inflater::new())).await
     }
 
     /// Recovers from an interrupted call, if there was one.
     async fn ready(&mut self) -> Result<(), Error<F::Error>> {
-        if self.stale { self.recover(None).await } else { Ok(()) }
+        if self.stale { self.recover(None, None).await } else { Ok(()) }
     }
 
     /// The configuration from `format`.

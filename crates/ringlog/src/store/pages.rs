@@ -29,9 +29,9 @@ async fn read_header<F: Flash>(
     Ok(Header::decode_corrected(&mut bytes))
 }
 
-/// Learns the shape from the first sector that starts a page of this range.
+/// The header in the first sector that starts a page of this range.
 #[flavor]
-pub(super) async fn discover<F: Flash>(region: &mut Region<F>) -> Result<Shape, Error<F::Error>> {
+pub(super) async fn discover<F: Flash>(region: &mut Region<F>) -> Result<Header, Error<F::Error>> {
     let geometry = region.geometry();
     let last = geometry.capacity.saturating_sub(crate::PROBE_LEN as u32);
     let mut complaint = Error::NotFormatted;
@@ -42,7 +42,7 @@ pub(super) async fn discover<F: Flash>(region: &mut Region<F>) -> Result<Shape, 
                     if Shape::new(shape.config, geometry) == Ok(shape)
                         && shape.start(page.number) == start
                     {
-                        return Ok(shape);
+                        return Ok(Header { shape, page });
                     }
                     complaint = Error::WrongGeometry;
                 }

@@ -12,12 +12,14 @@ pub(super) const LOOKAHEAD: u32 = 8;
 
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
+    /// `first` is the page in the lowest slot, if it has just been read.
     /// Without an inflater the encoder starts with an empty window.
     pub(super) async fn recover(
         &mut self,
+        first: Option<Page>,
         inflater: Option<&mut Inflater>,
     ) -> Result<(), Error<F::Error>> {
-        let (newest, head) = self.find_head().await?;
+        let (newest, head) = self.find_head(first).await?;
         let successor = match self.pages.link(head.number).await? {
             Link::To(distance) => Some(u32::from(distance)),
             link if head.is_anchor() || link == Link::Retired => return Err(Error::NotFormatted),
@@ -48,14 +50,14 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     }
 
     /// The page with the highest number, committed or not.
-    async fn find_newest(&mut self) -> Result<Page, Error<F::Error>> {
+    async fn find_newest(&mut self, first: Option<Page>) -> Result<Page, Error<F::Error>> {
         let count = self.pages.shape.pages;
-        let mut found = None;
+        let mut found = first.filter(|page| !page.retires_a_log(&self.pages.shape));
         for slot in 0..count {
-            found = self.pages.occupant(PageNo(slot.into())).await?;
             if found.is_some() {
                 break;
             }
+            found = self.pages.occupant(PageNo(slot.into())).await?;
         }
         let mut newest = found.ok_or(Error::NotFormatted)?;
         // Numbers rise by one from slot to slot as far as the newest page.
@@ -84,8 +86,11 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     }
 
     /// The newest page, and the newest one that is committed.
-    pub(super) async fn find_head(&mut self) -> Result<(Page, Page), Error<F::Error>> {
-        let newest = self.find_newest().await?;
+    pub(super) async fn find_head(
+        &mut self,
+        first: Option<Page>,
+    ) -> Result<(Page, Page), Error<F::Error>> {
+        let newest = self.find_newest(first).await?;
         let mut page = newest;
         for age in 1..self.pages.shape.pages {
             // A page that a later one names as its predecessor has been the head.
