@@ -11,10 +11,7 @@ type Store = TxEeprom<SimEeprom, [u8; MEMORY]>;
 const ACCOUNTS: [u32; 2] = [0, 4000];
 
 fn boot(eeprom: &SimEeprom) -> Result<Store, Error<SimError>> {
-    match Store::mount(eeprom.clone(), .., [0; MEMORY]) {
-        Err(Error::NotFormatted) => Store::format(eeprom.clone(), .., Config::new(), [0; MEMORY]),
-        other => other,
-    }
+    Store::mount_or_format(eeprom.clone(), .., Config::new(), [0; MEMORY])
 }
 
 fn balances(store: &mut Store) -> Result<[i32; 2], Error<SimError>> {

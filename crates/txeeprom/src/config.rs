@@ -1,4 +1,4 @@
-//! What is chosen at format.
+//! The settings that `format` stores in the headers.
 
 /// Why a [`Config`] cannot be used on a range.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -19,7 +19,8 @@ pub enum ConfigError {
     PageCount,
 }
 
-/// The shape of a store. `format` stores it, and `mount` reads it back.
+/// The number of write buffers and the size of a transaction. `format` stores them, and `mount`
+/// reads them back.
 ///
 /// By default there are 2 to 16 buffers, by the size of the range (6 for 512
 /// pages), and a transaction can use all but one.
@@ -35,7 +36,8 @@ impl Config {
     pub const fn memory(&self, page_size: u32) -> usize {
         (page_size as usize).saturating_mul(2)
     }
-    /// The default.
+
+    /// The default settings.
     pub const fn new() -> Self {
         Self { buffers: None, transaction_pages: None }
     }
@@ -56,7 +58,7 @@ impl Config {
         self
     }
 
-    /// The buffers and the pages of a transaction, on a range of `total` pages.
+    /// The number of buffers and the most pages in a transaction, on a range of `total` pages.
     pub(crate) fn resolve(self, total: u32) -> (u8, u8) {
         let usual = (total / 10).clamp(2, 5).max((total / 80).min(16)) as u8;
         let needed = self.transaction_pages.unwrap_or(0).saturating_add(1);

@@ -1,8 +1,10 @@
 //! What can go wrong.
 
-use nor_hal::{GeometryError, IoError};
+use nor_hal::GeometryError;
+use nor_hal::for_stores::{IoError, Unreadable};
 
-use crate::ConfigError;
+use crate::config::ConfigError;
+use crate::layout::Unusable;
 
 /// Why a call failed. `E` is the EEPROM driver's error.
 ///
@@ -13,7 +15,7 @@ use crate::ConfigError;
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Error<E> {
-    /// The driver failed. A page for which it always fails costs what a worn page does.
+    /// The driver failed. If it always fails for one page, the effect is that of a worn page.
     #[error("EEPROM driver error: {0:?}")]
     Device(E),
     /// The range leaves the device, or starts or ends inside a page.
@@ -34,13 +36,14 @@ pub enum Error<E> {
     /// The store was formatted for another range or page size.
     #[error("the store was formatted for another size, position or page size")]
     WrongGeometry,
-    /// The range is not blank, and holds a ruined store or something else.
+    /// The range holds a store that is damaged beyond repair. `mount` also gives this for data
+    /// that is no store at all, where `mount_or_format` gives [`ForeignData`](Self::ForeignData).
     #[error("the EEPROM is not blank, and its structure is corrupt or foreign")]
     Corrupt,
     /// The memory given to `format` or `mount` is too small.
     #[error("{needed} bytes of working memory are needed")]
     MemoryTooSmall {
-        /// The least that serves, in bytes.
+        /// The smallest size that is enough, in bytes.
         needed: usize,
     },
     /// The page or byte range lies past the end of the main array.
@@ -52,13 +55,13 @@ pub enum Error<E> {
     /// The buffer is not one or more whole pages.
     #[error("the buffer must be one or more whole pages")]
     InvalidBuffer,
-    /// The page fails its CRC, beyond correction. Writing all of it heals it.
+    /// The page fails its CRC, beyond correction. Writing the whole page repairs it.
     #[error("invalid read: page {page} is damaged")]
     InvalidRead {
         /// The page.
         page: u32,
     },
-    /// The page's CRC was lost with its check page. Writing all of it heals it.
+    /// The page's CRC was lost with its check page. Writing the whole page repairs it.
     #[error("protection failure: page {page} cannot be verified")]
     ProtectionFailure {
         /// The page.
@@ -77,7 +80,7 @@ pub enum Error<E> {
         max: usize,
     },
     /// A page does not keep what is written to it, because it is worn or the supply is low.
-    /// All data stays readable. The store remembers nothing of it, so try again later.
+    /// All data stays readable. The store does not remember the failure, so a retry can succeed.
     ///
     /// From `commit`, the transaction has taken effect if its commit record stuck and a data
     /// page or check page then did not. If it was the record that failed, the old data stays.
@@ -85,6 +88,23 @@ pub enum Error<E> {
     /// From `begin`, `write`, `rollback` and the calls that maintain the store, no data has changed.
     #[error("the EEPROM is worn out: a page does not keep its data")]
     WornOut,
+    /// `mount_or_format` found data that shows no trace of a txeeprom store, and wrote nothing.
+    /// Call `format` if that data may be destroyed.
+    #[error("the EEPROM holds data that is not a txeeprom store")]
+    ForeignData,
+}
+
+impl<E> Error<E> {
+    /// What `mount` reports for a header that it cannot use.
+    pub(crate) fn from_header(reason: Unusable) -> Self {
+        match reason {
+            Unusable::Unreadable(Unreadable::Version(version)) => Self::UnsupportedVersion(version),
+            Unusable::Unreadable(Unreadable::Absent | Unreadable::Corrupt) => Self::Corrupt,
+            Unusable::Flags(flags) => Self::UnsupportedFlags(flags),
+            Unusable::Formatting | Unusable::FormattingOtherRange => Self::NotFormatted,
+            Unusable::OtherRange => Self::WrongGeometry,
+        }
+    }
 }
 
 impl<E> From<IoError<E>> for Error<E> {

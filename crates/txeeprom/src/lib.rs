@@ -4,7 +4,8 @@
 //! use txeeprom::{Config, blocking::TxEeprom};
 //! # let eeprom = nor_sim::SimEeprom::new(16 * 1024, 32).unwrap();
 //!
-//! let mut store = TxEeprom::format(eeprom, .., Config::new(), [0; Config::new().memory(32)])?;
+//! const MEMORY: usize = Config::new().memory(32);
+//! let mut store = TxEeprom::mount_or_format(eeprom, .., Config::new(), [0; MEMORY])?;
 //! let mut page = [0; 32];
 //!
 //! let mut transaction = store.begin()?;
@@ -16,12 +17,16 @@
 //!
 //! // After a reboot:
 //! let (eeprom, memory) = store.release();
-//! let mut store = TxEeprom::mount(eeprom, .., memory)?;
+//! let mut store = TxEeprom::mount_or_format(eeprom, .., Config::new(), memory)?;
 //! store.cleanup()?;
 //! store.read(7, &mut page)?;
 //! assert_eq!(page, [0x42; 32]);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! A *page* here is always an EEPROM page: the bytes that one write cycle rewrites. Your data is
+//! in the *main array* of pages, and their CRCs are in separate *check pages*. A transaction first
+//! writes to *buffers*, and copies them to the main array once it has committed.
 //!
 //! # The promise
 //! After a power cut, a bus error, a dropped future, a supply sag, a worn or dead page, or one

@@ -2,7 +2,7 @@
 
 use nor_hal::EepromGeometry;
 
-/// How a read came by its bytes.
+/// Whether a read needed correction, and where its bytes came from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
@@ -28,7 +28,7 @@ pub enum Condition {
     /// Nothing is wrong.
     #[default]
     Healthy,
-    /// A page is damaged but reads right. `scrub` rewrites it.
+    /// A page is damaged, but correction gives its bytes. `scrub` rewrites it.
     Correctable,
     /// A copy of the header, or a commit record, is damaged. `cleanup` rewrites it.
     DamagedStructure,
@@ -77,7 +77,7 @@ pub struct Damage {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Health {
-    /// The worst that was found.
+    /// The worst condition that was found.
     pub condition: Condition,
     /// The pages of the main array that hold anything but `FF`.
     pub pages_used: u32,
@@ -90,11 +90,12 @@ pub struct Health {
 }
 
 impl Health {
-    /// Whether nothing was found.
+    /// Whether no damage and no unfinished work was found.
     pub fn is_healthy(&self) -> bool {
         self.condition == Condition::Healthy
     }
 
+    /// Keeps `damage` if it is the worst so far.
     pub(crate) fn note(&mut self, damage: Damage) {
         if damage.condition > self.condition {
             (self.condition, self.worst) = (damage.condition, Some(damage));
@@ -102,7 +103,7 @@ impl Health {
     }
 }
 
-/// The shape and fill of a store.
+/// The layout of a store, and how full it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
@@ -111,9 +112,9 @@ pub struct Stats {
     pub geometry: EepromGeometry,
     /// The pages of the main array, numbered from 0.
     pub pages: u32,
-    /// Those that hold anything but `FF`.
+    /// The pages that hold anything but `FF`.
     pub pages_used: u32,
-    /// The write buffers.
+    /// The number of write buffers.
     pub buffers: u8,
     /// How many pages one transaction can write.
     pub transaction_pages: u8,

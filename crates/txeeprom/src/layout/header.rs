@@ -4,12 +4,11 @@
 //! | "TXEE" | version | flags | role | log2 page | pages:2 | buffers | limit | CRC-32C:4 |
 //! ```
 
-use nor_hal::{Crc32c, EepromGeometry};
+use nor_hal::EepromGeometry;
+use nor_hal::for_stores::{Crc32c, Unreadable};
 
-use super::{Shape, code};
-use crate::Error;
-
-pub(crate) const HEADER_LEN: usize = 16;
+use super::correction;
+use super::shape::{HEADER_LEN, Shape};
 
 /// How many bytes [`probe`] needs.
 pub const PROBE_LEN: usize = HEADER_LEN;
@@ -17,15 +16,30 @@ pub const PROBE_LEN: usize = HEADER_LEN;
 const MAGIC: [u8; 4] = *b"TXEE";
 const VERSION: u8 = 1;
 
-/// No flag is set in this version. Bit 0 is reserved for remapping hot main pages.
+/// This version sets none of the format flags. Bit 0 is reserved for remapping hot main pages.
 const FLAGS: u8 = 0;
 
+/// Which of the two copies a header is.
 #[derive(Clone, Copy)]
 pub(crate) enum Role {
     First,
     Last,
     /// Either copy, until `format` has finished.
     Formatting,
+}
+
+/// Why a store cannot be mounted from a header.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Unusable {
+    Unreadable(Unreadable),
+    /// It has these format flags, which this release does not know.
+    Flags(u8),
+    /// A `format` of this range has begun and has not finished.
+    Formatting,
+    /// The same, for a range of another size or page size.
+    FormattingOtherRange,
+    /// It describes a store of another size or page size.
+    OtherRange,
 }
 
 /// A header whose magic and CRC are right.
@@ -39,7 +53,7 @@ impl Header {
         bytes[..4].copy_from_slice(&MAGIC);
         bytes[4..8].copy_from_slice(&[VERSION, FLAGS, role as u8, shift]);
         bytes[8..12].copy_from_slice(&[low, high, shape.buffers, shape.transaction_pages]);
-        let crc = Crc32c::default().update_bitwise(&bytes[..12]);
+        let crc = Crc32c::of(&bytes[..12]);
         bytes[12..].copy_from_slice(&crc.to_le_bytes());
         bytes
     }
@@ -47,25 +61,35 @@ impl Header {
     /// The difference between the stored and the computed CRC.
     fn syndrome(bytes: &[u8; HEADER_LEN]) -> u32 {
         let [.., a, b, c, d] = *bytes;
-        Crc32c::default().update_bitwise(&bytes[..12]).value() ^ u32::from_le_bytes([a, b, c, d])
+        Crc32c::of(&bytes[..12]).value() ^ u32::from_le_bytes([a, b, c, d])
     }
 
-    pub fn decode(bytes: &[u8; HEADER_LEN]) -> Option<Self> {
-        (bytes[..4] == MAGIC && Self::syndrome(bytes) == 0).then_some(Self(*bytes))
+    /// Whether `bytes` start as a header does, however damaged the rest is.
+    pub fn has_magic(bytes: &[u8; HEADER_LEN]) -> bool {
+        bytes[..4] == MAGIC
     }
 
-    /// The header that is at most one bit away from `bytes`, and whether it is exact.
-    pub fn correct(mut bytes: [u8; HEADER_LEN]) -> Option<(Self, bool)> {
+    /// Whether `bytes` match their CRC without correction.
+    pub fn is_exact(bytes: &[u8; HEADER_LEN]) -> bool {
+        Self::syndrome(bytes) == 0
+    }
+
+    fn decode(bytes: &[u8; HEADER_LEN]) -> Option<Self> {
+        (Self::has_magic(bytes) && Self::is_exact(bytes)).then_some(Self(*bytes))
+    }
+
+    /// The header that is at most one bit away from `bytes`.
+    fn correct(mut bytes: [u8; HEADER_LEN]) -> Option<Self> {
         let syndrome = Self::syndrome(&bytes);
         // A syndrome of one bit is a flip in the CRC itself, which nothing reads again.
         if syndrome & syndrome.wrapping_sub(1) != 0 {
-            let (offset, mask) = code::locate(syndrome, 12)?;
+            let (offset, mask) = correction::locate(syndrome, 12)?;
             *bytes.get_mut(offset as usize)? ^= mask;
         }
-        (bytes[..4] == MAGIC).then_some((Self(bytes), syndrome == 0))
+        Self::has_magic(&bytes).then_some(Self(bytes))
     }
 
-    pub fn is(&self, role: Role) -> bool {
+    fn is(&self, role: Role) -> bool {
         self.0[6] == role as u8
     }
 
@@ -75,20 +99,23 @@ impl Header {
         EepromGeometry { page_size, capacity: total * page_size }
     }
 
-    /// Completes `bare`, the shape of the range where this header was found.
-    pub fn shape<E>(&self, bare: Shape) -> Result<Shape, Error<E>> {
-        if self.0[4] != VERSION {
-            Err(Error::UnsupportedVersion(self.0[4]))
-        } else if self.0[5] != FLAGS {
-            Err(Error::UnsupportedFlags(self.0[5]))
-        } else if self.is(Role::Formatting) {
-            Err(Error::NotFormatted)
-        } else if (EepromGeometry { page_size: bare.page_size, capacity: bare.size })
-            != self.geometry()
-        {
-            Err(Error::WrongGeometry)
+    /// The shape of the store that the header in `bytes` describes, after correcting one flipped
+    /// bit. Only the size and page size of `range`, where the header was found, are used.
+    pub fn parse(bytes: &[u8; HEADER_LEN], range: &Shape) -> Result<Shape, Unusable> {
+        let header = Self::correct(*bytes).ok_or(Unusable::Unreadable(Unreadable::Absent))?;
+        let [_, _, _, _, version, flags, _, _, _, _, buffers, transaction_pages, ..] = header.0;
+        let fits = header.geometry() == range.geometry();
+        if version != VERSION {
+            Err(Unusable::Unreadable(Unreadable::Version(version)))
+        } else if flags != FLAGS {
+            Err(Unusable::Flags(flags))
+        } else if header.is(Role::Formatting) {
+            Err(if fits { Unusable::Formatting } else { Unusable::FormattingOtherRange })
+        } else if fits {
+            let shape = range.with_buffers(buffers, transaction_pages);
+            shape.map_err(|_| Unusable::Unreadable(Unreadable::Corrupt))
         } else {
-            bare.divide(self.0[10], self.0[11]).map_err(|_| Error::Corrupt)
+            Err(Unusable::OtherRange)
         }
     }
 }
@@ -120,7 +147,7 @@ pub fn probe(bytes: &[u8]) -> Option<Probe> {
     if version != VERSION {
         return Some(Probe::UnsupportedVersion(version));
     }
-    let shape = Shape::bare(geometry.page_size, geometry.capacity).ok()?;
+    let shape = Shape::headers_only(geometry.page_size, geometry.capacity).ok()?;
     let offset = if header.is(Role::Last) { shape.last_header() } else { 0 };
     (!header.is(Role::Formatting)).then_some(Probe::Header { version, geometry, offset })
 }

@@ -1,11 +1,11 @@
-//! The bytes, as pure encoding and decoding. `docs/txeeprom.md` is the reference.
+//! Encodes and decodes the stored bytes, with no I/O. `docs/txeeprom-format.md` is the reference.
 
-pub(crate) mod code;
+pub(crate) mod correction;
 mod header;
 mod record;
 mod shape;
 
-pub(crate) use header::{HEADER_LEN, Header, Role};
+pub(crate) use header::{Header, Role, Unusable};
 pub use header::{PROBE_LEN, Probe, probe};
 pub(crate) use record::{RECORD_LEN, Record, Span, TOGGLE};
-pub(crate) use shape::Shape;
+pub(crate) use shape::{HEADER_LEN, Shape};

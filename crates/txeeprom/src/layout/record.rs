@@ -1,16 +1,17 @@
 //! The commit record.
 //!
 //! ```text
-//! | lap | count | digest:4 | seal:2 |
+//! | lap | count | digest:4 | address CRC:2 |
 //! ```
 
-use nor_hal::Crc32c;
+use nor_hal::for_stores::Crc32c;
 
-use super::code::{self, Verdict};
+use super::correction::{self, Verdict};
 
 pub(crate) const RECORD_LEN: usize = 8;
 
-/// The bit of an image's last word that every staging inverts. The rest is the page number.
+/// A staged check page ends in a 16-bit *trailer*. Each staging inverts this bit of it, and the
+/// other bits are the number of the data page.
 pub(crate) const TOGGLE: u16 = 0x8000;
 
 /// Consecutive buffers.
@@ -24,8 +25,9 @@ pub(crate) struct Span {
 pub(crate) struct Record {
     /// The buffers of the transaction. The record lies in the first.
     pub span: Span,
-    /// Alternates with each pass over the buffers.
+    /// Changes each time that the records wrap from the last buffer to the first.
     pub lap: bool,
+    /// The CRC-32C of the other fields and of the [`covered`](Self::covered) buffers.
     pub digest: u32,
 }
 
@@ -37,31 +39,33 @@ impl Record {
         Self { span: Span { first, count: 0 }, lap: self.lap != wraps, digest: 0 }
     }
 
-    /// What the digest covers. That always includes the buffer where the next
-    /// transaction starts, so the start of that one voids this record.
+    /// The buffers that the digest covers. They always include the one where the next transaction
+    /// starts, so the first write of that transaction invalidates this record.
     pub fn covered(&self) -> Span {
         Span { count: self.span.count.max(2), ..self.span }
     }
 
-    /// The digest before any buffer.
-    pub fn seed(&self) -> Crc32c {
+    /// The start of the digest, which covers the record's own fields.
+    pub fn digest_of_fields(&self) -> Crc32c {
         let fields = [self.lap.into(), self.span.count as u8, self.span.first as u8];
-        Crc32c::default().update_bitwise(&fields)
+        Crc32c::of(&fields)
     }
 
     pub fn encode(&self, address: u32) -> [u8; RECORD_LEN] {
         let [a, b, c, d] = self.digest.to_le_bytes();
         let mut bytes = [self.lap.into(), self.span.count as u8, a, b, c, d, 0, 0];
-        code::seal(&mut bytes, address);
+        correction::set_address_crc(&mut bytes, address);
         bytes
     }
 
-    /// The record in buffer `first`, which may be one bit away from `bytes`, and whether it is exact.
+    /// Decodes the record of buffer `first`, correcting one flipped bit. Also returns whether it
+    /// was exact, which means that it needed no correction.
     pub fn decode(mut bytes: [u8; RECORD_LEN], address: u32, first: u32) -> Option<(Self, bool)> {
-        let verdict = code::unseal(&mut bytes, address);
+        let verdict = correction::verify_address_crc(&mut bytes, address);
         let [lap, count, a, b, c, d, ..] = bytes;
         let span = Span { first, count: count.into() };
         let record = Self { span, lap: lap == 1, digest: u32::from_le_bytes([a, b, c, d]) };
-        (verdict != Verdict::Ruined && lap <= 1).then_some((record, verdict == Verdict::Exact))
+        (verdict != Verdict::Uncorrectable && lap <= 1)
+            .then_some((record, verdict == Verdict::Exact))
     }
 }

@@ -1,13 +1,17 @@
 //! Where everything lies. Addresses count bytes from the start of the store.
 //!
 //! ```text
-//! | header | main array | check array | data, image, record | ... | header |
-//!                                      \---- one buffer ----/
+//! | header | main array | check array | staged data, staged check, record | ... | header |
+//!                                      \----------- one buffer ----------/
 //! ```
 
-use super::HEADER_LEN;
-use crate::ConfigError;
+use nor_hal::EepromGeometry;
 
+use crate::config::ConfigError;
+
+pub(crate) const HEADER_LEN: usize = 16;
+
+/// The sizes from which every address in a store follows.
 #[derive(Clone, Copy)]
 pub(crate) struct Shape {
     pub page_size: u32,
@@ -19,8 +23,8 @@ pub(crate) struct Shape {
 }
 
 impl Shape {
-    /// A shape that knows only where its headers are.
-    pub fn bare(page_size: u32, size: u32) -> Result<Self, ConfigError> {
+    /// The shape of a range whose headers have not been read. It has no data pages or buffers yet.
+    pub fn headers_only(page_size: u32, size: u32) -> Result<Self, ConfigError> {
         if !page_size.is_power_of_two() || !(8..=256).contains(&page_size) {
             return Err(ConfigError::PageSize);
         }
@@ -30,19 +34,24 @@ impl Shape {
         Ok(Self { page_size, size, pages: 0, buffers: 0, transaction_pages: 0 })
     }
 
-    /// Divides what the headers and buffers leave between the two arrays.
-    pub fn divide(self, buffers: u8, transaction_pages: u8) -> Result<Self, ConfigError> {
+    /// Adds the buffers, and divides the remaining pages between the main array and the check array.
+    pub fn with_buffers(self, buffers: u8, transaction_pages: u8) -> Result<Self, ConfigError> {
         if transaction_pages == 0 || transaction_pages >= buffers {
             return Err(ConfigError::Buffers);
         }
         let taken = 2 * self.header_size() + 3 * u32::from(buffers) * self.page_size;
         let left = self.pages_in(self.size.saturating_sub(taken));
-        // A check page and the pages that it covers are half as many as its bytes.
+        // A check page of P bytes covers P/2 - 1 data pages, so one page in each P/2 is a check page.
         let pages = left - self.pages_in(2 * left + self.page_size - 1);
         if pages == 0 {
             return Err(ConfigError::PageCount);
         }
         Ok(Self { pages, buffers, transaction_pages, ..self })
+    }
+
+    /// The page size, with the store's size as the capacity.
+    pub fn geometry(&self) -> EepromGeometry {
+        EepromGeometry { page_size: self.page_size, capacity: self.size }
     }
 
     /// The whole pages in `bytes`.
@@ -58,27 +67,27 @@ impl Shape {
         self.size - self.header_size()
     }
 
-    pub fn main(&self, page: u32) -> u32 {
+    pub fn data_page(&self, page: u32) -> u32 {
         self.header_size() + page * self.page_size
     }
 
-    /// The check page that covers `page`, and the offset of its CRC there.
-    pub fn check(&self, page: u32) -> (u32, usize) {
+    /// The address of the check page that covers `page`, and the offset of the page's CRC in it.
+    pub fn check_entry(&self, page: u32) -> (u32, usize) {
         let entries = (self.page_size / 2 - 1).max(1);
-        (self.main(self.pages + page / entries), 2 * (page % entries) as usize)
+        (self.data_page(self.pages + page / entries), 2 * (page % entries) as usize)
     }
 
-    /// The data page of a buffer. Numbers past the last buffer wrap.
-    pub fn data(&self, buffer: u32) -> u32 {
+    /// The address of the staged data page of a buffer. Numbers past the last buffer wrap.
+    pub fn staged_data(&self, buffer: u32) -> u32 {
         let buffers = u32::from(self.buffers).max(1);
         self.last_header() - 3 * (buffers - buffer % buffers) * self.page_size
     }
 
-    pub fn image(&self, buffer: u32) -> u32 {
-        self.data(buffer) + self.page_size
+    pub fn staged_check(&self, buffer: u32) -> u32 {
+        self.staged_data(buffer) + self.page_size
     }
 
     pub fn record(&self, buffer: u32) -> u32 {
-        self.data(buffer) + 2 * self.page_size
+        self.staged_data(buffer) + 2 * self.page_size
     }
 }

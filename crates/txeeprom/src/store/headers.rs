@@ -1,29 +1,29 @@
-//! Rewriting the two headers so that a cut always leaves one to mount from.
+//! Reads the two headers, and rewrites them so that a cut always leaves one to mount from.
 
-use nor_hal::IoError;
+use nor_hal::for_stores::IoError;
 
 use super::hal::{Eeprom, flavor};
 use super::pages::Pages;
-use crate::Error;
-use crate::layout::{HEADER_LEN, Header, Role};
+use crate::layout::{HEADER_LEN, Header, Role, Unusable};
 
-/// What both headers are to say.
+/// Whether the headers to be written describe a format in progress or a finished store.
 #[derive(Clone, Copy)]
 pub(super) enum HeaderState {
     Formatting,
     Final,
 }
 
-/// How well a header could stand alone while the other is torn, from the worst to the best.
+/// How safe it is to rely on one header while the other is rewritten, from the worst to the best.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Soundness {
-    /// It is ruined, or describes a store in another range.
+    /// It is unreadable, or describes a store in another range.
     Useless,
-    /// One more flipped bit would ruin it.
+    /// One more flipped bit would make it unreadable.
     Corrected,
-    Whole,
-    /// It is whole and marked by `format`. Tearing it could bring the old store back.
-    Marked,
+    Exact,
+    /// It is exact, and says that a format is in progress. If a cut tore it, the other header
+    /// could make a half-overwritten store mount.
+    Formatting,
 }
 
 #[flavor]
@@ -35,20 +35,22 @@ impl<D: Eeprom> Pages<D> {
     }
 
     async fn soundness(&mut self, address: u32) -> Result<Soundness, IoError<D::Error>> {
-        let Some((header, exact)) = Header::correct(self.header(address).await?) else {
-            return Ok(Soundness::Useless);
-        };
-        Ok(match header.shape::<()>(self.shape) {
-            Ok(_) if exact => Soundness::Whole,
-            Err(Error::NotFormatted) if exact => Soundness::Marked,
-            Ok(_) | Err(Error::NotFormatted) => Soundness::Corrected,
+        let bytes = self.header(address).await?;
+        Ok(match Header::parse(&bytes, &self.shape) {
+            Ok(_) | Err(Unusable::Formatting | Unusable::FormattingOtherRange)
+                if !Header::is_exact(&bytes) =>
+            {
+                Soundness::Corrected
+            }
+            Ok(_) => Soundness::Exact,
+            Err(Unusable::Formatting | Unusable::FormattingOtherRange) => Soundness::Formatting,
             Err(_) => Soundness::Useless,
         })
     }
 
     /// Writes each header that is not as it should be. The less sound one goes first, so the
-    /// better one is touched only once the other is whole.
-    pub async fn put_headers(&mut self, state: HeaderState) -> Result<(), IoError<D::Error>> {
+    /// better one is touched only once the other is exact.
+    pub async fn write_headers(&mut self, state: HeaderState) -> Result<(), IoError<D::Error>> {
         let last = self.shape.last_header();
         let is_last_worse = self.soundness(last).await? < self.soundness(0).await?;
         for address in if is_last_worse { [last, 0] } else { [0, last] } {
@@ -57,7 +59,7 @@ impl<D: Eeprom> Pages<D> {
                 HeaderState::Final if address == 0 => Role::First,
                 HeaderState::Final => Role::Last,
             };
-            self.put(address, &Header::encode(&self.shape, role)).await?;
+            self.write(address, &Header::encode(&self.shape, role)).await?;
         }
         Ok(())
     }

@@ -1,12 +1,13 @@
 //! Repairs: `cleanup`, `scrub`, and `maintain`, which scrubs in steps.
 
-use nor_hal::IoError;
+use nor_hal::for_stores::IoError;
 
 use super::hal::{Eeprom, flavor};
+use super::handle::{ScrubProgress, TxEeprom};
 use super::headers::HeaderState;
-use super::pages::{Found, Scratch};
+use super::pages::{PageState, Scratch};
 use super::recover::Journal;
-use super::{Transaction, TxEeprom};
+use super::transaction::Transaction;
 use crate::Error;
 
 /// How many bytes of the main array one step verifies. It is at least a page.
@@ -14,14 +15,6 @@ const STEP_BYTES: u32 = 256;
 
 /// The size of the largest store that `maintain` scrubs in one call.
 const ONE_STEP_SIZE: u32 = 2048;
-
-/// How far `maintain` has come in its pass over the main array, which has under 32,768 pages.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Pass {
-    next_page: u16,
-    /// 0 between two passes.
-    pages_left: u16,
-}
 
 #[flavor]
 impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
@@ -33,9 +26,10 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
     /// [`Error::Device`] or [`Error::WornOut`].
     pub async fn cleanup(&mut self) -> Result<(), Error<D::Error>> {
         let (journal, mut scratch) = self.parts();
-        // One lap is enough, unless a crafted image has its laps out of order.
+        // One step for each buffer is enough, unless the records were not written by the store
+        // and their laps are out of order.
         for _ in 0..u32::from(journal.pages.shape.buffers).pow(2) {
-            if !journal.clean_step(&mut scratch).await? {
+            if !journal.cleanup_step(&mut scratch).await? {
                 return Ok(());
             }
         }
@@ -77,11 +71,11 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
         }
         if self.pass.pages_left == 0 {
             let (journal, mut scratch) = self.parts();
-            if !journal.clean_step(&mut scratch).await? {
+            if !journal.cleanup_step(&mut scratch).await? {
                 // The digest differs with each commit. Starting from it, a device that is
                 // never on for a whole pass still comes to every page.
-                let next_page = (journal.head.digest % shape.pages.max(1)) as u16;
-                self.pass = Pass { next_page, pages_left: shape.pages as u16 };
+                let next_page = (journal.newest.digest % shape.pages.max(1)) as u16;
+                self.pass = ScrubProgress { next_page, pages_left: shape.pages as u16 };
             }
             return Ok(true);
         }
@@ -100,9 +94,9 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
     /// Rewrites `page` if it or its check page has a flipped bit, and tells whether it did.
     async fn scrub_page(&mut self, page: u32) -> Result<bool, Error<D::Error>> {
         let (journal, mut scratch) = self.parts();
-        journal.settle(&mut scratch).await?;
-        let (found, _) = journal.fetch(page, &mut scratch).await?;
-        if !matches!(found, Found::Corrected | Found::CheckCorrected) {
+        journal.recover(&mut scratch).await?;
+        let (found, _) = journal.load_committed(page, &mut scratch).await?;
+        if !matches!(found, PageState::Corrected | PageState::CheckCorrected) {
             return Ok(false);
         }
         let mut transaction = Transaction::new(journal, scratch);
@@ -115,18 +109,19 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
 #[flavor]
 impl<D: Eeprom> Journal<D> {
     /// Does one step of `cleanup`, and tells whether another is needed.
-    async fn clean_step(&mut self, scratch: &mut Scratch<'_>) -> Result<bool, IoError<D::Error>> {
+    async fn cleanup_step(&mut self, scratch: &mut Scratch<'_>) -> Result<bool, IoError<D::Error>> {
         // Damage may have come since the last call.
-        self.pages.stale = true;
-        self.settle(scratch).await?;
+        self.pages.make_stale();
+        self.recover(scratch).await?;
         for buffer in 0..self.pages.shape.buffers.into() {
             if !self.pages.record(buffer).await?.is_some_and(|(_, exact)| exact) {
-                // Records are written only in turn, so empty ones go round as far as the damage.
-                self.skip().await?;
+                // Records must be written in order, so each step adds an empty record until one
+                // has replaced the damaged record.
+                self.write_empty_record().await?;
                 return Ok(true);
             }
         }
-        self.pages.put_headers(HeaderState::Final).await?;
+        self.pages.write_headers(HeaderState::Final).await?;
         Ok(false)
     }
 }

@@ -1,9 +1,13 @@
 //! The store on a device. `blocking` and `asynch` each compile this folder, and supply `hal`.
 //!
-//! Bottom up: `pages` reads and writes the device, `headers` rewrites the two headers, and
-//! `recover` finds and finishes the newest transaction. `open`, `read`, `transaction` and
-//! `maintain` are the operations.
+//! Each module uses only those before it in this list:
+//! - `pages` reads and writes the device.
+//! - `headers` reads and rewrites the two headers.
+//! - `recover` finds the newest transaction, and finishes it or rolls it back.
+//! - `read` and `transaction` read and change the data.
+//! - `handle` defines `TxEeprom`, to which `open` and `maintain` add their calls.
 
+mod handle;
 mod headers;
 mod maintain;
 mod open;
@@ -12,131 +16,6 @@ mod read;
 mod recover;
 mod transaction;
 
-use nor_hal::{EepromGeometry, is_erased};
-
-use super::hal::{self, Eeprom, flavor};
-use crate::{Damage, Error, Health, Integrity, Stats};
-use maintain::Pass;
-use pages::Scratch;
-use recover::Journal;
+use super::hal;
+pub use handle::TxEeprom;
 pub use transaction::Transaction;
-
-/// A mounted store.
-///
-/// `M` is its working memory: an array, a `&mut [u8]` or a `Vec` of at least
-/// [`Config::memory`](crate::Config::memory) bytes. Pass `&mut eeprom` and `&mut memory` to keep
-/// them when `mount` fails.
-pub struct TxEeprom<D, M> {
-    journal: Journal<D>,
-    memory: M,
-    pass: Pass,
-}
-
-impl<D, M> core::fmt::Debug for TxEeprom<D, M> {
-    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
-        f.debug_struct("TxEeprom").finish_non_exhaustive()
-    }
-}
-
-#[flavor]
-impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
-    fn parts(&mut self) -> (&mut Journal<D>, Scratch<'_>) {
-        let len = self.page_size();
-        let (data, rest) = self.memory.as_mut().split_at_mut_checked(len).unwrap_or_default();
-        (&mut self.journal, Scratch { data, check: rest.get_mut(..len).unwrap_or_default() })
-    }
-
-    /// The bytes in a page. It is the device's page, so no two pages share a write cycle.
-    pub fn page_size(&self) -> usize {
-        self.journal.pages.shape.page_size as usize
-    }
-
-    /// The pages of the main array, numbered from 0.
-    pub fn pages(&self) -> u32 {
-        self.journal.pages.shape.pages
-    }
-
-    /// Fills `data`, one or more whole pages, from `page` on.
-    ///
-    /// # Errors
-    /// [`Error::InvalidBuffer`], and those of [`read_at`](Self::read_at).
-    pub async fn read(&mut self, page: u32, data: &mut [u8]) -> Result<Integrity, Error<D::Error>> {
-        self.read_at(self.journal.offset_of(page, data.len())?, data).await
-    }
-
-    /// Fills `data` from `offset` in the main array, verifying each page. It writes nothing.
-    ///
-    /// # Errors
-    /// [`Error::InvalidPage`], [`Error::Device`], [`Error::InvalidRead`] or
-    /// [`Error::ProtectionFailure`]. After the last two, `data` is filled to the end
-    /// of the page that they name, with that page's bytes as found, for salvage.
-    pub async fn read_at(
-        &mut self,
-        offset: u32,
-        data: &mut [u8],
-    ) -> Result<Integrity, Error<D::Error>> {
-        let (journal, mut scratch) = self.parts();
-        journal.refresh(&mut scratch).await?;
-        journal.read(offset, data, &mut scratch).await
-    }
-
-    /// Starts a transaction, after finishing or rolling back an interrupted one, and
-    /// mending a header that `mount` found ruined. A power cut here changes no data.
-    ///
-    /// # Errors
-    /// [`Error::Device`] or [`Error::WornOut`].
-    pub async fn begin(&mut self) -> Result<Transaction<'_, D>, Error<D::Error>> {
-        let (journal, mut scratch) = self.parts();
-        journal.settle(&mut scratch).await?;
-        Ok(Transaction::new(journal, scratch))
-    }
-
-    /// Verifies the headers, the buffers and every page. It writes nothing.
-    ///
-    /// # Errors
-    /// [`Error::Device`]. Damage is not an error.
-    pub async fn check(&mut self) -> Result<Health, Error<D::Error>> {
-        self.check_with(drop).await
-    }
-
-    /// As [`check`](Self::check), and passes every finding to `each`.
-    ///
-    /// # Errors
-    /// [`Error::Device`].
-    pub async fn check_with(
-        &mut self,
-        each: impl FnMut(Damage),
-    ) -> Result<Health, Error<D::Error>> {
-        let (journal, mut scratch) = self.parts();
-        // Damage may have come since the last call.
-        journal.pages.stale = true;
-        journal.refresh(&mut scratch).await?;
-        Ok(journal.check(&mut scratch, each).await?)
-    }
-
-    /// The store's shape and fill. It reads every page.
-    ///
-    /// # Errors
-    /// [`Error::Device`].
-    pub async fn stats(&mut self) -> Result<Stats, Error<D::Error>> {
-        let (journal, mut scratch) = self.parts();
-        journal.refresh(&mut scratch).await?;
-        let (shape, mut pages_used) = (journal.pages.shape, 0);
-        for page in 0..shape.pages {
-            journal.fetch(page, &mut scratch).await?;
-            pages_used += u32::from(!is_erased(scratch.data));
-        }
-        Ok(Stats {
-            geometry: EepromGeometry { page_size: shape.page_size, capacity: shape.size },
-            pages: shape.pages,
-            pages_used,
-            buffers: shape.buffers,
-            transaction_pages: shape.transaction_pages,
-        })
-    }
-
-    /// Gives back the device and the memory.
-    pub fn release(self) -> (D, M) {
-        (self.journal.pages.device, self.memory)
-    }
-}

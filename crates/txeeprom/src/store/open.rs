@@ -1,21 +1,21 @@
-//! `format` and `mount`.
+//! `format`, `mount` and `mount_or_format`.
 
 use core::ops::RangeBounds;
 
-use nor_hal::{ERASED, EepromGeometry, Geometry, is_erased};
+use nor_hal::for_stores::{ERASED, Freshness, IoError, Unreadable, is_erased};
+use nor_hal::{EepromGeometry, Geometry};
 
-use super::TxEeprom;
 use super::hal::{Eeprom, flavor};
+use super::handle::{ScrubProgress, TxEeprom};
 use super::headers::HeaderState;
-use super::maintain::Pass;
 use super::pages::{Pages, Scratch};
 use super::recover::Journal;
-use crate::layout::{Header, Record, Shape, Span, code};
+use crate::layout::{Header, Record, Shape, Span, Unusable, correction};
 use crate::{Config, ConfigError, Error};
 
 #[flavor]
 impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
-    /// A handle that knows only its range.
+    /// Checks the range and the memory, and makes a handle that has not read the device yet.
     fn new(
         device: D,
         range: impl RangeBounds<u32>,
@@ -27,20 +27,26 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
         }
         let range = Geometry { read_size: 1, word_size: 1, erase_size: page_size, capacity }
             .sectors(range)?;
-        let shape = Shape::bare(page_size, range.end - range.start)?;
+        let shape = Shape::headers_only(page_size, range.end - range.start)?;
         let needed = Config::new().memory(page_size);
         if memory.as_mut().len() < needed {
             return Err(Error::MemoryTooSmall { needed });
         }
         let journal = Journal {
-            pages: Pages { device, base: range.start, shape, flipped: (0, 0), stale: true },
-            head: Record::default(),
-            void: false,
+            pages: Pages {
+                device,
+                base: range.start,
+                shape,
+                flipped_bit: (0, 0),
+                freshness: Freshness::STALE,
+            },
+            newest: Record::default(),
+            needs_rollback: false,
             unfinished: Span::default(),
-            torn: false,
-            has_ruined_header: false,
+            is_commit_interrupted: false,
+            has_unreadable_header: false,
         };
-        Ok(Self { journal, memory, pass: Pass::default() })
+        Ok(Self { journal, memory, pass: ScrubProgress::default() })
     }
 
     /// Creates a store in `range` of `device`, whatever is there. Every page then reads as `FF`.
@@ -69,7 +75,7 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
     ///
     /// # Errors
     /// [`Error::NotFormatted`] only if the range is blank or `format` was cut short.
-    /// A ruined store, zeros and other data give [`Error::Corrupt`]. Also
+    /// A store that is damaged beyond repair, zeros and other data give [`Error::Corrupt`]. Also
     /// [`Error::WrongGeometry`], [`Error::UnsupportedVersion`], [`Error::UnsupportedFlags`],
     /// [`Error::Device`], and what `format` gives for a range or memory that cannot be used.
     pub async fn mount(
@@ -82,6 +88,43 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
         journal.mount(scratch.data).await?;
         Ok(store)
     }
+
+    /// Mounts the store in `range` of `device`. If the range is blank, or a format of it was cut
+    /// short, it formats the range with `config`. An existing store keeps its own configuration.
+    ///
+    /// A power cut in the first write of a format can leave any bytes in the first page (the first
+    /// two, with 8-byte pages). So data that lies only there is overwritten. Keep a serial number
+    /// or the like outside `range`.
+    ///
+    /// # Errors
+    /// [`Error::ForeignData`] if the range holds other data, and [`Error::Corrupt`] if it holds a
+    /// store that is damaged beyond repair. Nothing is written in either case. Also the other
+    /// errors of [`mount`](Self::mount) and [`format`](Self::format), but never
+    /// [`Error::NotFormatted`].
+    pub async fn mount_or_format(
+        device: D,
+        range: impl RangeBounds<u32>,
+        config: Config,
+        memory: M,
+    ) -> Result<Self, Error<D::Error>> {
+        let mut store = Self::new(device, range, memory)?;
+        let (journal, scratch) = store.parts();
+        match journal.mount(scratch.data).await {
+            Ok(()) => {}
+            Err(Error::NotFormatted) => {
+                if journal.pages.was_formatting_other_range().await? {
+                    return Err(Error::WrongGeometry);
+                }
+                journal.pages.format(config, scratch).await?;
+                journal.has_unreadable_header = false;
+            }
+            Err(Error::Corrupt) if !journal.pages.has_trace_of_store().await? => {
+                return Err(Error::ForeignData);
+            }
+            Err(error) => return Err(error),
+        }
+        Ok(store)
+    }
 }
 
 #[flavor]
@@ -92,56 +135,93 @@ impl<D: Eeprom> Pages<D> {
         scratch: Scratch<'_>,
     ) -> Result<(), Error<D::Error>> {
         let (buffers, limit) = config.resolve(self.shape.pages_in(self.shape.size));
-        let shape = self.shape.divide(buffers, limit)?;
+        let shape = self.shape.with_buffers(buffers, limit)?;
         self.shape = shape;
-        // From here to the end one header says so, whichever page a cut tears.
-        self.put_headers(HeaderState::Formatting).await?;
+        // From here to the commit point, at least one header says that a format is in progress,
+        // whichever page a cut tears.
+        self.write_headers(HeaderState::Formatting).await?;
 
         scratch.data.fill(ERASED);
-        let blank = code::entry(scratch.data);
+        let blank = correction::entry(scratch.data);
         for at in 0..scratch.check.len() / 2 {
-            code::set_word(scratch.check, 2 * at, blank);
+            correction::set_u16(scratch.check, 2 * at, blank);
         }
-        let checks = shape.main(shape.pages)..shape.data(0);
-        let mut address = shape.main(0);
+        let checks = shape.data_page(shape.pages)..shape.staged_data(0);
+        let mut address = shape.data_page(0);
         while address < shape.last_header() {
-            code::seal(scratch.check, address);
+            correction::set_address_crc(scratch.check, address);
             let page = if checks.contains(&address) { &*scratch.check } else { &*scratch.data };
-            self.put(address, page).await?;
+            self.write(address, page).await?;
             address += shape.page_size;
         }
         let mut record = Record::default();
         for _ in 0..buffers {
-            self.put_record(record, record.seed()).await?;
+            self.write_record(record, record.digest_of_fields()).await?;
             record = record.next(buffers);
         }
         // COMMIT POINT, in the last header. Before it, `mount` gives `NotFormatted`.
-        Ok(self.put_headers(HeaderState::Final).await?)
+        Ok(self.write_headers(HeaderState::Final).await?)
+    }
+
+    /// Whether a format was cut, but only one of another size. That format gives no right to
+    /// overwrite this range, which may include somebody else's data.
+    async fn was_formatting_other_range(&mut self) -> Result<bool, IoError<D::Error>> {
+        let mut found = false;
+        for address in [0, self.shape.last_header()] {
+            match Header::parse(&self.header(address).await?, &self.shape) {
+                Err(Unusable::Formatting) => return Ok(false),
+                Err(Unusable::FormattingOtherRange) => found = true,
+                _ => {}
+            }
+        }
+        Ok(found)
+    }
+
+    /// Whether a range that does not mount has a header's magic, or two valid commit records.
+    /// Every store has at least two records, and one alone could be a coincidence.
+    async fn has_trace_of_store(&mut self) -> Result<bool, IoError<D::Error>> {
+        let last = self.shape.last_header();
+        for address in [0, last] {
+            if Header::has_magic(&self.header(address).await?) {
+                return Ok(true);
+            }
+        }
+        // Buffers are laid out back from the last header, so their places are the same however
+        // many there were. Look in as many as fit.
+        self.shape.buffers = (self.shape.pages_in(last) / 3).min(u8::MAX.into()) as u8;
+        let mut records = 0;
+        for buffer in 0..self.shape.buffers.into() {
+            records += u32::from(self.record(buffer).await?.is_some_and(|(_, exact)| exact));
+        }
+        Ok(records >= 2)
     }
 }
 
 #[flavor]
 impl<D: Eeprom> Journal<D> {
+    /// Learns the shape from the headers, or finds out why there is no store.
     async fn mount(&mut self, page: &mut [u8]) -> Result<(), Error<D::Error>> {
         let pages = &mut self.pages;
-        let bare = pages.shape;
-        for address in [bare.last_header(), 0] {
-            match Header::correct(pages.header(address).await?) {
-                Some((header, _)) => pages.shape = header.shape(bare)?,
-                None => self.has_ruined_header = true,
+        let range = pages.shape;
+        for address in [range.last_header(), 0] {
+            match Header::parse(&pages.header(address).await?, &range) {
+                Ok(shape) => pages.shape = shape,
+                Err(Unusable::Unreadable(Unreadable::Absent)) => self.has_unreadable_header = true,
+                Err(reason) => return Err(Error::from_header(reason)),
             }
         }
         if pages.shape.pages > 0 {
             return Ok(());
         }
-        // The first write of `format` may have torn the first header.
-        let mut address = bare.header_size();
-        while address < bare.size {
+        // Only the first header need not be blank, because the first write of `format` may have
+        // torn it.
+        let mut address = range.header_size();
+        while address < range.size {
             pages.read(address, page).await?;
             if !is_erased(page) {
                 return Err(Error::Corrupt);
             }
-            address += bare.page_size;
+            address += range.page_size;
         }
         Err(Error::NotFormatted)
     }

@@ -1,10 +1,10 @@
-//! The device's pages: confirmed reads, verified writes, and reads that look through the buffers.
+//! Reads and writes the device's pages. Every read is confirmed, and every write is read back.
 
-use nor_hal::{Crc32c, IoError};
+use nor_hal::for_stores::{Crc32c, Expected, Freshness, IoError, Recheck};
 
-use super::hal::{Eeprom, ReadAt, confirm, flavor};
+use super::hal::{Eeprom, ReadAt, compare, confirm, flavor};
 use crate::Error;
-use crate::layout::code::{self, UNVERIFIED, Verdict};
+use crate::layout::correction::{self, UNVERIFIED, Verdict};
 use crate::layout::{RECORD_LEN, Record, Shape, Span, TOGGLE};
 
 /// How many bytes are read at a time where no whole page is needed.
@@ -13,15 +13,17 @@ const CHUNK: usize = 32;
 /// How often a page is written before it counts as worn out.
 const ATTEMPTS: u32 = 2;
 
+/// The range of the device that the store lies in.
 pub(super) struct Pages<D> {
     pub device: D,
+    /// The address on the device where the range starts.
     pub base: u32,
     pub shape: Shape,
-    /// An address in the buffers, and the rotten bit there that reads invert.
-    pub flipped: (u32, u8),
-    /// Set while the device may differ from what recovery last learned of it. Every write sets
-    /// it first, so after an error, a dropped future or a dropped transaction the next call recovers.
-    pub stale: bool,
+    /// The address and mask of a bit in the buffers that recovery has found flipped. Reads correct
+    /// it. The mask is 0 if there is none.
+    pub flipped_bit: (u32, u8),
+    /// Whether the device may differ from what recovery last learned of it.
+    pub freshness: Freshness,
 }
 
 /// The working memory: two pages.
@@ -32,20 +34,22 @@ pub(super) struct Scratch<'a> {
 
 /// How a page of the main array reads.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Found {
+pub(super) enum PageState {
     Valid,
     Corrected,
     /// Valid, once a bit of its check page is corrected.
     CheckCorrected,
+    /// It fails its CRC, beyond correction.
     Invalid,
+    /// Its CRC was lost.
     Unverified,
 }
 
-/// The addresses of the newest copies, in some buffers, of a page and its check page.
+/// Where the newest staged copies of a data page and of its check page lie, if there are any.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Copies {
+pub(super) struct StagedCopies {
     pub data: Option<u32>,
-    pub image: Option<u32>,
+    pub check: Option<u32>,
 }
 
 #[flavor(AFIT)]
@@ -59,39 +63,44 @@ impl<D: Eeprom> ReadAt for Pages<D> {
 
 #[flavor]
 impl<D: Eeprom> Pages<D> {
-    /// Every read of the store comes through here, and is confirmed.
+    /// Makes the next call read the device again, in place of trusting RAM.
+    pub fn make_stale(&mut self) {
+        self.freshness = Freshness::STALE;
+    }
+
+    /// Fills `bytes` from `address`, and confirms them with a second read.
     ///
-    /// No checksum excuses one from that. A CRC-16 would take noise for a flipped bit, and
-    /// the buffers that match a digest are read again before they are used.
+    /// Bytes that have a checksum are confirmed too. A CRC-16 could take a bad read for a flipped
+    /// bit, and buffers that match a digest are read again before they are used.
     pub async fn read(&mut self, address: u32, bytes: &mut [u8]) -> Result<(), IoError<D::Error>> {
         self.read_at(address, bytes).await?;
         confirm(self, address, bytes).await?;
-        if let Some(byte) = bytes.get_mut(self.flipped.0.wrapping_sub(address) as usize) {
-            *byte ^= self.flipped.1;
+        if let Some(byte) = bytes.get_mut(self.flipped_bit.0.wrapping_sub(address) as usize) {
+            *byte ^= self.flipped_bit.1;
         }
         Ok(())
     }
 
-    pub async fn holds(
-        &mut self,
-        mut address: u32,
-        bytes: &[u8],
-    ) -> Result<bool, IoError<D::Error>> {
-        let mut buffer = [0; CHUNK];
-        for wanted in bytes.chunks(CHUNK) {
-            let found = &mut buffer[..wanted.len().min(CHUNK)];
-            self.read(address, found).await?;
-            if !found.iter().eq(wanted) {
+    /// Whether the device holds `bytes` at `address`.
+    pub async fn holds(&mut self, address: u32, bytes: &[u8]) -> Result<bool, IoError<D::Error>> {
+        // `compare` confirms only a difference. A match lets a write be skipped, and a bad read
+        // that ends in ones could fake one, so a match has to be seen twice.
+        for _ in 0..2 {
+            let range = address..address + bytes.len() as u32;
+            if !compare::<CHUNK, _>(self, range, Expected::Bytes(bytes), Recheck::Nothing).await? {
                 return Ok(false);
             }
-            address += CHUNK as u32;
         }
         Ok(true)
     }
 
-    /// Makes the pages from `address` hold `bytes`. One that already does is not written.
-    pub async fn put(&mut self, mut address: u32, bytes: &[u8]) -> Result<(), IoError<D::Error>> {
-        self.stale = true;
+    /// Makes the pages from `address` hold `bytes`. A page that already does is not written.
+    ///
+    /// Every write of the store comes through here.
+    pub async fn write(&mut self, mut address: u32, bytes: &[u8]) -> Result<(), IoError<D::Error>> {
+        // The guard is never finished, because even a write that succeeds changes what recovery
+        // would find. So the next call also recovers after a transaction that was dropped.
+        let _unfinished = self.freshness.guard();
         for page in bytes.chunks(self.shape.page_size.max(1) as usize) {
             let mut attempts = 0;
             while !self.holds(address, page).await? {
@@ -106,7 +115,7 @@ impl<D: Eeprom> Pages<D> {
         Ok(())
     }
 
-    /// Continues each of `crcs` over the data and image pages of `span`.
+    /// Continues each of `crcs` over the two staged pages of each buffer in `span`.
     pub async fn digest(
         &mut self,
         crcs: &mut [Crc32c],
@@ -118,15 +127,15 @@ impl<D: Eeprom> Pages<D> {
         for index in 0..span.count {
             let mut offset = 0;
             while offset < len {
-                self.read(self.shape.data(span.first + index) + offset, chunk).await?;
-                crcs.iter_mut().for_each(|crc| *crc = crc.update_bitwise(chunk));
+                self.read(self.shape.staged_data(span.first + index) + offset, chunk).await?;
+                crcs.iter_mut().for_each(|crc| *crc = crc.update(chunk));
                 offset += CHUNK as u32;
             }
         }
         Ok(())
     }
 
-    /// The record in `buffer`, and whether it is exact.
+    /// The record in `buffer`, and whether it needed no correction.
     pub async fn record(
         &mut self,
         buffer: u32,
@@ -138,7 +147,7 @@ impl<D: Eeprom> Pages<D> {
 
     /// Writes `record`. `crc` is its digest so far, over its own buffers. Any other buffer that
     /// the digest covers is taken as it is now.
-    pub async fn put_record(
+    pub async fn write_record(
         &mut self,
         mut record: Record,
         crc: Crc32c,
@@ -148,30 +157,35 @@ impl<D: Eeprom> Pages<D> {
         self.digest(&mut crc, others).await?;
         record.digest = crc[0].value();
         let address = self.shape.record(record.span.first);
-        self.put(address, &record.encode(address)).await
+        self.write(address, &record.encode(address)).await
     }
 
-    /// The last word of a buffer's image: the page number and the toggle.
-    pub async fn label(&mut self, buffer: u32) -> Result<u16, IoError<D::Error>> {
-        let mut word = [0; 2];
-        self.read(self.shape.record(buffer) - 2, &mut word).await?;
-        Ok(u16::from_le_bytes(word))
+    /// The last two bytes of a buffer's staged check page: the page number and the toggle bit.
+    pub async fn trailer(&mut self, buffer: u32) -> Result<u16, IoError<D::Error>> {
+        let mut bytes = [0; 2];
+        self.read(self.shape.record(buffer) - 2, &mut bytes).await?;
+        Ok(u16::from_le_bytes(bytes))
     }
 
     /// The page that a buffer is meant for.
-    pub async fn target(&mut self, buffer: u32) -> Result<u32, IoError<D::Error>> {
-        Ok((self.label(buffer).await? & !TOGGLE).into())
+    pub async fn target_page(&mut self, buffer: u32) -> Result<u32, IoError<D::Error>> {
+        Ok((self.trailer(buffer).await? & !TOGGLE).into())
     }
 
-    pub async fn copies(&mut self, span: Span, page: u32) -> Result<Copies, IoError<D::Error>> {
-        let mut copies = Copies::default();
+    /// Finds the newest copies of `page` and its check page among the buffers of `span`.
+    pub async fn find_copies(
+        &mut self,
+        span: Span,
+        page: u32,
+    ) -> Result<StagedCopies, IoError<D::Error>> {
+        let mut copies = StagedCopies::default();
         for buffer in span.first..span.first + span.count {
-            let target = self.target(buffer).await?;
+            let target = self.target_page(buffer).await?;
             if target == page {
-                copies.data = Some(self.shape.data(buffer));
+                copies.data = Some(self.shape.staged_data(buffer));
             }
-            if self.shape.check(target).0 == self.shape.check(page).0 {
-                copies.image = Some(self.shape.image(buffer));
+            if self.shape.check_entry(target).0 == self.shape.check_entry(page).0 {
+                copies.check = Some(self.shape.staged_check(buffer));
             }
         }
         Ok(copies)
@@ -179,39 +193,39 @@ impl<D: Eeprom> Pages<D> {
 
     /// Reads `page` and its check page, each from its copy if it has one.
     ///
-    /// A page that a commit may have torn has a copy, so no tear is ever corrected.
+    /// A page that a commit may have torn has a copy, so a torn page is never "corrected".
     pub async fn load(
         &mut self,
         page: u32,
-        copies: Copies,
+        copies: StagedCopies,
         scratch: &mut Scratch<'_>,
-    ) -> Result<Found, IoError<D::Error>> {
-        let (address, at) = self.shape.check(page);
-        self.read(copies.data.unwrap_or(self.shape.main(page)), scratch.data).await?;
-        self.read(copies.image.unwrap_or(address), scratch.check).await?;
-        if copies.image.is_some() {
-            code::seal(scratch.check, address);
+    ) -> Result<PageState, IoError<D::Error>> {
+        let (address, at) = self.shape.check_entry(page);
+        self.read(copies.data.unwrap_or(self.shape.data_page(page)), scratch.data).await?;
+        self.read(copies.check.unwrap_or(address), scratch.check).await?;
+        if copies.check.is_some() {
+            correction::set_address_crc(scratch.check, address);
         }
-        let seal = code::unseal(scratch.check, address);
-        if seal == Verdict::Ruined {
-            // Every entry becomes `UNVERIFIED`. Computing new ones would bless rot.
+        let check_verdict = correction::verify_address_crc(scratch.check, address);
+        if check_verdict == Verdict::Uncorrectable {
+            // Every entry becomes `UNVERIFIED`. New CRCs would make damaged data pass as valid.
             scratch.check.fill(0);
         }
-        Ok(match code::word(scratch.check, at) {
-            UNVERIFIED => Found::Unverified,
-            entry => match code::verify(scratch.data, entry) {
-                Verdict::Exact if seal == Verdict::Exact => Found::Valid,
-                Verdict::Exact => Found::CheckCorrected,
-                Verdict::Corrected => Found::Corrected,
-                Verdict::Ruined => Found::Invalid,
+        Ok(match correction::u16_at(scratch.check, at) {
+            UNVERIFIED => PageState::Unverified,
+            entry => match correction::verify(scratch.data, entry) {
+                Verdict::Exact if check_verdict == Verdict::Exact => PageState::Valid,
+                Verdict::Exact => PageState::CheckCorrected,
+                Verdict::Corrected => PageState::Corrected,
+                Verdict::Uncorrectable => PageState::Invalid,
             },
         })
     }
 }
 
-impl Found {
+impl PageState {
     /// The error for a page that cannot be read.
-    pub fn readable<E>(self, page: u32) -> Result<(), Error<E>> {
+    pub fn ensure_readable<E>(self, page: u32) -> Result<(), Error<E>> {
         match self {
             Self::Invalid => Err(Error::InvalidRead { page }),
             Self::Unverified => Err(Error::ProtectionFailure { page }),

@@ -1,19 +1,19 @@
-//! Reading committed data, and checking all of it.
+//! Reads committed data, and checks the whole store.
 
 use core::ops::Range;
 
-use nor_hal::{IoError, is_erased};
+use nor_hal::for_stores::{IoError, is_erased};
 
 use super::hal::{Eeprom, flavor};
-use super::pages::{Found, Scratch};
+use super::pages::{PageState, Scratch};
 use super::recover::Journal;
 use crate::layout::{Header, Role};
 use crate::{Condition, Damage, Error, Health, Integrity};
 
-/// Those that read need a refreshed journal.
+/// Call `refresh` before any of these that reads the device.
 #[flavor]
 impl<D: Eeprom> Journal<D> {
-    /// The offset of `page`, for a buffer of whole pages.
+    /// The offset of `page` in the main array. `len` must be one or more whole pages.
     pub fn offset_of(&self, page: u32, len: usize) -> Result<u32, Error<D::Error>> {
         let page_size = self.pages.shape.page_size;
         if len == 0 || len & (page_size as usize - 1) != 0 {
@@ -23,7 +23,7 @@ impl<D: Eeprom> Journal<D> {
     }
 
     /// The pages that a range of bytes touches.
-    pub fn touched(&self, offset: u32, len: usize) -> Result<Range<u32>, Error<D::Error>> {
+    pub fn pages_touched(&self, offset: u32, len: usize) -> Result<Range<u32>, Error<D::Error>> {
         let shape = &self.pages.shape;
         let room = (shape.pages * shape.page_size).checked_sub(offset);
         match (u32::try_from(len), room) {
@@ -35,22 +35,24 @@ impl<D: Eeprom> Journal<D> {
         }
     }
 
-    /// Reads the committed `page` into `scratch.data`, and tells whether an interrupted commit covers it.
-    pub async fn fetch(
+    /// Reads the committed content of `page` into `scratch.data`. Also returns whether it or its
+    /// CRC came from the buffers of an interrupted commit.
+    pub async fn load_committed(
         &mut self,
         page: u32,
         scratch: &mut Scratch<'_>,
-    ) -> Result<(Found, bool), IoError<D::Error>> {
-        let copies = self.pages.copies(self.unfinished, page).await?;
+    ) -> Result<(PageState, bool), IoError<D::Error>> {
+        let copies = self.pages.find_copies(self.unfinished, page).await?;
         let mut found = self.pages.load(page, copies, scratch).await?;
+        // If the commit had finished, a page that differs from its buffer was damaged later.
         if copies.data.is_some()
-            && !self.torn
-            && found == Found::Valid
-            && !self.pages.holds(self.pages.shape.main(page), scratch.data).await?
+            && !self.is_commit_interrupted
+            && found == PageState::Valid
+            && !self.pages.holds(self.pages.shape.data_page(page), scratch.data).await?
         {
-            found = Found::Corrected;
+            found = PageState::Corrected;
         }
-        Ok((found, self.torn && copies.image.is_some()))
+        Ok((found, self.is_commit_interrupted && copies.check.is_some()))
     }
 
     pub async fn read(
@@ -59,16 +61,16 @@ impl<D: Eeprom> Journal<D> {
         bytes: &mut [u8],
         scratch: &mut Scratch<'_>,
     ) -> Result<Integrity, Error<D::Error>> {
-        let touched = self.touched(offset, bytes.len())?;
+        let touched = self.pages_touched(offset, bytes.len())?;
         let mut within = offset & (self.pages.shape.page_size - 1);
         let (mut bytes, mut integrity) = (bytes.iter_mut(), Integrity::Valid);
         for page in touched {
-            let (found, buffered) = self.fetch(page, scratch).await?;
+            let (found, buffered) = self.load_committed(page, scratch).await?;
             for (from, to) in scratch.data.iter().skip(within as usize).zip(&mut bytes) {
                 *to = *from;
             }
-            found.readable(page)?;
-            if found != Found::Valid {
+            found.ensure_readable(page)?;
+            if found != PageState::Valid {
                 integrity = Integrity::Corrected;
             } else if buffered && integrity == Integrity::Valid {
                 integrity = Integrity::Buffered;
@@ -89,10 +91,10 @@ impl<D: Eeprom> Journal<D> {
             health.note(damage);
             each(damage);
         };
-        if self.torn {
-            note(Condition::InterruptedCommit, shape.record(self.head.span.first), None);
-        } else if self.void {
-            note(Condition::InterruptedWrite, shape.data(self.head.span.first + 1), None);
+        if self.is_commit_interrupted {
+            note(Condition::InterruptedCommit, shape.record(self.newest.span.first), None);
+        } else if self.needs_rollback {
+            note(Condition::InterruptedWrite, shape.staged_data(self.newest.span.first + 1), None);
         }
         for (address, role) in [(0, Role::First), (shape.last_header(), Role::Last)] {
             if !self.pages.holds(address, &Header::encode(&shape, role)).await? {
@@ -106,15 +108,15 @@ impl<D: Eeprom> Journal<D> {
         }
         let (mut pages_used, mut pages_corrected, mut pages_lost) = (0, 0, 0);
         for page in 0..shape.pages {
-            let (found, _) = self.fetch(page, scratch).await?;
+            let (found, _) = self.load_committed(page, scratch).await?;
             pages_used += u32::from(!is_erased(scratch.data));
-            let (main, check) = (shape.main(page), shape.check(page).0);
+            let (main, check) = (shape.data_page(page), shape.check_entry(page).0);
             let (condition, address, count) = match found {
-                Found::Valid => continue,
-                Found::Corrected => (Condition::Correctable, main, &mut pages_corrected),
-                Found::CheckCorrected => (Condition::Correctable, check, &mut pages_corrected),
-                Found::Invalid => (Condition::InvalidRead, main, &mut pages_lost),
-                Found::Unverified => (Condition::ProtectionFailure, check, &mut pages_lost),
+                PageState::Valid => continue,
+                PageState::Corrected => (Condition::Correctable, main, &mut pages_corrected),
+                PageState::CheckCorrected => (Condition::Correctable, check, &mut pages_corrected),
+                PageState::Invalid => (Condition::InvalidRead, main, &mut pages_lost),
+                PageState::Unverified => (Condition::ProtectionFailure, check, &mut pages_lost),
             };
             *count += 1;
             note(condition, address, Some(page));

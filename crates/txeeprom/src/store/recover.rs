@@ -1,176 +1,185 @@
 //! Finds the newest transaction, and finishes it or rolls it back.
 
-use nor_hal::IoError;
+use nor_hal::for_stores::IoError;
 
 use super::hal::{Eeprom, flavor};
 use super::headers::HeaderState;
-use super::pages::{Copies, Found, Pages, Scratch};
-use crate::layout::{Record, Span, code};
+use super::pages::{PageState, Pages, Scratch, StagedCopies};
+use crate::layout::{Record, Span, correction};
 
-/// What recovery learns from the device, and the device.
+/// The device, and what recovery has learned about the newest transaction on it.
 pub(super) struct Journal<D> {
     pub pages: Pages<D>,
-    /// The newest record.
-    pub head: Record,
-    /// Whether the head no longer matches its buffers exactly.
-    pub void: bool,
-    /// The head's buffers, if its pages or check pages differ from them.
+    /// The newest commit record.
+    pub newest: Record,
+    /// Whether the newest record no longer matches its buffers exactly. A later transaction has
+    /// then begun to write them, or they are damaged. An empty record must follow it.
+    pub needs_rollback: bool,
+    /// The newest record's buffers, if the arrays differ from them. Otherwise it is empty.
     pub unfinished: Span,
-    /// Whether a check page is among those. Check pages are written last, so
-    /// otherwise the commit had finished, and the difference is rot.
-    pub torn: bool,
-    /// Whether `mount` found a header ruined. It is mended before anything else is written,
-    /// because it may hold most of the mark of a cut `format`. A flipped bit or a torn repair
-    /// could complete that mark, and `NotFormatted` would then cost every later commit.
-    pub has_ruined_header: bool,
+    /// Whether a check page is among the pages that differ. Check pages are written last, so if
+    /// only a data page differs, the commit had finished and that page was damaged later.
+    pub is_commit_interrupted: bool,
+    /// Whether `mount` found one header unreadable. It is repaired before anything else is
+    /// written, because a cut `format` may have left it a few bits from a valid "formatting"
+    /// header. A flipped bit or a torn repair could supply those bits, and `mount` would then give
+    /// `NotFormatted` and lose every later commit.
+    pub has_unreadable_header: bool,
 }
 
 #[flavor]
 impl<D: Eeprom> Journal<D> {
-    /// The last record with the lap of the first, and whether it is exact.
-    async fn find_head(&mut self) -> Result<bool, IoError<D::Error>> {
+    /// Sets `newest` to the last valid record that has the same lap as the first valid one.
+    /// Returns whether it needed no correction.
+    async fn find_newest(&mut self) -> Result<bool, IoError<D::Error>> {
         let (mut found, mut is_exact) = (false, false);
-        // With every record ruined there is nothing to replay, and any start will do.
-        self.head = Record::default();
+        // If every record is unreadable, there is nothing to replay, and any start will do.
+        self.newest = Record::default();
         for buffer in 0..self.pages.shape.buffers.into() {
             if let Some((record, exact)) = self.pages.record(buffer).await?
-                && (!found || record.lap == self.head.lap)
+                && (!found || record.lap == self.newest.lap)
             {
-                (self.head, found, is_exact) = (record, true, exact);
+                (self.newest, found, is_exact) = (record, true, exact);
             }
         }
         Ok(is_exact)
     }
 
-    /// Whether the head's buffers are to be replayed. Sets `void`.
-    #[inline(never)] // Keeps its frame off the stack while pages are copied.
+    /// Whether the newest record's buffers hold committed data. Sets `newest` and `needs_rollback`.
     async fn is_committed(&mut self, scratch: &mut Scratch<'_>) -> Result<bool, IoError<D::Error>> {
-        let exact = self.find_head().await?;
-        let (Record { span, digest, .. }, covered) = (self.head, self.head.covered());
-        self.void = true;
+        let exact = self.find_newest().await?;
+        let (Record { span, digest, .. }, covered) = (self.newest, self.newest.covered());
+        self.needs_rollback = true;
         if span.count > self.pages.shape.transaction_pages.into() {
             return Ok(false);
         }
-        let mut crc = [self.head.seed()];
+        let mut crc = [self.newest.digest_of_fields()];
         self.pages.digest(&mut crc, covered).await?;
         let syndrome = crc[0].value() ^ digest;
         if exact && syndrome == 0 {
-            self.void = false;
+            self.needs_rollback = false;
             return Ok(true);
         }
         if syndrome != 0 {
             let len = 2 * self.pages.shape.page_size;
-            let Some((offset, mask)) = code::locate(syndrome, covered.count * len) else {
+            let Some((offset, mask)) = correction::locate(syndrome, covered.count * len) else {
                 return Ok(false);
             };
             let buffer = span.first + self.pages.shape.pages_in(offset) / 2;
-            self.pages.flipped = (self.pages.shape.data(buffer) + (offset & (len - 1)), mask);
+            self.pages.flipped_bit =
+                (self.pages.shape.staged_data(buffer) + (offset & (len - 1)), mask);
         }
-        // One bit from a match is a tear, or rot. It counts as rot only if the pages
-        // show a copy half done, which cannot have begun before the record was whole.
+        // The record or its buffers are one bit from matching. Either a cut tore them, or a bit
+        // flipped after the commit. Copying starts only once the record is complete, so a
+        // half-copied page, which fails its CRC, proves that the commit happened.
         let mut committed = false;
         for buffer in span.first..span.first + span.count {
-            let page = self.pages.target(buffer).await?;
+            let page = self.pages.target_page(buffer).await?;
             if page >= self.pages.shape.pages {
                 return Ok(false);
             }
             if !committed {
-                committed =
-                    self.pages.load(page, Copies::default(), scratch).await? != Found::Valid;
+                committed = self.pages.load(page, StagedCopies::default(), scratch).await?
+                    != PageState::Valid;
             }
         }
         Ok(committed)
     }
 
-    /// Reads what step `step` of the head's copying writes, and returns where. It returns
-    /// `None` if a later buffer has a newer copy of that page.
+    /// Fills `bytes` with the page that step number `step` of a replay writes, and returns its
+    /// address. Returns `None` if a later buffer has a newer copy of that page.
     ///
-    /// The steps are all its pages, then all their check pages. In that order, a
-    /// copy half done always fails a CRC.
-    async fn step(
+    /// A replay copies all the data pages, and then all their check pages. In that order, some
+    /// page fails its CRC for as long as the replay is half done.
+    async fn load_replay_step(
         &mut self,
         step: u32,
         bytes: &mut [u8],
     ) -> Result<Option<u32>, IoError<D::Error>> {
-        let (pages, span) = (&mut self.pages, self.head.span);
+        let (pages, span) = (&mut self.pages, self.newest.span);
         let is_check = step >= span.count;
         let index = if is_check { step - span.count } else { step };
         let buffer = span.first + index;
-        let page = pages.target(buffer).await?;
+        let page = pages.target_page(buffer).await?;
         let later = Span { first: buffer + 1, count: span.count - index - 1 };
-        let newer = pages.copies(later, page).await?;
+        let newer = pages.find_copies(later, page).await?;
         let (newer, copy, home) = if is_check {
-            (newer.image, pages.shape.image(buffer), pages.shape.check(page).0)
+            (newer.check, pages.shape.staged_check(buffer), pages.shape.check_entry(page).0)
         } else {
-            (newer.data, pages.shape.data(buffer), pages.shape.main(page))
+            (newer.data, pages.shape.staged_data(buffer), pages.shape.data_page(page))
         };
-        // Only a crafted image names a page past the end.
+        // Only a record that the store did not write names a page past the end.
         if newer.is_some() || page >= pages.shape.pages {
             return Ok(None);
         }
         pages.read(copy, bytes).await?;
         if is_check {
-            code::seal(bytes, home);
+            correction::set_address_crc(bytes, home);
         }
         Ok(Some(home))
     }
 
     /// Brings the fields up to date, if they are stale. It writes nothing.
     pub async fn refresh(&mut self, scratch: &mut Scratch<'_>) -> Result<(), IoError<D::Error>> {
-        if !self.pages.stale {
+        if !self.pages.freshness.is_stale() {
             return Ok(());
         }
-        (self.pages.flipped.1, self.unfinished.count, self.torn) = (0, 0, false);
+        (self.pages.flipped_bit.1, self.unfinished.count, self.is_commit_interrupted) =
+            (0, 0, false);
         if self.is_committed(scratch).await? {
-            for step in (0..2 * self.head.span.count).rev() {
-                if let Some(home) = self.step(step, scratch.data).await?
+            for step in (0..2 * self.newest.span.count).rev() {
+                if let Some(home) = self.load_replay_step(step, scratch.data).await?
                     && !self.pages.holds(home, scratch.data).await?
                 {
-                    // It stays stale, so that each call verifies the buffers before it uses them.
-                    (self.unfinished, self.torn) = (self.head.span, step >= self.head.span.count);
+                    // The store stays stale, so that each call verifies the buffers before using them.
+                    (self.unfinished, self.is_commit_interrupted) =
+                        (self.newest.span, step >= self.newest.span.count);
                     return Ok(());
                 }
             }
         }
-        (self.pages.flipped.1, self.pages.stale) = (0, false);
+        self.pages.flipped_bit.1 = 0;
+        self.pages.freshness.recovered();
         Ok(())
     }
 
-    /// Copies a refreshed head's buffers to their pages, if they differ.
-    pub async fn finish(&mut self, scratch: &mut Scratch<'_>) -> Result<(), IoError<D::Error>> {
+    /// Copies the newest record's buffers to the arrays, where they differ. Call `refresh` first.
+    pub async fn replay(&mut self, scratch: &mut Scratch<'_>) -> Result<(), IoError<D::Error>> {
         for step in 0..2 * self.unfinished.count {
-            if let Some(home) = self.step(step, scratch.data).await? {
-                self.pages.put(home, scratch.data).await?;
+            if let Some(home) = self.load_replay_step(step, scratch.data).await? {
+                self.pages.write(home, scratch.data).await?;
             }
         }
-        (self.pages.flipped.1, self.unfinished.count) = (0, 0);
-        (self.torn, self.pages.stale) = (false, false);
+        (self.pages.flipped_bit.1, self.unfinished.count) = (0, 0);
+        self.is_commit_interrupted = false;
+        self.pages.freshness.recovered();
         Ok(())
     }
 
-    /// Commits a transaction of no pages. The head must be finished.
-    pub async fn skip(&mut self) -> Result<(), IoError<D::Error>> {
-        let record = self.head.next(self.pages.shape.buffers);
+    /// Commits a transaction of no pages. The newest record must have been replayed.
+    pub async fn write_empty_record(&mut self) -> Result<(), IoError<D::Error>> {
+        let record = self.newest.next(self.pages.shape.buffers);
         // COMMIT POINT of a rollback. No data depends on it: a cut before it
         // leaves the rollback to be done again.
-        self.pages.put_record(record, record.seed()).await
+        self.pages.write_record(record, record.digest_of_fields()).await
     }
 
-    /// Leaves the head whole and finished, so that every buffer is free.
-    pub async fn settle(&mut self, scratch: &mut Scratch<'_>) -> Result<(), IoError<D::Error>> {
-        if self.has_ruined_header {
-            self.pages.put_headers(HeaderState::Final).await?;
-            self.has_ruined_header = false;
+    /// Finishes or rolls back the newest transaction, so that every buffer is free.
+    pub async fn recover(&mut self, scratch: &mut Scratch<'_>) -> Result<(), IoError<D::Error>> {
+        if self.has_unreadable_header {
+            self.pages.write_headers(HeaderState::Final).await?;
+            self.has_unreadable_header = false;
         }
         // One empty record is enough, unless the laps are out of order.
         for _ in 0..=self.pages.shape.buffers {
             self.refresh(scratch).await?;
-            self.finish(scratch).await?;
-            if !self.void {
+            self.replay(scratch).await?;
+            if !self.needs_rollback {
                 return Ok(());
             }
-            self.skip().await?;
+            self.write_empty_record().await?;
         }
+        // The caller sees this as `Error::Corrupt`.
         Err(IoError::OutOfRange)
     }
 }

@@ -1,11 +1,11 @@
-//! Staging writes in the buffers, and committing them.
+//! Stages writes in the buffers, and commits them.
 
-use nor_hal::{Crc32c, IoError};
+use nor_hal::for_stores::{Crc32c, IoError};
 
 use super::hal::{Eeprom, flavor};
 use super::pages::Scratch;
 use super::recover::Journal;
-use crate::layout::{Record, TOGGLE, code};
+use crate::layout::{Record, TOGGLE, correction};
 use crate::{Condition, Damage, Error, Health, Integrity};
 
 /// Writes that take effect together, or not at all.
@@ -26,9 +26,9 @@ pub struct Transaction<'a, D> {
 
 #[flavor]
 impl<'a, D: Eeprom> Transaction<'a, D> {
-    /// `journal` must be settled. It then describes the committed data until `commit`.
+    /// `journal` must have just recovered. It then describes the committed data until `commit`.
     pub(super) fn new(journal: &'a mut Journal<D>, scratch: Scratch<'a>) -> Self {
-        let record = journal.head.next(journal.pages.shape.buffers);
+        let record = journal.newest.next(journal.pages.shape.buffers);
         Self { journal, scratch, record, staged: Crc32c::default(), failed: false }
     }
 
@@ -52,7 +52,7 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
         if self.failed {
             return Err(Error::WriteSequence);
         }
-        let touched = self.journal.touched(offset, data.len())?;
+        let touched = self.journal.pages_touched(offset, data.len())?;
         let shape = self.journal.pages.shape;
         let limit = u32::from(shape.transaction_pages);
         if self.record.span.count + touched.end - touched.start > limit {
@@ -62,10 +62,10 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
         let (mut within, mut data) = ((offset & (shape.page_size - 1)) as usize, data.iter());
         for page in touched {
             let pages = &mut self.journal.pages;
-            let copies = pages.copies(self.record.span, page).await?;
+            let copies = pages.find_copies(self.record.span, page).await?;
             let found = pages.load(page, copies, &mut self.scratch).await?;
             if within > 0 || data.len() < self.scratch.data.len() {
-                found.readable(page)?;
+                found.ensure_readable(page)?;
             }
             for (to, from) in self.scratch.data.iter_mut().skip(within).zip(&mut data) {
                 *to = *from;
@@ -81,23 +81,23 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
     pub(super) async fn stage(&mut self, page: u32) -> Result<(), IoError<D::Error>> {
         let (pages, Scratch { data, check }) = (&mut self.journal.pages, &mut self.scratch);
         let buffer = self.record.span.first + self.record.span.count;
-        // The toggle voids the record before this one even if all else is the same.
-        let label = !pages.label(buffer).await? & TOGGLE | page as u16;
-        code::set_word(check, pages.shape.check(page).1, code::entry(data));
-        code::set_word(check, pages.shape.page_size as usize - 2, label);
-        let mut outcome = pages.put(pages.shape.data(buffer), data).await;
+        // Inverting the toggle invalidates the previous record, even if no other byte changes.
+        let trailer = !pages.trailer(buffer).await? & TOGGLE | page as u16;
+        correction::set_u16(check, pages.shape.check_entry(page).1, correction::entry(data));
+        correction::set_u16(check, pages.shape.page_size as usize - 2, trailer);
+        let mut outcome = pages.write(pages.shape.staged_data(buffer), data).await;
         if outcome.is_ok() {
-            outcome = pages.put(pages.shape.image(buffer), check).await;
+            outcome = pages.write(pages.shape.staged_check(buffer), check).await;
         }
         if let Err(error) = outcome {
             // The next attempt starts one buffer later, and so gets past a worn or dead one.
-            // No buffer is given up, so a sag or a bus that is down costs nothing for good.
-            return Err(match self.journal.skip().await {
+            // No buffer is retired, so a supply sag or a bus fault has no lasting cost.
+            return Err(match self.journal.write_empty_record().await {
                 Err(later @ IoError::Device(_)) => later,
                 _ => error,
             });
         }
-        self.staged = self.staged.update_bitwise(data).update_bitwise(check);
+        self.staged = self.staged.update(data).update(check);
         self.record.span.count += 1;
         Ok(())
     }
@@ -105,7 +105,7 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
     /// As [`TxEeprom::read`](super::TxEeprom::read): it gives the old value, not a staged one.
     ///
     /// # Errors
-    /// The same.
+    /// Those of the call on the store.
     pub async fn read(&mut self, page: u32, data: &mut [u8]) -> Result<Integrity, Error<D::Error>> {
         self.read_at(self.journal.offset_of(page, data.len())?, data).await
     }
@@ -113,7 +113,7 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
     /// As [`TxEeprom::read_at`](super::TxEeprom::read_at): it gives the old value, not a staged one.
     ///
     /// # Errors
-    /// The same.
+    /// Those of the call on the store.
     pub async fn read_at(
         &mut self,
         offset: u32,
@@ -129,7 +129,7 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
     pub async fn check(&mut self) -> Result<Health, Error<D::Error>> {
         let mut health = self.journal.check(&mut self.scratch, drop).await?;
         if self.record.span.count > 0 {
-            let address = self.journal.pages.shape.data(self.record.span.first);
+            let address = self.journal.pages.shape.staged_data(self.record.span.first);
             health.note(Damage { condition: Condition::PendingWrite, offset: address, page: None });
         }
         Ok(health)
@@ -156,21 +156,21 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
             return Err(Error::WriteSequence);
         }
         // One pass checks the buffers and computes the digest, so both see the same bytes.
-        let mut crcs = [Crc32c::default(), self.record.seed()];
+        let mut crcs = [Crc32c::default(), self.record.digest_of_fields()];
         journal.pages.digest(&mut crcs, span).await?;
         let [found, digest] = crcs;
         if found.value() != self.staged.value() {
             return Err(Error::DataCorruption);
         }
         // COMMIT POINT. A cut before it leaves both arrays untouched. After it, reads
-        // look through the buffers until they have been copied.
-        journal.pages.put_record(self.record, digest).await?;
+        // take the new pages from the buffers until those have been copied.
+        journal.pages.write_record(self.record, digest).await?;
         // Nothing is copied that recovery would not find again after a cut.
         journal.refresh(&mut self.scratch).await?;
-        if journal.void || journal.head.span.first != span.first {
+        if journal.needs_rollback || journal.newest.span.first != span.first {
             return Err(Error::DataCorruption);
         }
-        Ok(journal.finish(&mut self.scratch).await?)
+        Ok(journal.replay(&mut self.scratch).await?)
     }
 
     /// Discards the staged writes, in at most one write cycle.
@@ -178,6 +178,6 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
     /// # Errors
     /// [`Error::Device`] or [`Error::WornOut`]. The writes are discarded all the same.
     pub async fn rollback(mut self) -> Result<(), Error<D::Error>> {
-        Ok(self.journal.settle(&mut self.scratch).await?)
+        Ok(self.journal.recover(&mut self.scratch).await?)
     }
 }

@@ -29,6 +29,35 @@ fn work(data: &mut Data) -> usize {
     size_of_val(store) + size_of_val(&memory)
 }
 
+/// Links every public function that `work` does not call.
+#[cfg(feature = "find-panics")]
+fn other_calls() {
+    use footprint::keep;
+
+    let (mut memory, mut buffer) = ([0; 512], [0; 300]);
+    let (memory, bytes) = (black_box(&mut memory[..]), black_box(&mut buffer[..]));
+    let (number, range) = (black_box(0), black_box(0)..black_box(4096));
+    let config = Config::new().with_buffers(black_box(4)).with_transaction_pages(black_box(2));
+    keep((config.memory(number), txeeprom::probe(bytes)));
+
+    let mut store = ok(wait!(TxEeprom::mount_or_format(Eeprom, range, config, memory)));
+    keep((store.page_size(), store.pages(), wait!(store.read_at(number, bytes))));
+    keep((wait!(store.scrub()), wait!(store.maintain()), wait!(store.check_with(keep))));
+    keep(ok(wait!(store.check())).is_healthy());
+    let stats = black_box(ok(wait!(store.stats())));
+    keep((stats.capacity(), stats.overhead()));
+
+    let mut transaction = ok(wait!(store.begin()));
+    keep(wait!(transaction.write_at(number, bytes)));
+    keep(wait!(transaction.read(number, bytes)));
+    keep(wait!(transaction.read_at(number, bytes)));
+    keep(wait!(transaction.check()));
+    keep(wait!(transaction.commit()));
+    keep(store.release());
+}
+
 pub fn main() -> ! {
+    #[cfg(feature = "find-panics")]
+    other_calls();
     footprint::run(&[("use", work)])
 }

@@ -1,4 +1,4 @@
-//! Reads the raw bytes of a store as its format page describes them, apart from the store's own
+//! Reads the raw bytes of a store as its format page describes them, without the store's own
 //! code. That gives the fuzzer an exact answer where the promise alone would allow several.
 
 use nor_hal::{Crc16, Crc32c};
@@ -53,7 +53,7 @@ impl Layout {
     }
 }
 
-/// A record that is sealed, or one bit from sealed.
+/// A record that matches its address CRC, or is one bit from matching.
 #[derive(Clone, Copy)]
 pub struct Record {
     pub buffer: usize,
@@ -80,13 +80,13 @@ pub struct Image {
     pub bytes: Vec<u8>,
 }
 
-fn seal(address: usize, body: &[u8]) -> [u8; 2] {
+fn address_crc(address: usize, body: &[u8]) -> [u8; 2] {
     Crc16::of(&(address as u32).to_le_bytes()).update(body).value().to_le_bytes()
 }
 
-fn is_sealed(address: usize, bytes: &[u8]) -> bool {
+fn has_address_crc(address: usize, bytes: &[u8]) -> bool {
     let (body, found) = bytes.split_at(bytes.len() - 2);
-    seal(address, body) == found
+    address_crc(address, body) == found
 }
 
 impl Image {
@@ -107,7 +107,7 @@ impl Image {
         let found = u64::from_le_bytes(*self.bytes[address..].first_chunk()?);
         [0].into_iter().chain((0..64).map(|bit| 1 << bit)).find_map(|flip| {
             let bytes = (found ^ flip).to_le_bytes();
-            let is_valid = bytes[0] <= 1 && is_sealed(address, &bytes);
+            let is_valid = bytes[0] <= 1 && has_address_crc(address, &bytes);
             is_valid.then_some(Record { buffer, bytes, is_exact: flip == 0 })
         })
     }
@@ -117,15 +117,16 @@ impl Image {
     }
 
     /// The last record that has the lap of the first.
-    pub fn head(&self) -> Option<Record> {
+    pub fn newest_record(&self) -> Option<Record> {
         let lap = self.records().next()?.bytes[0];
         self.records().filter(|record| record.bytes[0] == lap).last()
     }
 
-    /// The image with the head's buffers copied to their pages, if the head is whole.
+    /// The image with the newest record's buffers copied to their pages, if they match its digest.
     fn replayed(&self) -> Option<Self> {
         let (layout, size) = (self.layout, self.layout.page_size);
-        let Record { buffer: first, bytes: record, .. } = self.head().filter(|it| it.is_exact)?;
+        let Record { buffer: first, bytes: record, .. } =
+            self.newest_record().filter(|it| it.is_exact)?;
         let count = usize::from(record[1]);
         let buffer = |index| &self.bytes[layout.data(first + index)..][..2 * size];
         let seed = Crc32c::of(&[record[0], record[1], first as u8]);
@@ -140,14 +141,14 @@ impl Image {
             if page >= layout.pages {
                 return None;
             }
-            let check = [entries, &seal(layout.check(page), entries)].concat();
+            let check = [entries, &address_crc(layout.check(page), entries)].concat();
             replayed.bytes[layout.main(page)..][..size].copy_from_slice(data);
             replayed.bytes[layout.check(page)..][..size].copy_from_slice(&check);
         }
         Some(replayed)
     }
 
-    /// Whether the head is whole, and all of it has reached its pages.
+    /// Whether the newest record matches its buffers, and they have all been copied.
     pub fn is_settled(&self) -> bool {
         self.replayed().is_some_and(|replayed| replayed.bytes == self.bytes)
     }
@@ -157,7 +158,7 @@ impl Image {
             let (address, index) = (self.layout.check(page), page % self.layout.entries());
             let entry = Crc16::of(self.page(self.layout.main(page))).value().max(1);
             self.page(address)[2 * index..][..2] == entry.to_le_bytes()
-                && (index > 0 || is_sealed(address, self.page(address)))
+                && (index > 0 || has_address_crc(address, self.page(address)))
         })
     }
 

@@ -1,7 +1,7 @@
 //! txeeprom under the harness.
 //!
 //! The model is a plain array. Each read is also compared with what `image` makes of the raw
-//! bytes, which fixes the outcome of an interrupted commit and the condition that `check` reports.
+//! bytes, which determines the outcome of an interrupted commit and the condition that `check` reports.
 
 mod image;
 mod store;
@@ -12,12 +12,12 @@ use std::cell::Cell;
 use std::ops::Range;
 
 use nor_sim::{Device, Effect, Fault, Harness, Rng, SimEeprom, Stop, Subject};
-use txeeprom::{Config, Integrity};
+use txeeprom::{Config, Error, Integrity, blocking};
 
 use super::flavor::Flavor;
 use super::runner::{Outcome, Target};
 use image::{Expected, Layout};
-use store::{Api, Cells, Store, View, stop};
+use store::{Api, Cells, Store, View, ensure, stop};
 use transaction::{End, Script};
 use upkeep::Upkeep;
 
@@ -55,7 +55,8 @@ fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
 
 fn run(case: u64, rng: &mut Rng) -> Outcome {
     let layout = Layout::new(MATRIX[case as usize % MATRIX.len()]);
-    let part = Part::new(Flavor::of_case(case, MATRIX.len()), layout, rng);
+    let mut part = Part::new(Flavor::of_case(case, MATRIX.len()), layout, rng);
+    part.uses_mount_or_format = rng.one_in(2);
     let warm_up = if rng.one_in(4) { 0 } else { rng.below(40) };
     Outcome::of(Harness::strict(rng.u64()).with_warm_up(warm_up).with_steps(8).with_tears(6), &part)
 }
@@ -72,6 +73,8 @@ pub struct Part {
     layout: Layout,
     /// The bytes of the device before the partition, and again after it.
     margin: usize,
+    /// Whether each boot, and each format of an unformatted range, calls `mount_or_format`.
+    uses_mount_or_format: bool,
     /// Whether the last operation was a commit that failed after writing its record.
     wrote_record: Cell<bool>,
 }
@@ -86,7 +89,7 @@ pub struct Model {
 impl Part {
     fn new(flavor: Flavor, layout: Layout, rng: &mut Rng) -> Self {
         let margin = if rng.one_in(2) { rng.within(1..=3) * layout.page_size } else { 0 };
-        Self { flavor, layout, margin, wrote_record: Cell::new(false) }
+        Self { flavor, layout, margin, uses_mount_or_format: false, wrote_record: Cell::new(false) }
     }
 
     fn range(&self) -> Range<u32> {
@@ -95,6 +98,33 @@ impl Part {
 
     fn memory(&self) -> Vec<u8> {
         vec![0xA5; Config::new().memory(self.layout.page_size as u32)]
+    }
+
+    fn config(&self) -> Config {
+        Config::new()
+            .with_buffers(self.layout.buffers as u8)
+            .with_transaction_pages(self.layout.limit as u8)
+    }
+
+    /// Whether `mount` would give `NotFormatted`. It asks a copy, which no fault can strike.
+    fn is_unformatted(&self, eeprom: &SimEeprom) -> bool {
+        let copy = self.device();
+        copy.load(0, &eeprom.image());
+        matches!(
+            blocking::TxEeprom::mount(copy, self.range(), self.memory()),
+            Err(Error::NotFormatted)
+        )
+    }
+
+    fn mount_or_format(&self, eeprom: SimEeprom) -> Result<Store, Stop> {
+        let (device, range, memory) = (eeprom.clone(), self.range(), self.memory());
+        let api = open!(self.flavor, txeeprom, |api, hal| api::TxEeprom::mount_or_format(
+            device,
+            range,
+            self.config(),
+            memory
+        ));
+        Ok(self.store(api.map_err(stop)?, eeprom))
     }
 
     fn store(&self, api: Api, eeprom: SimEeprom) -> Store {
@@ -122,9 +152,10 @@ impl Subject for Part {
     }
 
     fn format(&self, eeprom: SimEeprom) -> Result<Store, Stop> {
-        let config = Config::new()
-            .with_buffers(self.layout.buffers as u8)
-            .with_transaction_pages(self.layout.limit as u8);
+        if self.uses_mount_or_format && self.is_unformatted(&eeprom) {
+            return self.mount_or_format(eeprom);
+        }
+        let config = self.config();
         let (device, range, memory) = (eeprom.clone(), self.range(), self.memory());
         let api = open!(self.flavor, txeeprom, |api, hal| api::TxEeprom::format(
             device, range, config, memory
@@ -133,6 +164,12 @@ impl Subject for Part {
     }
 
     fn mount(&self, eeprom: SimEeprom) -> Result<Store, Stop> {
+        if self.uses_mount_or_format && !self.is_unformatted(&eeprom) {
+            let writes = eeprom.mutations();
+            let outcome = self.mount_or_format(eeprom.clone());
+            ensure(eeprom.mutations() == writes, "mount_or_format wrote over a store or data")?;
+            return outcome;
+        }
         let (device, range, memory) = (eeprom.clone(), self.range(), self.memory());
         let api =
             open!(self.flavor, txeeprom, |api, hal| api::TxEeprom::mount(device, range, memory));

@@ -52,7 +52,7 @@ impl Cells {
     }
 
     /// Damages the page at `address` beyond correction. A second call undoes it.
-    pub fn ruin(&self, address: usize) {
+    pub fn corrupt(&self, address: usize) {
         self.flip(address, 0x5A);
     }
 
@@ -60,8 +60,8 @@ impl Cells {
         self.eeprom.wear()[(self.start + address) / self.layout.page_size]
     }
 
-    pub fn head(&self) -> usize {
-        self.image().head().map_or(0, |head| head.buffer)
+    pub fn newest_record(&self) -> usize {
+        self.image().newest_record().map_or(0, |record| record.buffer)
     }
 }
 

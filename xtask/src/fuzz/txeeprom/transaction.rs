@@ -67,7 +67,7 @@ impl Script {
             Either::Async(api) => Either::Async(block_on(api.begin())?.map_err(stop)?),
         };
         ensure(cells.image().is_settled(), "begin left the last transaction unsettled")?;
-        let first = (cells.head() + 1) % cells.layout.buffers;
+        let first = (cells.newest_record() + 1) % cells.layout.buffers;
         if let Err(failure) = self.stage(&mut transaction, cells, first) {
             // The harness must hear of a bus error or a cut, even if a worn page came first.
             return Err(match self.go_on_after_failure(transaction, cells) {
@@ -82,7 +82,7 @@ impl Script {
             ensure(health.condition == Condition::PendingWrite, "check missed a pending write")?;
         }
         if self.end == End::SpoiledCommit {
-            cells.ruin(cells.layout.data(first));
+            cells.corrupt(cells.layout.data(first));
             return match self.finish(transaction)? {
                 Ok(()) => Err(Stop::Broken("a damaged buffer was committed".into())),
                 Err(Error::DataCorruption) => Ok(()),
@@ -90,7 +90,7 @@ impl Script {
             };
         }
         let outcome = self.finish(transaction)?;
-        if outcome.is_err() && cells.head() == first {
+        if outcome.is_err() && cells.newest_record() == first {
             on_record();
         }
         outcome.map_err(stop)?;

@@ -17,15 +17,15 @@ pub enum Upkeep {
     NeedlessRepair(Repair),
     /// One step, which leaves a pass under way for the operations that follow.
     Maintain,
-    RuinBuffersThenCheck,
-    RuinBuffersThen(Repair),
-    /// Ruins the record that many buffers after the head's.
-    RuinRecordThen(usize, Repair),
-    /// Ruins the newest record for the length of one read, which must not replay an older one.
-    HideHead,
-    /// Ruins the header at one address, and flips a bit of the other.
+    CorruptBuffersThenCheck,
+    CorruptBuffersThen(Repair),
+    /// Corrupts the record that many buffers after the newest one.
+    CorruptRecordThen(usize, Repair),
+    /// Corrupts the newest record for the length of one read, which must not replay an older one.
+    HideNewestRecord,
+    /// Corrupts the header at one address, and flips a bit of the other.
     DamageHeadersThen {
-        ruined: usize,
+        corrupted: usize,
         flipped: usize,
         bit: usize,
         repair: Repair,
@@ -50,10 +50,10 @@ impl Upkeep {
     pub fn generate(layout: &Layout, rng: &mut Rng) -> Self {
         let repair = [Repair::Cleanup, Repair::Scrub, Repair::Maintain][rng.below(3)];
         match rng.below(11) {
-            0 => Self::RuinBuffersThenCheck,
-            1 => Self::RuinBuffersThen(repair),
-            2 => Self::RuinRecordThen(rng.within(1..=layout.buffers - 1), repair),
-            3 => Self::HideHead,
+            0 => Self::CorruptBuffersThenCheck,
+            1 => Self::CorruptBuffersThen(repair),
+            2 => Self::CorruptRecordThen(rng.within(1..=layout.buffers - 1), repair),
+            3 => Self::HideNewestRecord,
             4 => {
                 let page = rng.below(layout.pages);
                 let address = if rng.one_in(3) { layout.check(page) } else { layout.main(page) };
@@ -64,10 +64,10 @@ impl Upkeep {
             7 => Self::NeedlessRepair(repair),
             8 => {
                 let last = layout.last_header();
-                let ruined = if rng.one_in(2) { 0 } else { last };
+                let corrupted = if rng.one_in(2) { 0 } else { last };
                 Self::DamageHeadersThen {
-                    ruined,
-                    flipped: last - ruined,
+                    corrupted,
+                    flipped: last - corrupted,
                     bit: rng.below(64),
                     repair,
                 }
@@ -87,34 +87,34 @@ impl Upkeep {
                 ensure(store.cells.eeprom.mutations() == cycles, "a healthy store was written to")
             }
             Self::Maintain => call!(&mut store.api, api => api.maintain()).map(drop).map_err(stop),
-            Self::RuinBuffersThenCheck => {
-                ruin_buffers(store)?;
+            Self::CorruptBuffersThenCheck => {
+                corrupt_buffers(store)?;
                 ensure(store.condition()? == Condition::InterruptedWrite, "check missed damage")
             }
-            Self::RuinBuffersThen(repair) => {
-                ruin_buffers(store)?;
+            Self::CorruptBuffersThen(repair) => {
+                corrupt_buffers(store)?;
                 repair.run(store)
             }
-            Self::RuinRecordThen(distance, repair) => {
+            Self::CorruptRecordThen(distance, repair) => {
                 Repair::Cleanup.run(store)?;
-                store.cells.ruin(layout.record(store.cells.head() + distance));
+                store.cells.corrupt(layout.record(store.cells.newest_record() + distance));
                 repair.run(store)
             }
-            Self::HideHead => {
+            Self::HideNewestRecord => {
                 Repair::Scrub.run(store)?;
-                let record = layout.record(store.cells.head());
-                store.cells.ruin(record);
+                let record = layout.record(store.cells.newest_record());
+                store.cells.corrupt(record);
                 let view = store.condition().and_then(|_| store.view());
-                store.cells.ruin(record);
-                // The handle must not remember a head that is no longer the newest.
+                store.cells.corrupt(record);
+                // The handle must not remember a record that is no longer the newest.
                 let restored = store.condition();
                 let view = view?;
                 ensure(restored? == Condition::Healthy, "check remembered old damage")?;
                 ensure(view.bytes == view.image.main_array(), "an older transaction was replayed")
             }
-            Self::DamageHeadersThen { ruined, flipped, bit, repair } => {
+            Self::DamageHeadersThen { corrupted, flipped, bit, repair } => {
                 Repair::Scrub.run(store)?;
-                store.cells.ruin(ruined);
+                store.cells.corrupt(corrupted);
                 flip_then(store, flipped, bit, repair)
             }
             Self::FlipThen { address, bit, repair } => {
@@ -138,14 +138,14 @@ fn flip_then(store: &mut Store, address: usize, bit: usize, repair: Repair) -> R
 }
 
 /// Damages every buffer, once none is needed any more.
-fn ruin_buffers(store: &mut Store) -> Result<(), Stop> {
+fn corrupt_buffers(store: &mut Store) -> Result<(), Stop> {
     match &mut store.api {
         Either::Blocking(api) => api.begin().map(drop),
         Either::Async(api) => nor_sim::block_on(api.begin())?.map(drop),
     }
     .map_err(stop)?;
     let cells = &store.cells;
-    (0..cells.layout.buffers).for_each(|buffer| cells.ruin(cells.layout.data(buffer)));
+    (0..cells.layout.buffers).for_each(|buffer| cells.corrupt(cells.layout.data(buffer)));
     Ok(())
 }
 
@@ -164,8 +164,8 @@ impl Repair {
         }
         let allowed =
             if self == Self::Cleanup { Condition::Correctable } else { Condition::Healthy };
-        let is_mended = worst_allowed(store) <= allowed && store.cells.image().is_settled();
-        ensure(is_mended, "a repair left damage")
+        let is_repaired = worst_allowed(store) <= allowed && store.cells.image().is_settled();
+        ensure(is_repaired, "a repair left damage")
     }
 }
 
