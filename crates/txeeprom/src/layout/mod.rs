@@ -7,5 +7,5 @@ mod shape;
 
 pub(crate) use header::{Header, Role, Unusable};
 pub use header::{PROBE_LEN, Probe, probe};
-pub(crate) use record::{RECORD_LEN, Record, Span, TOGGLE};
+pub(crate) use record::{RECORD_LEN, Record, Span, Trailer};
 pub(crate) use shape::{HEADER_LEN, Shape};

@@ -10,9 +10,24 @@ use super::correction::{self, Verdict};
 
 pub(crate) const RECORD_LEN: usize = 8;
 
-/// A staged check page ends in a 16-bit *trailer*. Each staging inverts this bit of it, and the
-/// other bits are the number of the data page.
-pub(crate) const TOGGLE: u16 = 0x8000;
+/// The last two bytes of a staged check page: the number of the data page, and a toggle bit.
+#[derive(Clone, Copy)]
+pub(crate) struct Trailer(pub u16);
+
+impl Trailer {
+    const TOGGLE: u16 = 0x8000;
+
+    /// The data page that the buffer is meant for.
+    pub fn page(self) -> u32 {
+        (self.0 & !Self::TOGGLE).into()
+    }
+
+    /// The trailer that replaces this one when `page` is staged. Its toggle is inverted, so that
+    /// staging invalidates the previous record even if no other byte changes.
+    pub fn replacement(self, page: u32) -> Self {
+        Self(!self.0 & Self::TOGGLE | page as u16)
+    }
+}
 
 /// Consecutive buffers.
 #[derive(Clone, Copy, Default)]

@@ -4,7 +4,7 @@ use nor_hal::for_stores::IoError;
 
 use super::hal::{Eeprom, flavor};
 use super::pages::Pages;
-use crate::layout::{HEADER_LEN, Header, Role, Unusable};
+use crate::layout::{HEADER_LEN, Header, Role, Shape, Unusable};
 
 /// Whether the headers to be written describe a format in progress or a finished store.
 #[derive(Clone, Copy)]
@@ -26,6 +26,17 @@ enum Soundness {
     Formatting,
 }
 
+impl Soundness {
+    fn of(bytes: &[u8; HEADER_LEN], range: &Shape) -> Self {
+        let if_exact = match Header::parse(bytes, range) {
+            Ok(_) => Self::Exact,
+            Err(Unusable::Formatting | Unusable::FormattingOtherRange) => Self::Formatting,
+            Err(_) => return Self::Useless,
+        };
+        if Header::is_exact(bytes) { if_exact } else { Self::Corrected }
+    }
+}
+
 #[flavor]
 impl<D: Eeprom> Pages<D> {
     pub async fn header(&mut self, address: u32) -> Result<[u8; HEADER_LEN], IoError<D::Error>> {
@@ -34,26 +45,14 @@ impl<D: Eeprom> Pages<D> {
         Ok(bytes)
     }
 
-    async fn soundness(&mut self, address: u32) -> Result<Soundness, IoError<D::Error>> {
-        let bytes = self.header(address).await?;
-        Ok(match Header::parse(&bytes, &self.shape) {
-            Ok(_) | Err(Unusable::Formatting | Unusable::FormattingOtherRange)
-                if !Header::is_exact(&bytes) =>
-            {
-                Soundness::Corrected
-            }
-            Ok(_) => Soundness::Exact,
-            Err(Unusable::Formatting | Unusable::FormattingOtherRange) => Soundness::Formatting,
-            Err(_) => Soundness::Useless,
-        })
-    }
-
     /// Writes each header that is not as it should be. The less sound one goes first, so the
     /// better one is touched only once the other is exact.
     pub async fn write_headers(&mut self, state: HeaderState) -> Result<(), IoError<D::Error>> {
         let last = self.shape.last_header();
-        let is_last_worse = self.soundness(last).await? < self.soundness(0).await?;
-        for address in if is_last_worse { [last, 0] } else { [0, last] } {
+        let of_last = Soundness::of(&self.header(last).await?, &self.shape);
+        let of_first = Soundness::of(&self.header(0).await?, &self.shape);
+        let worse = if of_last < of_first { last } else { 0 };
+        for &address in &[worse, last - worse] {
             let role = match state {
                 HeaderState::Formatting => Role::Formatting,
                 HeaderState::Final if address == 0 => Role::First,

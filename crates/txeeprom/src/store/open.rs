@@ -203,7 +203,7 @@ impl<D: Eeprom> Journal<D> {
     async fn mount(&mut self, page: &mut [u8]) -> Result<(), Error<D::Error>> {
         let pages = &mut self.pages;
         let range = pages.shape;
-        for address in [range.last_header(), 0] {
+        for &address in &[range.last_header(), 0] {
             match Header::parse(&pages.header(address).await?, &range) {
                 Ok(shape) => pages.shape = shape,
                 Err(Unusable::Unreadable(Unreadable::Absent)) => self.has_unreadable_header = true,

@@ -5,7 +5,7 @@ use nor_hal::for_stores::{Crc32c, Expected, Freshness, IoError, Recheck};
 use super::hal::{Eeprom, ReadAt, compare, confirm, flavor};
 use crate::Error;
 use crate::layout::correction::{self, UNVERIFIED, Verdict};
-use crate::layout::{RECORD_LEN, Record, Shape, Span, TOGGLE};
+use crate::layout::{RECORD_LEN, Record, Shape, Span, Trailer};
 
 /// How many bytes are read at a time where no whole page is needed.
 const CHUNK: usize = 32;
@@ -160,16 +160,11 @@ impl<D: Eeprom> Pages<D> {
         self.write(address, &record.encode(address)).await
     }
 
-    /// The last two bytes of a buffer's staged check page: the page number and the toggle bit.
-    pub async fn trailer(&mut self, buffer: u32) -> Result<u16, IoError<D::Error>> {
+    /// The trailer of a buffer's staged check page.
+    pub async fn trailer(&mut self, buffer: u32) -> Result<Trailer, IoError<D::Error>> {
         let mut bytes = [0; 2];
         self.read(self.shape.record(buffer) - 2, &mut bytes).await?;
-        Ok(u16::from_le_bytes(bytes))
-    }
-
-    /// The page that a buffer is meant for.
-    pub async fn target_page(&mut self, buffer: u32) -> Result<u32, IoError<D::Error>> {
-        Ok((self.trailer(buffer).await? & !TOGGLE).into())
+        Ok(Trailer(u16::from_le_bytes(bytes)))
     }
 
     /// Finds the newest copies of `page` and its check page among the buffers of `span`.
@@ -180,7 +175,7 @@ impl<D: Eeprom> Pages<D> {
     ) -> Result<StagedCopies, IoError<D::Error>> {
         let mut copies = StagedCopies::default();
         for buffer in span.first..span.first + span.count {
-            let target = self.target_page(buffer).await?;
+            let target = self.trailer(buffer).await?.page();
             if target == page {
                 copies.data = Some(self.shape.staged_data(buffer));
             }

@@ -74,7 +74,7 @@ impl<D: Eeprom> Journal<D> {
         // half-copied page, which fails its CRC, proves that the commit happened.
         let mut committed = false;
         for buffer in span.first..span.first + span.count {
-            let page = self.pages.target_page(buffer).await?;
+            let page = self.pages.trailer(buffer).await?.page();
             if page >= self.pages.shape.pages {
                 return Ok(false);
             }
@@ -100,7 +100,7 @@ impl<D: Eeprom> Journal<D> {
         let is_check = step >= span.count;
         let index = if is_check { step - span.count } else { step };
         let buffer = span.first + index;
-        let page = pages.target_page(buffer).await?;
+        let page = pages.trailer(buffer).await?.page();
         let later = Span { first: buffer + 1, count: span.count - index - 1 };
         let newer = pages.find_copies(later, page).await?;
         let (newer, copy, home) = if is_check {

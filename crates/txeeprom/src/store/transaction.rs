@@ -5,7 +5,7 @@ use nor_hal::for_stores::{Crc32c, IoError};
 use super::hal::{Eeprom, flavor};
 use super::pages::Scratch;
 use super::recover::Journal;
-use crate::layout::{Record, TOGGLE, correction};
+use crate::layout::{Record, correction};
 use crate::{Condition, Damage, Error, Health, Integrity};
 
 /// Writes that take effect together, or not at all.
@@ -81,10 +81,9 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
     pub(super) async fn stage(&mut self, page: u32) -> Result<(), IoError<D::Error>> {
         let (pages, Scratch { data, check }) = (&mut self.journal.pages, &mut self.scratch);
         let buffer = self.record.span.first + self.record.span.count;
-        // Inverting the toggle invalidates the previous record, even if no other byte changes.
-        let trailer = !pages.trailer(buffer).await? & TOGGLE | page as u16;
+        let trailer = pages.trailer(buffer).await?.replacement(page);
         correction::set_u16(check, pages.shape.check_entry(page).1, correction::entry(data));
-        correction::set_u16(check, pages.shape.page_size as usize - 2, trailer);
+        correction::set_u16(check, pages.shape.page_size as usize - 2, trailer.0);
         let mut outcome = pages.write(pages.shape.staged_data(buffer), data).await;
         if outcome.is_ok() {
             outcome = pages.write(pages.shape.staged_check(buffer), check).await;
