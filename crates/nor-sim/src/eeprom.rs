@@ -4,7 +4,8 @@ use std::cell::RefCell;
 use std::ops::Range;
 use std::rc::Rc;
 
-use nor_hal::{ERASED, EepromGeometry, Geometry, GeometryError, asynch, blocking};
+use nor_hal::for_stores::ERASED;
+use nor_hal::{EepromGeometry, Geometry, GeometryError, asynch, blocking};
 
 use crate::chips::{DrivenEeprom, EepromCall};
 use crate::injector::{
@@ -111,8 +112,8 @@ impl SimEeprom {
         Self(self.0.clone(), driven.map(Rc::new))
     }
 
-    pub(crate) fn set_power(&self, on: bool) {
-        self.0.borrow_mut().injector.powered = on;
+    pub(crate) fn power_off(&self) {
+        self.0.borrow_mut().injector.powered = false;
     }
 
     /// Makes the next call end in the power cut `fault`, torn as `seed` decides.
@@ -160,7 +161,7 @@ impl Chip {
         let rng = &mut self.injector.rng;
         match shortfall {
             _ if fault.is_some_and(|fault| !fault.is_silent() && fault != Fault::DeadSector) => {
-                tear::half_write(page, &new, rng);
+                tear::tear_eeprom_page(page, &new, rng);
             }
             Some(Shortfall::SomeBits) => {
                 let wanted: Vec<u8> = old.iter().zip(&new).map(|(old, new)| old ^ new).collect();
@@ -205,11 +206,11 @@ impl Device for SimEeprom {
         match injection.fault {
             Fault::BitRot => tear::rot(&mut cells.bytes[allowed], ERASED, &mut injector.rng),
             Fault::AimedRot => {
-                let address = injector.aim(allowed, geometry.page_size as usize);
+                let address = injector.aimed_rot_address(allowed, geometry.page_size as usize);
                 cells.bytes[address] ^= 1 << injector.rng.below(8);
             }
             Fault::ForeignContent => {
-                tear::estrange(&mut cells.bytes, geometry.page_size as usize, &mut injector.rng)
+                tear::make_foreign(&mut cells.bytes, geometry.page_size as usize, &mut injector.rng)
             }
             _ => {}
         }

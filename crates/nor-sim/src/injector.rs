@@ -24,7 +24,7 @@ pub(crate) enum Access {
     /// A bus transfer that a cut or reset could leave a trace of.
     Command,
     /// A driver's delay.
-    Pause,
+    Delay,
 }
 
 /// Why a call does not return `Ok`.
@@ -85,7 +85,7 @@ pub(crate) struct Injector {
     pub powered: bool,
     pub violation: Option<Violation>,
     pub calls_left: u64,
-    /// Decides the shape of the fault.
+    /// Decides which bits the fault affects.
     pub rng: Rng,
     armed: Option<Injection>,
     struck: bool,
@@ -173,7 +173,7 @@ impl Injector {
             }
             Fault::BadRead => access == Access::Read,
             Fault::CommandCut | Fault::McuReset => access == Access::Command,
-            Fault::BusError => access != Access::Pause,
+            Fault::BusError => access != Access::Delay,
             Fault::Cancellation => caller == Caller::Async,
             _ => false,
         };
@@ -240,7 +240,7 @@ impl Injector {
     }
 
     /// The address that [`Fault::AimedRot`] hits, in `allowed`, which is whole sectors.
-    pub fn aim(&mut self, allowed: Range<usize>, sector: usize) -> usize {
+    pub fn aimed_rot_address(&mut self, allowed: Range<usize>, sector: usize) -> usize {
         let rng = &mut self.rng;
         let recent = self.recent_writes.get(rng.below(self.recent_writes.len()));
         if let Some(write) = recent.filter(|_| rng.one_in(2)) {
@@ -255,9 +255,9 @@ impl Injector {
     /// Gives what the caller sees of a read that `fault` struck, and leaves that in `bytes`.
     pub fn conclude_read(&mut self, fault: Fault, bytes: &mut [u8]) -> Result<(), Interrupt> {
         if fault == Fault::BadRead {
-            tear::disturb(bytes, &mut self.rng);
+            tear::make_bad_read(bytes, &mut self.rng);
         } else {
-            self.spoil(bytes);
+            self.corrupt_failed_read(bytes);
         }
         self.conclude(Some(fault))
     }
@@ -276,7 +276,7 @@ impl Injector {
     }
 
     /// Leaves in `bytes` what a failed read does: a right start and a wrong end.
-    pub fn spoil(&mut self, bytes: &mut [u8]) {
+    pub fn corrupt_failed_read(&mut self, bytes: &mut [u8]) {
         let good = self.rng.below(bytes.len());
         self.rng.fill(&mut bytes[good..]);
     }

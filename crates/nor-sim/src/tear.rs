@@ -1,6 +1,6 @@
-//! The shapes that interrupted work takes. Pure functions of a generator.
+//! The byte patterns that faults leave. Each depends only on its input and the random generator.
 
-use nor_hal::ERASED;
+use nor_hal::for_stores::ERASED;
 
 use crate::Rng;
 
@@ -66,31 +66,31 @@ pub(crate) fn proper_subset(bits: &[u8], rng: &mut Rng) -> Vec<u8> {
 }
 
 /// Turns a sector's content into what a cut erase leaves.
-pub(crate) fn half_erase(sector: &mut [u8], rng: &mut Rng) {
+pub(crate) fn tear_erase(sector: &mut [u8], rng: &mut Rng) {
     // Headers sit at either end of a sector, so the edges of the damage do too.
     let near = rng.below(sector.len().min(160));
     let edge = if rng.one_in(2) { near } else { sector.len() - near };
     match rng.below(8) {
         0 => {}
         1 => sector.fill(ERASED),
-        2 | 3 => ruin(&mut sector[edge..], rng),
-        4 => ruin(&mut sector[..edge], rng),
-        5 => ruin(sector, rng),
+        2 | 3 => damage_as_cut_erase(&mut sector[edge..], rng),
+        4 => damage_as_cut_erase(&mut sector[..edge], rng),
+        5 => damage_as_cut_erase(sector, rng),
         6 => {
             let span = rng.span(sector.len());
-            ruin(&mut sector[span], rng);
+            damage_as_cut_erase(&mut sector[span], rng);
         }
         _ => {
             for piece in sector.chunks_mut(4 << rng.below(5)) {
                 if rng.one_in(2) {
-                    ruin(piece, rng);
+                    damage_as_cut_erase(piece, rng);
                 }
             }
         }
     }
 }
 
-fn ruin(bytes: &mut [u8], rng: &mut Rng) {
+fn damage_as_cut_erase(bytes: &mut [u8], rng: &mut Rng) {
     match rng.below(7) {
         0 | 1 => bytes.fill(ERASED),
         2 => bytes.fill(0),
@@ -107,7 +107,7 @@ fn ruin(bytes: &mut [u8], rng: &mut Rng) {
 }
 
 /// Turns an image into one that its store did not write.
-pub(crate) fn estrange(image: &mut [u8], sector: usize, rng: &mut Rng) {
+pub(crate) fn make_foreign(image: &mut [u8], sector: usize, rng: &mut Rng) {
     match rng.below(8) {
         0 => image.fill(0),
         1 => rng.fill(image),
@@ -123,12 +123,12 @@ pub(crate) fn estrange(image: &mut [u8], sector: usize, rng: &mut Rng) {
                 image.copy_within(from..from + sector, to);
             }
         }
-        _ => image.chunks_mut(sector).for_each(|sector| half_erase(sector, rng)),
+        _ => image.chunks_mut(sector).for_each(|sector| tear_erase(sector, rng)),
     }
 }
 
 /// Turns an EEPROM page into what a cut write leaves. `new` is the whole page as intended.
-pub(crate) fn half_write(page: &mut [u8], new: &[u8], rng: &mut Rng) {
+pub(crate) fn tear_eeprom_page(page: &mut [u8], new: &[u8], rng: &mut Rng) {
     let edge = rng.below(page.len());
     match rng.below(11) {
         0 => {}
@@ -154,7 +154,7 @@ pub(crate) fn half_write(page: &mut [u8], new: &[u8], rng: &mut Rng) {
 }
 
 /// Turns what a read gave into what a disturbed bus delivers.
-pub(crate) fn disturb(bytes: &mut [u8], rng: &mut Rng) {
+pub(crate) fn make_bad_read(bytes: &mut [u8], rng: &mut Rng) {
     let good = if rng.one_in(4) { rng.below(bytes.len()) } else { 0 };
     let bad = &mut bytes[good..];
     match rng.below(8) {

@@ -1,4 +1,4 @@
-//! A driver and a chip model, as the route from a handle to its cells.
+//! Routes the calls of a simulated device's handle through a real driver and a chip model.
 
 use std::cell::RefCell;
 
@@ -21,18 +21,18 @@ pub(crate) enum EepromCall<'a> {
     Write(u32, &'a [u8]),
 }
 
-/// The MCU's memory: one driver at most.
+/// The driver that the simulated MCU is running, if any.
 enum Driver<B, A> {
     Off,
     Blocking(B),
     Async(A),
 }
 
-/// The driver of `$variant` in `$slot`, started first if need be.
+/// The driver of `$variant` in `$stored`, started first if need be.
 macro_rules! started {
-    ($slot:ident, $variant:ident, $start:expr) => {
+    ($stored:ident, $variant:ident, $start:expr) => {
         loop {
-            match &mut *$slot {
+            match &mut *$stored {
                 Driver::$variant(driver) => break driver,
                 other => *other = Driver::$variant($start),
             }
@@ -77,9 +77,9 @@ macro_rules! flash_call {
         #[allow(clippy::await_holding_refcell_ref, reason = "a model serves one call at a time")]
         pub $($async)? fn $name(&self, call: FlashCall<'_>) -> Result<(), SimError> {
             use $traits::{NorFlash, ReadNorFlash};
-            let mut slot = self.driver.borrow_mut();
+            let mut stored = self.driver.borrow_mut();
             let start = || $hal::SpiNor::new(self.chip.clone(), self.chip.delay(), self.config);
-            let driver = started!(slot, $variant, start()$(.$await)?.map_err(flash_error)?);
+            let driver = started!(stored, $variant, start()$(.$await)?.map_err(flash_error)?);
             let at = |address: u32| self.base.saturating_add(address);
             let sleep = self.sleepy && !matches!(call, FlashCall::Read(..));
             match call {
@@ -127,9 +127,9 @@ macro_rules! eeprom_call {
         pub $($async)? fn $name(&self, call: EepromCall<'_>) -> Result<(), SimError> {
             use $hal::{Eeprom, Eeprom24};
             let Self { chip, base, part, bus_address, driver } = self;
-            let mut slot = driver.borrow_mut();
+            let mut stored = driver.borrow_mut();
             let start = || Eeprom24::new(chip.clone(), chip.delay(), *part, *bus_address);
-            let driver = started!(slot, $variant, start()$(.$await)?.map_err(eeprom_error)?);
+            let driver = started!(stored, $variant, start()$(.$await)?.map_err(eeprom_error)?);
             match call {
                 EepromCall::Read(address, bytes) => {
                     driver.read_bytes(base.saturating_add(address), bytes)$(.$await)?

@@ -9,7 +9,7 @@ use nor_hal::blocking::Eeprom;
 use nor_hal::eeprom24::Part;
 
 use super::DrivenEeprom;
-use super::link::Link;
+use super::bus::Bus;
 use crate::injector::{Access, Caller, Interrupt, awaited, returned};
 use crate::{EepromSnapshot, Fault, SimEeprom, SimError};
 
@@ -49,7 +49,7 @@ pub enum WriteProtect {
 }
 
 struct State {
-    link: Rc<RefCell<Link>>,
+    bus: Rc<RefCell<Bus>>,
     cells: SimEeprom,
     part: Part,
     bus_address: u8,
@@ -69,7 +69,7 @@ struct State {
 
 impl State {
     fn is_busy(&self) -> bool {
-        self.link.borrow().now_ns < self.idle_at_ns || self.stuck && self.work.is_some()
+        self.bus.borrow().now_ns < self.idle_at_ns || self.stuck && self.work.is_some()
     }
 
     fn reset(&mut self) {
@@ -86,7 +86,7 @@ impl State {
         }
         // It ends in the cut, or in a broken rule, which the cells remember.
         let _ = self.finish_work();
-        self.cells.set_power(false);
+        self.cells.power_off();
         self.reset();
     }
 
@@ -119,7 +119,7 @@ impl State {
             return Err(SimError::PowerLoss.into());
         }
         let busy = self.is_busy();
-        self.link.borrow_mut().now_ns += BYTE_NS;
+        self.bus.borrow_mut().now_ns += BYTE_NS;
         self.polled = true;
         if !busy {
             self.finish_work()?;
@@ -130,7 +130,7 @@ impl State {
         for operation in operations {
             let len = length(operation).min(limit);
             limit -= len;
-            self.link.borrow_mut().now_ns += BYTE_NS * len as u64;
+            self.bus.borrow_mut().now_ns += BYTE_NS * len as u64;
             match operation {
                 Operation::Write(bytes) => written.extend_from_slice(&bytes[..len]),
                 // The repeated start drops any data.
@@ -158,7 +158,7 @@ impl State {
             let address = (block + self.pointer).wrapping_sub(self.base);
             // A driver finds the chip by reading the start of each block.
             if self.pointer == 0 && address >= self.cells.geometry().capacity && piece.len() == 1 {
-                piece.fill(nor_hal::ERASED);
+                piece.fill(nor_hal::for_stores::ERASED);
             } else {
                 self.cells.read_bytes(address, piece)?;
             }
@@ -184,7 +184,7 @@ impl State {
             (within..).zip(data).for_each(|(index, byte)| page[index % size as usize] = byte);
             (start, page)
         });
-        (self.idle_at_ns, self.polled) = (self.link.borrow().now_ns + WRITE_NS, false);
+        (self.idle_at_ns, self.polled) = (self.bus.borrow().now_ns + WRITE_NS, false);
     }
 }
 
@@ -221,7 +221,7 @@ impl Eeprom24Chip {
             && base.is_multiple_of(page_size)
             && part.block_shift() < 3;
         let state = State {
-            link: Link::shared(),
+            bus: Bus::shared(),
             cells: cells.routed(None),
             part,
             bus_address,
@@ -277,20 +277,20 @@ impl Eeprom24Chip {
         let routine = if state.is_busy() { state.polled } else { reads && state.work.is_none() };
         let access = if routine { Access::Read } else { Access::Command };
         let len = operations.iter().map(length).sum();
-        let fate = match state.link.borrow_mut().begin(caller, access, len) {
-            Ok(fate) => fate,
+        let plan = match state.bus.borrow_mut().begin(caller, access, len) {
+            Ok(plan) => plan,
             Err(interrupt) => return (Err(interrupt), Ok(())),
         };
-        let answer = state.clock(device, operations, fate.bytes).map(|(block, data)| {
+        let answer = state.clock(device, operations, plan.bytes).map(|(block, data)| {
             // Lines that are let go may or may not rise in the order of a stop condition.
-            if fate.fault != Some(Fault::CommandCut) && fate.seed.is_multiple_of(2) {
+            if plan.fault != Some(Fault::CommandCut) && plan.seed.is_multiple_of(2) {
                 state.stop(block, data);
             }
         });
-        if fate.fault == Some(Fault::CommandCut) || !state.cells.is_powered() {
-            state.cut_power(fate.seed);
+        if plan.fault == Some(Fault::CommandCut) || !state.cells.is_powered() {
+            state.cut_power(plan.seed);
         }
-        (state.link.borrow_mut().injector.conclude(fate.fault), answer)
+        (state.bus.borrow_mut().injector.conclude(plan.fault), answer)
     }
 }
 

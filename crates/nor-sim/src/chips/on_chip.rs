@@ -20,7 +20,7 @@ pub trait Drivable: Device {
 }
 
 /// Where `len` bytes start if they are to lie across `edge`, in whole `unit`s.
-fn across(edge: u32, len: u32, unit: u32) -> u32 {
+fn start_across(edge: u32, len: u32, unit: u32) -> u32 {
     edge.saturating_sub(len / 2 / unit * unit)
 }
 
@@ -32,7 +32,8 @@ impl Drivable for SimFlash {
     fn on_chip(self, variant: u64) -> Option<(Self, String)> {
         let geometry = Some(self.geometry()).filter(|geometry| geometry.erase_size == 4096)?;
         let model = SpiModel::ALL[(variant % SpiModel::ALL.len() as u64) as usize];
-        let base = if model.is_large() { across(16 << 20, geometry.capacity, 4096) } else { 0 };
+        let base =
+            if model.is_large() { start_across(16 << 20, geometry.capacity, 4096) } else { 0 };
         let mut rng = Rng::from_parts(&[variant]);
         let [fast_read, flags, sleepy, protected] = [(); 4].map(|()| rng.one_in(2));
         let chip = SpiNorChip::at(model, self, base)?;
@@ -60,7 +61,7 @@ impl Drivable for SimEeprom {
         parts.retain(|part| part.geometry().page_size == page && part.geometry().capacity >= len);
         let part = parts.get(variant as usize % parts.len().max(1)).copied();
         let part = part.unwrap_or(Part::new(len.next_power_of_two(), page));
-        let base = across(part.geometry().capacity / 2, len, page);
+        let base = start_across(part.geometry().capacity / 2, len, page);
         let base = base.min(part.geometry().capacity - len);
         let chip = Eeprom24Chip::at(part, 0x50, self, base)?;
         Some((chip.driven(), format!("{part:?} at {base:#x}")))

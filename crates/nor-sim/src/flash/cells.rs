@@ -154,9 +154,9 @@ impl Cells {
         );
     }
 
-    pub fn estrange(&mut self, rng: &mut Rng) {
+    pub fn make_foreign(&mut self, rng: &mut Rng) {
         let mut image = self.bytes.clone();
-        tear::estrange(&mut image, self.erase_size(), rng);
+        tear::make_foreign(&mut image, self.erase_size(), rng);
         self.load(0, &image);
     }
 
@@ -278,7 +278,7 @@ impl Cells {
             // The cut came just after the last cell was done.
             Progress::Torn if rng.one_in(12) => {}
             Progress::Torn | Progress::Unreadable => {
-                tear::half_erase(&mut self.bytes[range], rng);
+                tear::tear_erase(&mut self.bytes[range], rng);
                 if progress == Progress::Unreadable {
                     let odds = 1 << rng.below(8);
                     self.words[words]
@@ -320,7 +320,9 @@ impl Cells {
     /// sector would take data on top of them, so there they keep their present value.
     fn failed_erase_shows(&mut self, range: Range<usize>) -> bool {
         let may_read_blank = self.weak.any_unstable(range.clone())
-            && range.clone().all(|at| self.bytes[at] | self.weak.unstable(at) == nor_hal::ERASED);
+            && range
+                .clone()
+                .all(|at| self.bytes[at] | self.weak.unstable(at) == nor_hal::for_stores::ERASED);
         if may_read_blank && self.is_worn(range.clone()) {
             let (index, words) = (self.sectors_of(&range).start, self.words_of(&range));
             self.sectors[index].half_erased = false;
@@ -328,7 +330,7 @@ impl Cells {
             return true;
         }
         if may_read_blank {
-            self.weak.calm(range.clone());
+            self.weak.stop_changing_on_read(range.clone());
         }
         !self.reads_erased(range)
     }

@@ -31,10 +31,10 @@ impl Chip {
             Fault::AimedRot => {
                 let allowed = self.cells.allowed.start as usize..self.cells.allowed.end as usize;
                 let sector = self.cells.config().geometry.erase_size as usize;
-                let address = self.injector.aim(allowed, sector);
+                let address = self.injector.aimed_rot_address(allowed, sector);
                 self.cells.flip(address, 1 << self.injector.rng.below(8));
             }
-            Fault::ForeignContent => self.cells.estrange(&mut self.injector.rng),
+            Fault::ForeignContent => self.cells.make_foreign(&mut self.injector.rng),
             _ => {}
         }
     }
@@ -106,7 +106,7 @@ impl Chip {
         if self.cells.is_readable(range) {
             return Ok(());
         }
-        self.injector.spoil(bytes);
+        self.injector.corrupt_failed_read(bytes);
         Err(Interrupt::Error(SimError::Ecc))
     }
 

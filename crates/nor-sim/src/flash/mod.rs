@@ -42,7 +42,7 @@ impl FlashConfig {
             geometry: Geometry { read_size: 1, word_size: 1, erase_size: 4096, capacity },
             writes_per_word: Some(1),
             aligned_buffers: false,
-            erased_value: nor_hal::ERASED,
+            erased_value: nor_hal::for_stores::ERASED,
             tears_in_order: false,
             half_erased_ok: false,
         }
@@ -91,7 +91,7 @@ impl FlashConfig {
     }
 
     /// Makes torn programs and erases stop cleanly between two bytes, and lets a
-    /// sector that reads blank count as erased. Real parts are not so kind, but it is
+    /// sector that reads blank count as erased. Real parts do not promise that, but it is
     /// what many stores assume, and what their own tests simulate.
     #[must_use]
     pub const fn with_tears_in_order(mut self, in_order: bool) -> Self {
@@ -189,8 +189,8 @@ impl SimFlash {
         Self(self.0.clone(), driven.map(Rc::new))
     }
 
-    pub(crate) fn set_power(&self, on: bool) {
-        self.0.borrow_mut().injector.powered = on;
+    pub(crate) fn power_off(&self) {
+        self.0.borrow_mut().injector.powered = false;
     }
 
     /// Makes the next call end in the power cut `fault`, torn as `seed` decides.

@@ -13,7 +13,7 @@ pub(super) enum Redraw {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Masks {
+struct WeakMasks {
     weak: u8,
     /// The weak bits that are drawn at each read too.
     unstable: u8,
@@ -21,7 +21,7 @@ struct Masks {
 
 #[derive(Clone)]
 pub(super) struct WeakBits {
-    by_address: BTreeMap<usize, Masks>,
+    by_address: BTreeMap<usize, WeakMasks>,
     /// Decides how unstable bits read.
     rng: Rng,
 }
@@ -72,7 +72,7 @@ impl WeakBits {
     }
 
     /// Lets the unstable bits in `range` change only at a power-up from now on.
-    pub fn calm(&mut self, range: Range<usize>) {
+    pub fn stop_changing_on_read(&mut self, range: Range<usize>) {
         self.by_address.range_mut(range).for_each(|(_, masks)| masks.unstable = 0);
     }
 

@@ -19,7 +19,7 @@ struct Candidate<M> {
 /// What became of a store after a bit flipped.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Salvaged {
-    GoesOn,
+    Usable,
     /// It reported damage that its model accepts, and cannot be used any more.
     Ended,
 }
@@ -72,14 +72,16 @@ impl<M: Clone> Candidates<M> {
         self.0.append(&mut applied.0);
     }
 
-    /// After a read that matched: the outcomes that an acknowledged write fixed are now known.
+    /// Call this after a read that matched. That read shows which outcomes the last acknowledged
+    /// write made final, so the states that descend from other outcomes are dropped.
     pub fn drop_refuted_ancestors(&mut self) {
         let shown: Vec<usize> =
             self.0.iter().filter(|it| it.shown).map(|candidate| candidate.ancestor).collect();
         self.0.retain(|candidate| shown.contains(&candidate.ancestor));
     }
 
-    /// Marks the states that `view` refutes. If it refutes all, it marks none.
+    /// Clears `shown` in each state that differs from `view`. If all differ, it fails and
+    /// changes none.
     pub fn compare<S: Subject<Model = M>>(&mut self, subject: &S, view: &S::View) -> Verdict {
         let compare = |it: &Candidate<M>| it.shown.then(|| subject.compare(&it.model, view));
         let results: Vec<Option<Verdict>> = self.0.iter().map(compare).collect();
@@ -103,7 +105,8 @@ impl<M: Clone> Candidates<M> {
         self.0.iter().any(|candidate| candidate.shown && candidate.has_hidden_rot)
     }
 
-    /// Lets the subject judge `seen` as the cost of one flipped bit. Each state pays once.
+    /// Lets the subject judge `seen` as the cost of one flipped bit. Only one loss is
+    /// excused for each state.
     pub fn salvage<S: Subject<Model = M>>(
         &mut self,
         subject: &S,
@@ -131,6 +134,6 @@ impl<M: Clone> Candidates<M> {
         let refuted = self.0.drain(..).filter(|candidate| candidate.ancestor != usize::MAX);
         salvaged.extend(refuted.map(|candidate| Candidate { shown: false, ..candidate }));
         self.0 = salvaged;
-        Ok(Salvaged::GoesOn)
+        Ok(Salvaged::Usable)
     }
 }

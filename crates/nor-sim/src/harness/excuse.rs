@@ -14,7 +14,7 @@ pub(super) enum Checks {
 
 /// What went wrong with the device during one call to the store.
 #[derive(Clone, Copy)]
-pub(super) struct Met {
+pub(super) struct CallFaults {
     /// The armed fault, if it struck.
     pub fault: Option<Fault>,
     /// A program or erase returned `Ok` and did not stick.
@@ -25,7 +25,7 @@ pub(super) struct Met {
     pub sag: bool,
 }
 
-impl Met {
+impl CallFaults {
     pub fn cut(&self) -> bool {
         self.fault.is_some_and(Fault::cuts_power)
     }
@@ -34,8 +34,8 @@ impl Met {
         self.ignored_write || self.rejected_write
     }
 
-    /// Whether writes failed for a reason that no other sector was sure to escape.
-    pub fn passing_failure(&self) -> bool {
+    /// Whether writes failed for a temporary reason, which moving to another sector may not avoid.
+    pub fn is_temporary_failure(&self) -> bool {
         self.sag || self.fault == Some(Fault::SilentFailure)
     }
 
@@ -56,7 +56,7 @@ impl Met {
         }
     }
 
-    /// Objects if a bus error struck and `result` hides it.
+    /// Fails if a bus error struck and `result` hides it.
     pub fn check_bus_error<T>(
         &self,
         checks: Checks,

@@ -201,7 +201,7 @@ impl<'a, S: Subject> Sweep<'a, S> {
                 }
             }
             if matches!(steps.get(index + 1), None | Some(Step::Boot)) {
-                let model = guarded(|| {
+                let model = catch_panic(|| {
                     let mut run = self.replay(&checkpoint, since_boot)?;
                     run.step(&Step::Read, None, &mut Rng::new(0))?;
                     Ok(run.model().clone())
@@ -233,17 +233,18 @@ impl<'a, S: Subject> Sweep<'a, S> {
         let (subject, faults) = (self.subject, self.subject.faults());
         let tears =
             if fault.cuts_power() || fault.is_rot() { self.harness.tears.max(1) } else { 1 };
-        // Rot has one moment in a step where other faults have many, so it gets more partners.
+        // Rot has one moment in a step where other faults have many, so it is tried in more pairs.
         let pairs = self.harness.pairs.saturating_mul(if fault.is_rot() { 4 } else { 1 });
         // The seeds depend on the step and not on its place, so a failure survives shrinking.
-        let salt = u64::from(nor_hal::Crc32c::of(format!("{step:?}").as_bytes()).value());
+        let salt =
+            u64::from(nor_hal::for_stores::Crc32c::of(format!("{step:?}").as_bytes()).value());
         let mut skip = 0;
         loop {
             let mut rng = Rng::from_parts(&[self.harness.seed, salt, fault as u64, skip.into()]);
             for trial in 0..tears.saturating_add(pairs) {
                 let injection = Injection { fault, skip, seed: rng.u64() };
                 let mut events = Vec::new();
-                let struck = guarded(|| {
+                let struck = catch_panic(|| {
                     let run = self.replay(checkpoint, before)?;
                     let rng = Rng::new(rng.u64());
                     let it = Trial { subject, run, faults: &faults, rng, events: &mut events };
@@ -285,7 +286,7 @@ fn describe<Op: std::fmt::Debug>((step, injection): &trial::Event<Op>) -> String
 }
 
 /// Turns a panic in the store into a verdict.
-fn guarded<T>(body: impl FnOnce() -> Verdict<T>) -> Verdict<T> {
+fn catch_panic<T>(body: impl FnOnce() -> Verdict<T>) -> Verdict<T> {
     catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|panic| {
         let text = panic
             .downcast_ref::<String>()

@@ -1,7 +1,7 @@
 //! One store on one device: runs each step, and checks what it returns.
 
 use super::candidates::{Candidates, Salvaged};
-use super::excuse::{Checks, Met};
+use super::excuse::{CallFaults, Checks};
 use super::{Effect, Step, Stop, Subject, Tally};
 use crate::{Device, Fault, Injection, Rng};
 
@@ -20,7 +20,7 @@ pub(super) type Verdict<T = ()> = Result<T, String>;
 /// What a call to the store gave, and what the device did meanwhile.
 struct Attempt<T> {
     result: Result<T, Stop>,
-    met: Met,
+    call_faults: CallFaults,
 }
 
 pub(super) struct Run<'a, S: Subject> {
@@ -120,7 +120,7 @@ impl<'a, S: Subject> Run<'a, S> {
         self.struck = self.device.disarm();
         let after = self.device.trouble();
         let fault = injection.map(|injection| injection.fault).filter(|_| self.struck);
-        let met = Met {
+        let call_faults = CallFaults {
             fault,
             ignored_write: after.ignored_writes > before.ignored_writes,
             rejected_write: after.rejected_writes > before.rejected_writes,
@@ -134,7 +134,7 @@ impl<'a, S: Subject> Run<'a, S> {
                 self.tally.count(fault);
             }
         }
-        if met.cut() {
+        if call_faults.cut() {
             self.store = None;
         }
         if let Some(violation) = self.device.violation() {
@@ -143,8 +143,8 @@ impl<'a, S: Subject> Run<'a, S> {
         if let Err(Stop::Broken(why)) = result {
             return Err(why);
         }
-        met.check_bus_error(self.checks, &result)?;
-        Ok(Attempt { result, met })
+        call_faults.check_bus_error(self.checks, &result)?;
+        Ok(Attempt { result, call_faults })
     }
 
     fn power_cycle(&mut self, rng: &mut Rng) {
@@ -248,28 +248,32 @@ impl<'a, S: Subject> Run<'a, S> {
         }
     }
 
-    fn after_open(&mut self, Attempt { result, met }: Attempt<S::Store>, verb: &str) -> Verdict {
-        self.note_faults(met, |subject, model, fault| subject.note_fault_in_open(model, fault));
+    fn after_open(
+        &mut self,
+        Attempt { result, call_faults }: Attempt<S::Store>,
+        verb: &str,
+    ) -> Verdict {
+        self.note_faults(call_faults, |subject, model, fault| {
+            subject.note_fault_in_open(model, fault)
+        });
         match result {
             Ok(store) => {
-                self.store = (!met.cut()).then_some(store);
+                self.store = (!call_faults.cut()).then_some(store);
                 Ok(())
             }
-            Err(stop) if self.is_basic_excuse(&stop, met.fault.is_some()) => Ok(()),
-            Err(stop) if self.is_strict() && met.explains(&stop) => Ok(()),
+            Err(stop) if self.is_basic_excuse(&stop, call_faults.fault.is_some()) => Ok(()),
+            Err(stop) if self.is_strict() && call_faults.explains(&stop) => Ok(()),
             Err(stop) => self.blame_rot(Err(&stop), format!("the store did not {verb}: {stop:?}")),
         }
     }
 
     /// Tells the models of the fault that struck, and of any other write that failed.
-    fn note_faults(&mut self, met: Met, note: impl Fn(&S, &mut S::Model, Fault)) {
-        let is_told = met.fault.is_some_and(|fault| fault.is_silent() || fault.ruins_a_sector());
-        let other = (self.is_strict() && met.failed_write() && !is_told).then_some(if met.sag {
-            Fault::SupplySag
-        } else {
-            Fault::SilentFailure
-        });
-        for fault in met.fault.into_iter().chain(other) {
+    fn note_faults(&mut self, call_faults: CallFaults, note: impl Fn(&S, &mut S::Model, Fault)) {
+        let is_told =
+            call_faults.fault.is_some_and(|fault| fault.is_silent() || fault.ruins_a_sector());
+        let other = (self.is_strict() && call_faults.failed_write() && !is_told)
+            .then_some(if call_faults.sag { Fault::SupplySag } else { Fault::SilentFailure });
+        for fault in call_faults.fault.into_iter().chain(other) {
             self.candidates.for_each(|model| note(self.subject, model, fault));
         }
     }
@@ -295,13 +299,13 @@ impl<'a, S: Subject> Run<'a, S> {
             return Ok(());
         }
         let Some(mut store) = self.store.take() else { return Ok(()) };
-        let Attempt { result, mut met } =
+        let Attempt { result, mut call_faults } =
             self.attempt(injection, |run| run.subject.apply(&mut store, op))?;
-        self.store = (!met.cut()).then_some(store);
+        self.store = (!call_faults.cut()).then_some(store);
         if result.as_ref().is_err_and(|stop| self.is_basic_excuse(stop, self.bad_sectors() > 0)) {
-            met.fault.get_or_insert(Fault::SilentFailure);
+            call_faults.fault.get_or_insert(Fault::SilentFailure);
         }
-        self.note_faults(met, |subject, model, fault| subject.note_fault(model, op, fault));
+        self.note_faults(call_faults, |subject, model, fault| subject.note_fault(model, op, fault));
         match result {
             Ok(Effect::Written) => {
                 (self.formatted, self.rejected_writes, self.thinned) = (true, 0, false);
@@ -309,30 +313,36 @@ impl<'a, S: Subject> Run<'a, S> {
                 Ok(())
             }
             Ok(Effect::Unchanged) => Ok(()),
-            Err(stop) => self.after_failed_write(op, &stop, met),
+            Err(stop) => self.after_failed_write(op, &stop, call_faults),
         }
     }
 
-    fn after_failed_write(&mut self, op: &S::Op, stop: &Stop, met: Met) -> Verdict {
+    fn after_failed_write(&mut self, op: &S::Op, stop: &Stop, call_faults: CallFaults) -> Verdict {
         let (subject, bad_sectors, strict) = (self.subject, self.bad_sectors(), self.is_strict());
         let may_be_worn_out = bad_sectors > 0
             && self.candidates.any(|model| subject.may_wear_out(model, op, bad_sectors));
         let may_have_happened = match stop {
             Stop::Refused if self.candidates.any(|model| subject.may_refuse(model, op)) => false,
             // Trying again elsewhere takes room, which a full store may not have.
-            Stop::Refused if met.fault.is_some_and(Fault::is_silent) => false,
-            Stop::Refused if strict && met.failed_write() => false,
-            _ if self.is_basic_excuse(stop, met.fault.is_some() || met.failed_write()) => true,
-            Stop::Worn(_) if met.interruption() && met.rejected_write => true,
-            Stop::Worn(_) if met.passing_failure() || may_be_worn_out => {
+            Stop::Refused if call_faults.fault.is_some_and(Fault::is_silent) => false,
+            Stop::Refused if strict && call_faults.failed_write() => false,
+            _ if self.is_basic_excuse(
+                stop,
+                call_faults.fault.is_some() || call_faults.failed_write(),
+            ) =>
+            {
+                true
+            }
+            Stop::Worn(_) if call_faults.interruption() && call_faults.rejected_write => true,
+            Stop::Worn(_) if call_faults.is_temporary_failure() || may_be_worn_out => {
                 subject.may_apply_when_worn(op)
             }
-            Stop::Worn(_) if met.failed_write() => {
+            Stop::Worn(_) if call_faults.failed_write() => {
                 return Err(format!("{op:?} gave {stop:?} instead of going round a bad sector"));
             }
             // A write may give up over a bad read, so long as it loses nothing.
-            Stop::Failed(_) if met.fault == Some(Fault::BadRead) => true,
-            _ if met.explains(stop) => true,
+            Stop::Failed(_) if call_faults.fault == Some(Fault::BadRead) => true,
+            _ if call_faults.explains(stop) => true,
             _ => {
                 let complaint = format!("{op:?} gave {stop:?}, and no fault accounts for it");
                 return self.blame_rot(Err(stop), complaint);
@@ -341,7 +351,11 @@ impl<'a, S: Subject> Run<'a, S> {
         if may_have_happened {
             self.candidates.interrupt(|model| subject.update(model, op));
         }
-        if strict && matches!(stop, Stop::Device(_)) && met.rejected_write && !met.sag {
+        if strict
+            && matches!(stop, Stop::Device(_))
+            && call_faults.rejected_write
+            && !call_faults.sag
+        {
             self.rejected_writes = if may_be_worn_out { 0 } else { self.rejected_writes + 1 };
             if self.rejected_writes > MAX_REJECTED_WRITES {
                 return Err(format!("{op:?} still gives {stop:?} over one dead sector"));
@@ -353,18 +367,18 @@ impl<'a, S: Subject> Run<'a, S> {
     /// Reads everything and checks it, if the store is mounted.
     fn verify(&mut self, injection: Option<Injection>) -> Verdict {
         let Some(mut store) = self.store.take() else { return Ok(()) };
-        let Attempt { result, met } =
+        let Attempt { result, call_faults } =
             self.attempt(injection, |run| run.subject.observe(&mut store))?;
-        self.store = (!met.cut()).then_some(store);
+        self.store = (!call_faults.cut()).then_some(store);
         match &result {
             Ok(view) => match self.candidates.compare(self.subject, view) {
                 Err(complaint) => return self.blame_rot(Ok(view), complaint),
                 Ok(()) if self.is_strict() => self.candidates.drop_refuted_ancestors(),
                 Ok(()) => {}
             },
-            Err(stop) if self.is_basic_excuse(stop, met.fault.is_some()) => {}
-            Err(stop) if met.explains(stop) => {}
-            Err(Stop::Failed(_)) if met.fault == Some(Fault::BadRead) => {}
+            Err(stop) if self.is_basic_excuse(stop, call_faults.fault.is_some()) => {}
+            Err(stop) if call_faults.explains(stop) => {}
+            Err(Stop::Failed(_)) if call_faults.fault == Some(Fault::BadRead) => {}
             Err(stop) => {
                 let complaint = format!("reading gave {stop:?}, and no fault accounts for it");
                 return self.blame_rot(Err(stop), complaint);
@@ -397,7 +411,7 @@ impl<'a, S: Subject> Run<'a, S> {
 
     /// Replaces the content while the power is off. Nothing is promised of the
     /// data; the store must only return, and not write to what it cannot mount.
-    pub fn estrange(&mut self, injection: Injection, rng: &mut Rng) -> Verdict {
+    pub fn make_foreign(&mut self, injection: Injection, rng: &mut Rng) -> Verdict {
         self.power_cycle(rng);
         self.device.limit_calls(CALL_LIMIT);
         self.device.arm(injection);

@@ -1,4 +1,4 @@
-//! One fault at one step, perhaps a second later on, and the life of the store afterwards.
+//! One fault at one step, perhaps a second later on, and further use of the store afterwards.
 
 use super::run::{MAX_REJECTED_WRITES, Run, Verdict};
 use super::{Step, Subject};
@@ -36,10 +36,10 @@ impl<S: Subject> Trial<'_, '_, S> {
         // A few trials run long, so that the store reuses what the fault touched.
         let writes =
             if self.rng.one_in(24) { self.rng.within(8..=40) } else { self.rng.within(1..=3) };
-        self.go_on(writes).map(|()| true)
+        self.continue_without_faults(writes).map(|()| true)
     }
 
-    /// As [`single`](Self::single), with any second fault after some writes, and a longer life.
+    /// As [`single`](Self::single), with any second fault after some writes, and more use afterwards.
     pub fn pair(mut self, step: &Step<S::Op>, injection: Injection) -> Verdict<bool> {
         let first = injection.fault;
         // Nothing is promised of foreign content, and one flipped bit is all that is promised.
@@ -65,7 +65,7 @@ impl<S: Subject> Trial<'_, '_, S> {
         }
         let writes =
             if self.rng.one_in(6) { self.rng.within(8..=48) } else { self.rng.within(2..=6) };
-        self.go_on(writes).map(|()| true)
+        self.continue_without_faults(writes).map(|()| true)
     }
 
     fn first_fault(&mut self, step: &Step<S::Op>, injection: Injection) -> Verdict<bool> {
@@ -77,7 +77,7 @@ impl<S: Subject> Trial<'_, '_, S> {
         if injection.fault.is_rot() {
             self.run.rot(injection, &mut self.rng)?;
         } else {
-            self.run.estrange(injection, &mut self.rng)?;
+            self.run.make_foreign(injection, &mut self.rng)?;
         }
         Ok(true)
     }
@@ -123,7 +123,7 @@ impl<S: Subject> Trial<'_, '_, S> {
     }
 
     /// Goes on working through a sag, if there is one, and then ends it.
-    fn outlast_sag(&mut self) -> Verdict {
+    fn work_through_sag(&mut self) -> Verdict {
         if self.run.device().trouble().sagging {
             let longest = 1 << self.rng.below(6);
             for _ in 0..self.rng.below(longest) {
@@ -149,7 +149,7 @@ impl<S: Subject> Trial<'_, '_, S> {
         Step::Apply(self.subject.generate(self.run.model(), &mut self.rng))
     }
 
-    /// Mostly a power cut, and mostly early in the call.
+    /// Picks a further fault. It is usually a power cut, and usually strikes early in the call.
     fn next_fault(&mut self, first: Fault) -> Option<Injection> {
         let mut fault = *self.rng.pick(self.faults)?;
         for _ in 0..2 {
@@ -166,7 +166,7 @@ impl<S: Subject> Trial<'_, '_, S> {
         (!fault.strikes_at_rest() && !is_too_many).then_some(injection)
     }
 
-    /// More faults in recovery, which a store may run at mount or at its next write.
+    /// Injects more faults into recovery, which a store may run at mount or at its next write.
     fn strike_again(&mut self, interrupted: &Step<S::Op>, first: Fault) -> Verdict {
         for _ in 0..self.rng.below(4) {
             let injection = self.next_fault(first);
@@ -186,9 +186,9 @@ impl<S: Subject> Trial<'_, '_, S> {
         Ok(())
     }
 
-    /// Without further faults: the store must take writes and keep its word.
-    fn go_on(&mut self, writes: usize) -> Verdict {
-        self.outlast_sag()?;
+    /// Runs with no further faults. The store must accept writes and lose none of them.
+    fn continue_without_faults(&mut self, writes: usize) -> Verdict {
+        self.work_through_sag()?;
         if !self.run.is_mounted() || self.rng.one_in(8) {
             self.step(Step::Boot, None)?;
         }

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use nor_hal::ERASED;
 use nor_hal::blocking::Flash;
+use nor_hal::for_stores::ERASED;
 
-use super::registers::Kind;
+use super::registers::WorkKind;
 use crate::{Fault, Rng, SimError, SimFlash};
 
 /// A program or erase that the chip has taken on. Its addresses are the cells'.
@@ -16,14 +16,15 @@ pub(super) enum Work {
 }
 
 /// The whole units that cover `len` bytes at `address`, and where the bytes lie in them.
-fn cover(address: u32, len: usize, unit: u32) -> (u32, Vec<u8>, Range<usize>) {
+fn covering_units(address: u32, len: usize, unit: u32) -> (u32, Vec<u8>, Range<usize>) {
     let lead = (address % unit) as usize;
     let units = vec![ERASED; (lead + len).next_multiple_of(unit as usize)];
     (address - lead as u32, units, lead..lead + len)
 }
 
 pub(super) fn read(cells: &mut SimFlash, address: u32, bytes: &mut [u8]) -> Result<(), SimError> {
-    let (start, mut units, within) = cover(address, bytes.len(), cells.geometry().read_size);
+    let (start, mut units, within) =
+        covering_units(address, bytes.len(), cells.geometry().read_size);
     cells.read_aligned(start, &mut units)?;
     bytes.copy_from_slice(&units[within]);
     Ok(())
@@ -36,10 +37,10 @@ pub(super) fn holds(cells: &SimFlash, address: u32, data: &[u8]) -> bool {
 }
 
 impl Work {
-    pub fn kind(&self) -> Kind {
+    pub fn kind(&self) -> WorkKind {
         match self {
-            Self::Program(_) => Kind::Program,
-            Self::Erase(_) => Kind::Erase,
+            Self::Program(_) => WorkKind::Program,
+            Self::Erase(_) => WorkKind::Erase,
         }
     }
 
@@ -89,7 +90,8 @@ impl Work {
 }
 
 fn program(cells: &mut SimFlash, address: u32, data: &[u8]) -> Result<(), SimError> {
-    let (start, mut words, within) = cover(address, data.len(), cells.geometry().word_size);
+    let (start, mut words, within) =
+        covering_units(address, data.len(), cells.geometry().word_size);
     words[within].copy_from_slice(data);
     cells.program(start, &words)
 }

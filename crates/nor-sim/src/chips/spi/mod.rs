@@ -131,17 +131,17 @@ impl SpiNorChip {
             Some(Operation::TransferInPlace(bytes)) => bytes.first().copied(),
             _ => None,
         };
-        let access = if state.is_routine(opcode) { Access::Read } else { Access::Command };
+        let access = if state.adds_no_cut_point(opcode) { Access::Read } else { Access::Command };
         let len = operations.iter().map(length).sum();
-        let fate = state.link.borrow_mut().begin(caller, access, len)?;
-        let outcome = state.select().and_then(|()| clock(state, operations, fate.bytes));
-        match fate.fault {
-            _ if !state.cells.is_powered() => state.cut_power(fate.seed),
-            Some(Fault::CommandCut) => state.cut_power(fate.seed),
-            Some(Fault::Cancellation) if fate.seed.is_multiple_of(2) => {}
+        let plan = state.bus.borrow_mut().begin(caller, access, len)?;
+        let outcome = state.select().and_then(|()| clock(state, operations, plan.bytes));
+        match plan.fault {
+            _ if !state.cells.is_powered() => state.cut_power(plan.seed),
+            Some(Fault::CommandCut) => state.cut_power(plan.seed),
+            Some(Fault::Cancellation) if plan.seed.is_multiple_of(2) => {}
             _ => state.deselect(),
         }
-        state.link.borrow_mut().injector.conclude(fate.fault)?;
+        state.bus.borrow_mut().injector.conclude(plan.fault)?;
         outcome.map_err(Interrupt::Error)
     }
 }
@@ -176,9 +176,9 @@ fn clock(
                 let mut bytes = write.to_vec();
                 bytes.resize(len, 0);
                 state.exchange(&mut bytes)?;
-                read.iter_mut().zip(bytes).for_each(|(slot, byte)| *slot = byte);
+                read.iter_mut().zip(bytes).for_each(|(stored, byte)| *stored = byte);
             }
-            Operation::DelayNs(ns) => state.link.borrow_mut().now_ns += u64::from(*ns),
+            Operation::DelayNs(ns) => state.bus.borrow_mut().now_ns += u64::from(*ns),
         }
     }
     Ok(())

@@ -26,15 +26,15 @@ pub enum SpiModel {
 
 /// How long each kind of work takes, in µs.
 #[derive(Clone, Copy)]
-pub(super) struct Times {
+pub(super) struct BusyTimes {
     pub page: u64,
     /// For 4, 32 and 64 KiB.
     pub erase: [u64; 3],
     pub chip: u64,
 }
 
-const fn times(page: u64, [small, middle, large]: [u64; 3], chip_ms: u64) -> Times {
-    Times { page, erase: [small * 1000, middle * 1000, large * 1000], chip: chip_ms * 1000 }
+const fn times(page: u64, [small, middle, large]: [u64; 3], chip_ms: u64) -> BusyTimes {
+    BusyTimes { page, erase: [small * 1000, middle * 1000, large * 1000], chip: chip_ms * 1000 }
 }
 
 impl SpiModel {
@@ -98,7 +98,7 @@ impl SpiModel {
     }
 
     /// The typical times and the longest.
-    pub(super) fn times(self) -> [Times; 2] {
+    pub(super) fn times(self) -> [BusyTimes; 2] {
         match self {
             Self::At25df321a => {
                 [times(1000, [50, 250, 400], 25_000), times(3000, [200, 600, 950], 40_000)]

@@ -9,14 +9,14 @@ use nor_hal::blocking::Flash;
 use super::SpiModel::{self, Mx25r6435f, N25q256a, Sst26vf032b};
 use super::array::{self, Work};
 use super::registers::Registers;
-use crate::chips::link::Link;
+use crate::chips::bus::Bus;
 use crate::{Rng, SimError, SimFlash};
 
 /// One byte at 50 MHz.
 const BYTE_NS: u64 = 160;
 const WAKE_NS: u64 = 35_000;
 const STATUS_WRITE_US: u64 = 10_000;
-const PAGE: u32 = 256;
+const PROGRAM_PAGE: u32 = 256;
 const KIB: u32 = 1024;
 
 /// What the data line reads while the chip does not drive it.
@@ -27,22 +27,22 @@ enum Command {
     Read,
     Sfdp,
     Program,
-    /// Of 4, 32 or 64 KiB, by index.
+    /// The index 0, 1 or 2 selects an erase of 4, 32 or 64 KiB.
     Erase(usize),
     Other,
 }
 
-/// How a command begins.
+/// The layout of the bytes that start a command.
 #[derive(Clone, Copy)]
-struct Shape {
+struct CommandHeader {
     command: Command,
     address_bytes: usize,
-    /// With the opcode, the address and the dummy byte.
+    /// The length in bytes, including the opcode, the address and the dummy byte.
     len: usize,
 }
 
 pub(super) struct State {
-    pub link: Rc<RefCell<Link>>,
+    pub bus: Rc<RefCell<Bus>>,
     pub cells: SimFlash,
     pub model: SpiModel,
     /// The chip's address of the first cell.
@@ -64,14 +64,14 @@ pub(super) struct State {
     polled: bool,
     /// Everything clocked in since the chip was selected.
     received: Vec<u8>,
-    /// Whether a fault ended that early.
+    /// Whether a fault ended the transfer early.
     pub cut_short: bool,
 }
 
 impl State {
     pub fn new(model: SpiModel, cells: SimFlash, base: u32) -> Self {
         Self {
-            link: Link::shared(),
+            bus: Bus::shared(),
             cells,
             model,
             base,
@@ -94,7 +94,7 @@ impl State {
     }
 
     fn now_ns(&self) -> u64 {
-        self.link.borrow().now_ns
+        self.bus.borrow().now_ns
     }
 
     pub fn is_busy(&self) -> bool {
@@ -105,11 +105,11 @@ impl State {
         self.absent.is_none() && !self.asleep && self.now_ns() >= self.awake_at_ns
     }
 
-    /// Whether a cut in a command that starts with `opcode` is like one in the command
-    /// before it or after it.
-    pub fn is_routine(&self, opcode: Option<u8>) -> bool {
+    /// Whether a cut in a command that starts with `opcode` has the same effect as a cut in the
+    /// command before or after it, so that it need not be tried.
+    pub fn adds_no_cut_point(&self, opcode: Option<u8>) -> bool {
         opcode.is_none_or(|opcode| {
-            self.shape(opcode).command == Command::Read
+            self.header(opcode).command == Command::Read
                 || matches!(opcode, 0x04 | 0x06)
                 || opcode == 0xB7 && self.registers.four_byte_mode
                 || opcode == 0x05 && self.polled && self.is_busy()
@@ -134,7 +134,7 @@ impl State {
         if let Some(work) = self.work.take() {
             work.tear(&mut self.cells, &mut Rng::new(seed));
         }
-        self.cells.set_power(false);
+        self.cells.power_off();
         self.power_up(self.registers.status);
     }
 
@@ -146,7 +146,7 @@ impl State {
         Ok(())
     }
 
-    fn shape(&self, opcode: u8) -> Shape {
+    fn header(&self, opcode: u8) -> CommandHeader {
         let usual = if self.registers.four_byte_mode { 4 } else { 3 };
         let (large, writes) = (self.model.is_large(), self.model.has_four_byte_writes());
         let (command, address_bytes, dummy) = match opcode {
@@ -165,11 +165,11 @@ impl State {
             0x3D => (Command::Other, usual, 0),
             _ => (Command::Other, 0, 0),
         };
-        Shape { command, address_bytes, len: 1 + address_bytes + dummy }
+        CommandHeader { command, address_bytes, len: 1 + address_bytes + dummy }
     }
 
-    fn address(&self, shape: Shape) -> u32 {
-        let bytes = &self.received[1..=shape.address_bytes];
+    fn address(&self, header: CommandHeader) -> u32 {
+        let bytes = &self.received[1..=header.address_bytes];
         bytes.iter().fold(0, |address, &byte| address << 8 | u32::from(byte))
             % self.model.capacity()
     }
@@ -193,19 +193,19 @@ impl State {
         self.received.extend_from_slice(bytes);
         bytes.fill(self.absent.unwrap_or(FLOATING));
         let Some(&opcode) = self.received.first() else { return Ok(()) };
-        let shape = self.shape(opcode);
-        if !self.is_listening() || self.received.len() <= shape.len {
+        let header = self.header(opcode);
+        if !self.is_listening() || self.received.len() <= header.len {
             return Ok(());
         }
         let (index, answer) =
-            (before.saturating_sub(shape.len), &mut bytes[shape.len.saturating_sub(before)..]);
-        let (busy, address) = (self.is_busy(), self.address(shape));
-        if shape.command == Command::Read {
+            (before.saturating_sub(header.len), &mut bytes[header.len.saturating_sub(before)..]);
+        let (busy, address) = (self.is_busy(), self.address(header));
+        if header.command == Command::Read {
             return if busy { Ok(()) } else { self.read(address + index as u32, answer) };
         }
         self.polled |= opcode == 0x05;
         for (index, byte) in (index..).zip(answer) {
-            let known = match shape.command {
+            let known = match header.command {
                 Command::Sfdp if !busy => self.sfdp.get(address as usize + index).copied(),
                 _ if opcode == 0x9F && !busy => self.id.get(index).copied(),
                 _ => self.registers.read(opcode, index, busy, self.wp_pin),
@@ -233,21 +233,21 @@ impl State {
             (self.asleep, self.awake_at_ns) = (false, self.now_ns() + WAKE_NS);
         }
         let acts = self.is_listening() && !self.is_busy();
-        self.link.borrow_mut().now_ns += BYTE_NS * self.received.len() as u64;
+        self.bus.borrow_mut().now_ns += BYTE_NS * self.received.len() as u64;
         if let (true, Some(opcode)) = (acts, opcode) {
-            self.act(opcode);
+            self.execute(opcode);
         }
         self.received.clear();
     }
 
-    fn act(&mut self, opcode: u8) {
-        let shape = self.shape(opcode);
-        let Some(data_len) = self.received.len().checked_sub(shape.len) else { return };
-        let (address, enabled) = (self.address(shape), self.registers.write_enabled);
+    fn execute(&mut self, opcode: u8) {
+        let header = self.header(opcode);
+        let Some(data_len) = self.received.len().checked_sub(header.len) else { return };
+        let (address, enabled) = (self.address(header), self.registers.write_enabled);
         let times = self.model.times()[usize::from(self.slow)];
-        match (shape.command, opcode, data_len) {
+        match (header.command, opcode, data_len) {
             (Command::Program, _, 1..) if enabled => {
-                let work = self.page_program(address, &self.received[shape.len..]);
+                let work = self.page_program(address, &self.received[header.len..]);
                 // A short program is quicker, as far as an eighth of a page's time.
                 let busy_us = times.page * data_len.clamp(32, 256) as u64 / 256;
                 self.start(work, address..address + 1, busy_us);
@@ -293,15 +293,17 @@ impl State {
 
     /// The last 256 bytes of `data` count, wrapped within the page of `address`.
     fn page_program(&self, address: u32, data: &[u8]) -> Work {
-        let dropped = data.len().saturating_sub(PAGE as usize);
-        let (page, within) = (address / PAGE * PAGE, (address + dropped as u32) % PAGE);
+        let dropped = data.len().saturating_sub(PROGRAM_PAGE as usize);
+        let (page, within) =
+            (address / PROGRAM_PAGE * PROGRAM_PAGE, (address + dropped as u32) % PROGRAM_PAGE);
         let data = &data[dropped..];
-        let (head, wrapped) = data.split_at(data.len().min((PAGE - within) as usize));
+        let (head, wrapped) = data.split_at(data.len().min((PROGRAM_PAGE - within) as usize));
         let runs = [(page + within, head), (page, wrapped)]
             .map(|(address, run)| (address.wrapping_sub(self.base), run.to_vec()));
         // Ones change no cell, and no store could tell that such a command was begun.
         let leaves_a_trace = |(address, run): &(u32, Vec<u8>)| {
-            !(nor_hal::is_erased(run) || self.cut_short && array::holds(&self.cells, *address, run))
+            !(nor_hal::for_stores::is_erased(run)
+                || self.cut_short && array::holds(&self.cells, *address, run))
         };
         Work::Program(runs.into_iter().filter(leaves_a_trace).collect())
     }

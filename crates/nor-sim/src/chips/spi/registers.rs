@@ -5,10 +5,10 @@ use std::ops::Range;
 use super::SpiModel::{self, At25df321a, Mx25r6435f, N25q256a, Sst26vf032b};
 
 /// SRP, SRWD or SPRL: with the WP pin, it freezes the status register.
-const FROZEN: u8 = 0x80;
+const STATUS_PROTECT: u8 = 0x80;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum WorkKind {
     Program,
     Erase,
 }
@@ -22,7 +22,7 @@ pub(super) struct Registers {
     pub four_byte_mode: bool,
     /// The volatile locks of an AT25DF, an SST26, or a W25Q with WPS set.
     locked: bool,
-    failed: Option<Kind>,
+    failed: Option<WorkKind>,
     refused: bool,
 }
 
@@ -66,8 +66,8 @@ impl Registers {
     pub fn read(&self, opcode: u8, index: usize, busy: bool, wp_pin: bool) -> Option<u8> {
         let bits = |set: bool, bits: u8| if set { bits } else { 0 };
         let failed = |program, erase| match self.failed {
-            Some(Kind::Program) => program,
-            Some(Kind::Erase) => erase,
+            Some(WorkKind::Program) => program,
+            Some(WorkKind::Erase) => erase,
             None => 0,
         };
         let status = self.status[0] | bits(busy, 0x01) | bits(self.write_enabled || busy, 0x02);
@@ -97,7 +97,7 @@ impl Registers {
 
     /// Takes a write of the status register, and tells whether that makes the chip busy.
     pub fn write_status(&mut self, data: &[u8], wp_pin: bool) -> bool {
-        let frozen = self.status[0] & FROZEN != 0;
+        let frozen = self.status[0] & STATUS_PROTECT != 0;
         if frozen && wp_pin || self.model == Sst26vf032b {
             return false;
         }
@@ -107,7 +107,7 @@ impl Registers {
                 0x3C if !frozen => self.locked = true,
                 _ => {}
             }
-            self.status[0] = data[0] & FROZEN;
+            self.status[0] = data[0] & STATUS_PROTECT;
             return false;
         }
         self.status[0] = data[0] & 0xFC;
@@ -127,13 +127,13 @@ impl Registers {
     }
 
     /// Notes how work ended. Micron's flags stay until they are cleared.
-    pub fn note_end(&mut self, kind: Kind, failed: bool) {
+    pub fn note_end(&mut self, kind: WorkKind, failed: bool) {
         if failed || self.model != N25q256a {
             self.failed = failed.then_some(kind);
         }
     }
 
-    pub fn note_refusal(&mut self, kind: Kind) {
+    pub fn note_refusal(&mut self, kind: WorkKind) {
         if matches!(self.model, Mx25r6435f | N25q256a) {
             (self.failed, self.refused) = (Some(kind), true);
         }

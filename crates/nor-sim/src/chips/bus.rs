@@ -1,4 +1,4 @@
-//! What lies between the MCU and any chip: time, and the faults of the bus.
+//! The bus between the MCU and a chip model. It keeps the time and injects bus faults.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -6,17 +6,17 @@ use std::rc::Rc;
 use crate::injector::{Access, Caller, Injector, Interrupt, awaited};
 use crate::{Fault, Rng};
 
-pub(super) struct Link {
+pub(super) struct Bus {
     pub now_ns: u64,
-    /// Its power is the MCU's.
+    /// It counts as powered while the MCU is running.
     pub injector: Injector,
     /// Whether the MCU is down while the chip is not.
     pub in_reset: bool,
 }
 
-/// What becomes of one transaction.
+/// How far one bus transaction gets, and which fault strikes it.
 #[derive(Clone, Copy)]
-pub(super) struct Fate {
+pub(super) struct TransferPlan {
     pub fault: Option<Fault>,
     /// How many of its bytes are clocked.
     pub bytes: usize,
@@ -24,21 +24,26 @@ pub(super) struct Fate {
     pub seed: u64,
 }
 
-impl Link {
+impl Bus {
     pub fn shared() -> Rc<RefCell<Self>> {
         Rc::new(RefCell::new(Self { now_ns: 0, injector: Injector::new(), in_reset: false }))
     }
 
     /// Begins a transaction of `len` bytes.
-    pub fn begin(&mut self, caller: Caller, access: Access, len: usize) -> Result<Fate, Interrupt> {
+    pub fn begin(
+        &mut self,
+        caller: Caller,
+        access: Access,
+        len: usize,
+    ) -> Result<TransferPlan, Interrupt> {
         self.injector.admit(0, 0, 0..0)?;
         let Some(fault) = self.injector.strike(caller, access) else {
-            return Ok(Fate { fault: None, bytes: len, seed: 0 });
+            return Ok(TransferPlan { fault: None, bytes: len, seed: 0 });
         };
         self.in_reset = fault == Fault::McuReset;
         let rng = &mut self.injector.rng;
         let bytes = if rng.one_in(3) { len } else { rng.within(0..=len) };
-        Ok(Fate { fault: Some(fault), bytes, seed: rng.u64() })
+        Ok(TransferPlan { fault: Some(fault), bytes, seed: rng.u64() })
     }
 
     /// Boots the MCU, and tells whether the chip kept its power. After a reset it mostly does.
@@ -50,7 +55,7 @@ impl Link {
 
 /// A blocking and async `DelayNs` that moves a chip model's clock on, and takes no real time.
 #[derive(Clone)]
-pub struct SimDelay(pub(super) Rc<RefCell<Link>>);
+pub struct SimDelay(pub(super) Rc<RefCell<Bus>>);
 
 impl embedded_hal::delay::DelayNs for SimDelay {
     fn delay_ns(&mut self, ns: u32) {
@@ -61,29 +66,29 @@ impl embedded_hal::delay::DelayNs for SimDelay {
 impl embedded_hal_async::delay::DelayNs for SimDelay {
     async fn delay_ns(&mut self, ns: u32) {
         let outcome = {
-            let link = &mut *self.0.borrow_mut();
-            link.now_ns += u64::from(ns);
-            let fault = link.injector.strike(Caller::Async, Access::Pause);
-            link.injector.conclude(fault)
+            let bus = &mut *self.0.borrow_mut();
+            bus.now_ns += u64::from(ns);
+            let fault = bus.injector.strike(Caller::Async, Access::Delay);
+            bus.injector.conclude(fault)
         };
         // Only cancellation strikes a delay, and it does not return.
         let _ = awaited(outcome).await;
     }
 }
 
-/// Gives a chip its clock and its `Device`. Its state has `link` and `cells`, and
-/// the methods `reset`, `finish_work` and `cut_power`.
+/// Implements the clock and `Device` for a chip model. The model's state must have `bus` and
+/// `cells`, and the methods `reset`, `finish_work` and `cut_power`.
 macro_rules! chip_device {
     ($chip:ident, $snapshot:ty) => {
         impl $chip {
             /// The delay to give the driver. With any other the chip stays busy.
             pub fn delay(&self) -> $crate::SimDelay {
-                $crate::chips::link::SimDelay(self.0.borrow().link.clone())
+                $crate::chips::bus::SimDelay(self.0.borrow().bus.clone())
             }
 
             /// The time that transfers and delays have taken.
             pub fn elapsed(&self) -> std::time::Duration {
-                std::time::Duration::from_nanos(self.0.borrow().link.borrow().now_ns)
+                std::time::Duration::from_nanos(self.0.borrow().bus.borrow().now_ns)
             }
         }
 
@@ -100,8 +105,8 @@ macro_rules! chip_device {
                 let state = &mut *self.0.borrow_mut();
                 state.cells.restore(snapshot);
                 state.reset();
-                let link = &mut *state.link.borrow_mut();
-                (link.injector, link.in_reset) = ($crate::injector::Injector::new(), false);
+                let bus = &mut *state.bus.borrow_mut();
+                (bus.injector, bus.in_reset) = ($crate::injector::Injector::new(), false);
             }
 
             fn arm(&self, injection: $crate::Injection) {
@@ -109,7 +114,7 @@ macro_rules! chip_device {
                 self.disarm();
                 let state = &mut *self.0.borrow_mut();
                 if matches!(injection.fault, BusError | Cancellation | CommandCut | McuReset) {
-                    state.link.borrow_mut().injector.arm(injection);
+                    state.bus.borrow_mut().injector.arm(injection);
                 } else {
                     // The fault is meant for work to come. A broken rule is remembered anyway.
                     let _ = state.finish_work();
@@ -119,13 +124,13 @@ macro_rules! chip_device {
 
             fn disarm(&self) -> bool {
                 let state = self.0.borrow();
-                let on_the_bus = state.link.borrow_mut().injector.disarm();
+                let on_the_bus = state.bus.borrow_mut().injector.disarm();
                 state.cells.disarm() || on_the_bus
             }
 
             fn power_cycle(&self, seed: u64) {
                 let state = &mut *self.0.borrow_mut();
-                let kept_power = state.link.borrow_mut().boot(seed);
+                let kept_power = state.bus.borrow_mut().boot(seed);
                 if !kept_power || !state.cells.is_powered() {
                     state.cut_power(seed);
                     state.cells.power_cycle(seed);
@@ -144,7 +149,7 @@ macro_rules! chip_device {
                 let state = self.0.borrow();
                 state.cells.limit_calls(calls);
                 // A driver makes several transfers for each call to the cells.
-                state.link.borrow_mut().injector.calls_left = calls.saturating_mul(16);
+                state.bus.borrow_mut().injector.calls_left = calls.saturating_mul(16);
             }
 
             fn trouble(&self) -> $crate::Trouble {
