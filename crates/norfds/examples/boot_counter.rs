@@ -2,7 +2,7 @@
 
 use nor_sim::{Device, Fault, FlashConfig, Injection, SimError, SimFlash};
 use norfds::blocking::Fds;
-use norfds::{Config, CrcMode, Error, FileId, Key, Slot};
+use norfds::{Config, CrcMode, Error, FileId, IndexEntry, Key};
 
 /// As a stock nRF5 SDK project has it.
 const CONFIG: Config = Config::new().with_crc(CrcMode::Off);
@@ -10,11 +10,7 @@ const SYSTEM: FileId = FileId(0x1000);
 const BOOTS: Key = Key(1);
 
 fn boot(flash: &SimFlash) -> Result<u32, Error<SimError>> {
-    let index = [Slot::EMPTY; 8];
-    let mut fds = match Fds::mount(flash.clone(), .., CONFIG, index) {
-        Err(Error::NotFormatted) => Fds::format(flash.clone(), .., CONFIG, index)?,
-        other => other?,
-    };
+    let mut fds = Fds::mount_or_format(flash.clone(), .., CONFIG, [IndexEntry::EMPTY; 8])?;
     let mut count = [0; 4];
     fds.get(SYSTEM, BOOTS, &mut count)?;
     let count = u32::from_le_bytes(count) + 1;

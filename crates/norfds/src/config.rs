@@ -1,4 +1,4 @@
-//! What the format does not record of itself.
+//! The settings of a volume, which the format does not record on flash.
 
 use nor_hal::Geometry;
 
@@ -85,7 +85,7 @@ impl Config {
             || !page.is_multiple_of(geometry.erase_size)
         {
             Err(ConfigError::PageSize)
-        } else if !geometry.capacity.is_multiple_of(page) || geometry.capacity / page < 2 {
+        } else if !geometry.capacity.is_multiple_of(page) || geometry.capacity / 2 < page {
             Err(ConfigError::PageCount)
         } else {
             Ok(())

@@ -1,6 +1,7 @@
 //! What can go wrong.
 
-use nor_hal::{GeometryError, IoError};
+use nor_hal::GeometryError;
+use nor_hal::for_stores::IoError;
 
 use crate::ConfigError;
 
@@ -31,7 +32,7 @@ pub enum Error<E> {
     #[error("the volume was written with another CRC setting")]
     CrcMismatch,
     /// The record has changed on flash since it was found. From `mount`: the swap page
-    /// holds the only copy of some records, and the page that it replaces cannot be told.
+    /// holds the only copy of some records, and nothing shows which page it replaces.
     #[error("the record or the volume is corrupt")]
     Corrupt,
     /// The record has been deleted or updated.
@@ -52,7 +53,7 @@ pub enum Error<E> {
     /// No page has room, even after a collection.
     #[error("the volume is full")]
     Full,
-    /// The format keeps key 0 and file id `0xFFFF` to mark dirty records.
+    /// The format keeps key 0 and file id `0xFFFF` for deleted and unfinished records.
     #[error("key 0 and file id 0xFFFF are not allowed")]
     InvalidKey,
     /// Records have moved since the cursor began. Start a new one.
@@ -70,6 +71,10 @@ pub enum Error<E> {
     /// effect, if what failed came after its commit.
     #[error("the flash did not keep what was written or erased")]
     WornOut,
+    /// `mount_or_format` found no volume, but the range is not blank. It has written nothing.
+    /// Check the range, and call `format` if the data there may be destroyed.
+    #[error("the range holds data that is not an FDS volume")]
+    ForeignData,
 }
 
 impl<E> From<IoError<E>> for Error<E> {

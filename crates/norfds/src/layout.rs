@@ -1,12 +1,15 @@
-//! The bytes, with no I/O. `docs/norfds.md` gives the reasons.
+//! The bytes, with no I/O. `docs/norfds-format.md` gives the reasons.
 //!
 //! ```text
 //! page:    | DEADC0DE | F11E01FF swap, F11E01FE data | records ... | FF ...
 //! record:  | key | words | file id | CRC | record id | data
 //!          0     2       4         6     8           12
 //! ```
+//!
+//! A page's first two words are its *tag*. A record is *dirty* if it is deleted or unfinished,
+//! and *live* if it counts. *Stock firmware* is firmware that uses Nordic's own FDS library.
 
-use nor_hal::Crc16;
+use nor_hal::for_stores::Crc16;
 
 use crate::{FileId, Key, RecordId};
 
@@ -46,9 +49,9 @@ impl Tag {
     pub const DATA: Self = Self((DATA as u64) << 32 | MAGIC as u64);
     pub const SWAP: Self = Self((SWAP as u64) << 32 | MAGIC as u64);
 
-    /// Marks a volume that `format` is erasing. It differs from a data tag in every bit, so
-    /// that no cut and no flipped bit turns one into the other.
-    pub const FORMATTING: Self = Self(!Self::DATA.0);
+    /// Takes the place of one page's tag while `format` erases the volume. It differs from a data
+    /// tag in every bit, so that no cut and no flipped bit turns one into the other.
+    pub const TOMBSTONE: Self = Self(!Self::DATA.0);
 
     pub fn words(self) -> [u32; 2] {
         [self.0 as u32, (self.0 >> 32) as u32]
@@ -85,9 +88,9 @@ impl Tag {
         self.is_swap() || self.distance(Self::DATA) <= 1
     }
 
-    /// Whether this is [`FORMATTING`](Self::FORMATTING), with one wrong bit at most.
-    pub fn is_formatting(self) -> bool {
-        self.distance(Self::FORMATTING) <= 1
+    /// Whether this is [`TOMBSTONE`](Self::TOMBSTONE), with one wrong bit at most.
+    pub fn is_tombstone(self) -> bool {
+        self.distance(Self::TOMBSTONE) <= 1
     }
 
     /// Whether a torn erase could plausibly leave this reading as a valid tag.
@@ -96,8 +99,10 @@ impl Tag {
     }
 }
 
-/// What a note, a dirty record with no data, says in its CRC field. No value's
-/// bits include another's, so no tear turns one into another.
+/// A note is a dirty record with no data, which announces a step that a cut could tear.
+///
+/// Its CRC field holds one of these codes, and the note is then *armed*. No code's bits include
+/// another's, so no tear turns one into another.
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(u16)]
 pub enum Note {
@@ -112,7 +117,7 @@ pub enum Note {
 impl Note {
     const ALL: [Self; 3] = [Self::Delete, Self::Replace, Self::Erase];
 
-    /// The bits of a mark that disarming leaves. With none left, one flipped
+    /// The bits of a code that disarming leaves. With none left, one flipped
     /// bit in its key would make the note a whole record without a CRC.
     pub const DISARMED: u16 = 0x00FF;
 
@@ -143,13 +148,13 @@ pub fn word(low: u16, high: u16) -> u32 {
 
 impl Header {
     pub fn decode(bytes: [u8; HEADER_LEN as usize]) -> Self {
-        let half = |at: usize| u16::from_le_bytes([bytes[at], bytes[at + 1]]);
+        let [k0, k1, w0, w1, f0, f1, c0, c1, id @ ..] = bytes;
         Self {
-            key: Key(half(0)),
-            words: half(2),
-            file: FileId(half(4)),
-            crc: half(6),
-            id: RecordId(word(half(8), half(10))),
+            key: Key(u16::from_le_bytes([k0, k1])),
+            words: u16::from_le_bytes([w0, w1]),
+            file: FileId(u16::from_le_bytes([f0, f1])),
+            crc: u16::from_le_bytes([c0, c1]),
+            id: RecordId(u32::from_le_bytes(id)),
         }
     }
 
@@ -199,8 +204,9 @@ impl Header {
 
     /// Whether it is a note, armed or not.
     pub fn is_any_note(&self) -> bool {
-        let marks = |&note: &Note| [note as u16, note as u16 & Note::DISARMED].contains(&self.crc);
-        self.first_word() == 0 && Note::ALL.iter().any(marks)
+        let has_code =
+            |&note: &Note| [note as u16, note as u16 & Note::DISARMED].contains(&self.crc);
+        self.first_word() == 0 && Note::ALL.iter().any(has_code)
     }
 
     /// The CRC up to the start of the data.
@@ -213,8 +219,10 @@ impl Header {
     /// Whether a cut explains why the CRC is `computed` and not the stored one.
     /// Where one flipped bit elsewhere explains it too, it counts as damage.
     pub fn is_torn(&self, computed: u16, last_in_page: bool) -> bool {
-        // The CRC is linear. Run backwards, the difference is at each place the
-        // one error in those 16 bits that would account for it.
+        // The CRC is linear, so the difference can be run backwards through the record, one bit
+        // at a time. At each place, `error` is the only change to the 16 bits there that would
+        // cause the difference. A cut can only leave extra ones in the file id, or missing ones
+        // in the key.
         let mut error = computed ^ self.crc;
         let file_place = 16 + 8 * (4 + self.data_len());
         let (mut one_flip, mut tear) = (false, false);
@@ -238,12 +246,12 @@ impl Header {
 /// A header, and its address in the volume.
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub struct Entry {
+pub struct StoredHeader {
     pub at: u32,
     pub header: Header,
 }
 
-impl Entry {
+impl StoredHeader {
     pub fn data(&self) -> core::ops::Range<u32> {
         self.at + HEADER_LEN..self.at + self.header.size()
     }

@@ -1,18 +1,18 @@
 //! A record store in the format of Nordic's Flash Data Storage (FDS), safe against power loss.
 //!
 //! ```
-//! use norfds::{Config, Cursor, FileId, Filter, Key, Slot, blocking::Fds};
+//! use norfds::{Config, Cursor, FileId, Filter, IndexEntry, Key, blocking::Fds};
 //! # use nor_sim::{FlashConfig, SimFlash};
 //! # let flash = SimFlash::new(FlashConfig::new(3 * 4096).with_word_size(4).with_writes_per_word(Some(2)))?;
 //!
 //! const SETTINGS: FileId = FileId(1);
-//! let mut fds = Fds::format(flash, .., Config::new(), [Slot::EMPTY; 32])?;
+//! let mut fds = Fds::mount_or_format(flash, .., Config::new(), [IndexEntry::EMPTY; 32])?;
 //! fds.set(SETTINGS, Key(7), b"blue")?;
 //! fds.set(SETTINGS, Key(7), b"pink")?;
 //!
 //! // After a reboot:
 //! let (flash, index) = fds.release();
-//! let mut fds = Fds::mount(flash, .., Config::new(), index)?;
+//! let mut fds = Fds::mount_or_format(flash, .., Config::new(), index)?;
 //! let mut buffer = [0; 64];
 //! assert_eq!(fds.get(SETTINGS, Key(7), &mut buffer)?, Some(&b"pink"[..]));
 //!
@@ -22,6 +22,9 @@
 //! }
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! The records in one range of flash form a *volume*. Deleted records take up room until a
+//! *collection*, which is FDS's word for compaction, copies the others out of their page.
 //!
 //! # The promise
 //! After a power cut, a bus error or a dropped future, at any point, with the CRC on or off:
@@ -55,7 +58,9 @@ pub mod blocking;
 
 pub use config::{Config, ConfigError, CrcMode};
 pub use error::Error;
-pub use index::Slot;
+pub use index::IndexEntry;
+#[doc(hidden)]
+pub use index::IndexEntry as Slot;
 pub use layout::{PROBE_LEN, Probe, probe};
 pub use nor_hal::GeometryError;
 pub use record::{Cursor, FileId, Filter, Key, Record, RecordId};

@@ -1,6 +1,6 @@
 //! Names for records, and ways to look for them.
 
-use crate::layout::{BLANK, Entry, Header};
+use crate::layout::{BLANK, Header, StoredHeader};
 
 /// The file that a record belongs to: any number but `0xFFFF`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -21,7 +21,7 @@ pub struct Key(pub u16);
 pub struct RecordId(pub u32);
 
 impl RecordId {
-    /// The id after this one, if that is newer.
+    /// The id after this one, or `None` if it would rank as older.
     pub(crate) fn next(self) -> Option<Self> {
         let next = Self(if self.0 >= BLANK - 1 { 1 } else { self.0 + 1 });
         (next > self).then_some(next)
@@ -45,30 +45,30 @@ impl PartialOrd for RecordId {
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Record {
-    pub(crate) entry: Entry,
-    /// The address holds while the store's epoch is this one.
+    pub(crate) stored: StoredHeader,
+    /// The address is valid while the store's epoch has this value.
     pub(crate) epoch: u32,
 }
 
 impl Record {
     /// The record's file.
     pub const fn file(&self) -> FileId {
-        self.entry.header.file
+        self.stored.header.file
     }
 
     /// The record's key.
     pub const fn key(&self) -> Key {
-        self.entry.header.key
+        self.stored.header.key
     }
 
     /// The record's id.
     pub const fn id(&self) -> RecordId {
-        self.entry.header.id
+        self.stored.header.id
     }
 
     /// The length of its data in bytes, a multiple of 4.
     pub fn data_len(&self) -> usize {
-        self.entry.header.data_len() as usize
+        self.stored.header.data_len() as usize
     }
 }
 
@@ -136,9 +136,9 @@ impl Cursor {
 pub struct Walk {
     pub at: u32,
     pub end: u32,
-    /// A first word that was torn into a length past the page's end.
+    /// The address of a first word that a cut tore, so that its length passes the page's end.
     pub torn: Option<u32>,
-    /// Such a length in a whole header, which hides the rest of the page.
+    /// The address of a whole header with such a length, which hides the rest of the page.
     pub broken: Option<u32>,
 }
 

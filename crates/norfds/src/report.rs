@@ -2,7 +2,7 @@
 
 use crate::Config;
 
-/// The fill of a volume. Sizes are in bytes, and include record headers.
+/// How full a volume is. Sizes are in bytes, and include record headers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
@@ -36,14 +36,14 @@ pub struct Stats {
 pub struct Health {
     /// The records that read back.
     pub records: u32,
-    /// Headers left by an interrupted write or delete. A key bit that falls at
-    /// rest, or a file id bit that rises, looks the same. A second swap page counts too.
+    /// Headers left by an interrupted write or delete. Rot that clears a bit of a key, or sets
+    /// a bit of a file id, looks the same. A second swap page counts too.
     pub torn: u32,
-    /// The first of those.
+    /// The address of the first of those.
     pub first_torn: Option<u32>,
     /// Records that fail their CRC, lengths that leave their page, and tags with a wrong bit.
     pub damaged: u32,
-    /// The first of those.
+    /// The address of the first of those.
     pub first_damage: Option<u32>,
 }
 

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use nor_sim::{Device, Fault, FlashConfig, Injection, SimError, SimFlash};
 use norfds::blocking::Fds;
-use norfds::{Config, CrcMode, Cursor, FileId, Filter, Key, Slot};
+use norfds::{Config, CrcMode, Cursor, FileId, Filter, IndexEntry, Key};
 
-type Store = Fds<SimFlash, [Slot; 4]>;
+type Store = Fds<SimFlash, [IndexEntry; 4]>;
 type Error = norfds::Error<SimError>;
 /// The data of each record, by key.
 type Content = BTreeMap<u16, Vec<u8>>;
@@ -45,11 +45,11 @@ impl Board {
     }
 
     fn format(&self) -> Result<Store, Error> {
-        Fds::format(self.flash.clone(), .., self.config, [Slot::EMPTY; 4])
+        Fds::format(self.flash.clone(), .., self.config, [IndexEntry::EMPTY; 4])
     }
 
     fn mount(&self) -> Result<Store, Error> {
-        Fds::mount(self.flash.clone(), .., self.config, [Slot::EMPTY; 4])
+        Fds::mount(self.flash.clone(), .., self.config, [IndexEntry::EMPTY; 4])
     }
 
     #[track_caller]

@@ -1,16 +1,19 @@
-//! Collection, repair, and finding room.
+//! Collects (compacts) pages, repairs what a cut left, and finds room for new records.
+
+use nor_hal::for_stores::Freshness;
 
 use super::pages::{Io, Source};
-use super::spare::{Renewal, Successor};
-use super::{Fds, MultiwriteFlash, Repair, flavor};
-use crate::layout::{Entry, HEADER_LEN, TAG_LEN};
-use crate::{Error, Filter, Slot};
+use super::recover::Repair;
+use super::spare::{OtherSwap, Renewal};
+use super::{Fds, MultiwriteFlash, flavor};
+use crate::layout::{HEADER_LEN, StoredHeader, TAG_LEN};
+use crate::{Error, Filter, IndexEntry};
 
 /// The room that `maintain` keeps ready: 1,000 bytes of data, a header and a note.
 const HEADROOM: u32 = 1024;
 
 #[flavor]
-impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
+impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
     /// Does one step of the work that a write would otherwise have to do, and tells
     /// whether there was any. A step erases one page, or two after a cut.
     ///
@@ -26,14 +29,14 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
         let headroom = HEADROOM.min(self.pages.capacity() / 2);
         self.look_for_room(headroom).await?;
         let room = self.space.most_room();
-        if room >= headroom || self.space.barren {
+        if room >= headroom || self.space.nothing_to_collect {
             return Ok(false);
         }
-        // Each step at least doubles the room, so a nearly full volume does not circle.
-        let page = self.choose(headroom.min(2 * room + HEADER_LEN)).await?;
-        self.space.barren = page.is_none();
+        // Each step at least doubles the room, so that the steps end even in a nearly full volume.
+        let page = self.page_to_collect(headroom.min(2 * room + HEADER_LEN)).await?;
+        self.space.nothing_to_collect = page.is_none();
         if let Some(page) = page {
-            let page = self.level(page).unwrap_or(page);
+            let page = self.page_to_level(page).unwrap_or(page);
             self.collect(page).await?;
         }
         Ok(page.is_some())
@@ -45,11 +48,11 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     /// # Errors
     /// [`Error::Device`] or [`Error::WornOut`].
     pub async fn gc(&mut self) -> Result<(), Error<F::Error>> {
-        self.settle().await?;
+        self.finish_repairs().await?;
         for page in self.pages.all() {
             if page != self.pages.spare {
                 let fill = self.pages.fill(page).await?;
-                if fill.live + fill.tail < self.pages.capacity() {
+                if fill.live + fill.free < self.pages.capacity() {
                     self.collect(page).await?;
                 }
             }
@@ -58,8 +61,8 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     }
 
     /// Finishes or undoes whatever a cut interrupted. Every write starts here.
-    pub(super) async fn settle(&mut self) -> Result<(), Error<F::Error>> {
-        // A step clears a page or a note, so only flash that lies needs more.
+    pub(super) async fn finish_repairs(&mut self) -> Result<(), Error<F::Error>> {
+        // Each step clears a page or a note. More steps than that mean that writes do not last.
         for _ in 0..self.pages.size() / HEADER_LEN {
             if !self.repair_step().await? {
                 return Ok(());
@@ -69,76 +72,89 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     }
 
     async fn repair_step(&mut self) -> Result<bool, Error<F::Error>> {
-        self.ready().await?;
+        self.recover().await?;
         let Some(repair) = self.repair else { return Ok(false) };
-        self.stale = true;
-        match repair {
+        let to_collect = match repair {
+            Repair::Collect(page) => Some(page),
             Repair::Renew(renewal) => {
+                // No repair updates the handle, so the next step reads the volume again.
+                self.freshness = Freshness::STALE;
                 self.pages.renew(self.pages.spare, renewal).await?;
-                if let Successor::Collect(page) = renewal.then {
-                    self.collect(page).await?;
+                match renewal.then {
+                    OtherSwap::Collect(page) => Some(page),
+                    _ => None,
                 }
             }
-            Repair::Disarm(note) => self.pages.disarm(note).await?,
-            Repair::Collect(page) => {
-                let heir = self.pages.spare;
-                self.collect(page).await?;
-                // Level wear here too: a device that loses power often never reaches `allocate`.
-                if !self.stale
-                    && let Some(passed) = self.level(heir)
-                {
-                    self.collect(passed).await?;
-                }
+            Repair::Disarm(note) => {
+                self.freshness = Freshness::STALE;
+                self.pages.disarm(note).await?;
+                None
+            }
+        };
+        if let Some(page) = to_collect {
+            let destination = self.pages.spare;
+            self.collect(page).await?;
+            // Level wear here too: a device that loses power often never reaches `allocate`.
+            if !self.freshness.is_stale()
+                && let Some(skipped) = self.page_to_level(destination)
+            {
+                self.collect(skipped).await?;
             }
         }
-        self.stale = true;
+        self.freshness = Freshness::STALE;
         Ok(true)
     }
 
     /// Moves the live records of `page` to the swap page, and swaps the two.
     pub(super) async fn collect(&mut self, page: u32) -> Io<(), F> {
-        self.stale = true;
+        let guard = self.freshness.guard();
         self.epoch = self.epoch.wrapping_add(1);
-        let heir = self.pages.spare;
-        let (mut walk, mut at) = (self.pages.walk(page), heir + TAG_LEN);
-        while let Some(entry) = self.pages.next_live(&mut walk, &Filter::ALL).await? {
-            self.pages.append(&Entry { at, ..entry }, Source::Record(&entry), 0).await?;
-            self.index.moved(&entry, at);
-            at += entry.header.size();
+        let destination = self.pages.spare;
+        let (mut walk, mut at) = (self.pages.walk(page), destination + TAG_LEN);
+        while let Some(stored) = self.pages.next_live(&mut walk, &Filter::ALL).await? {
+            self.pages.append(&StoredHeader { at, ..stored }, Source::Record(&stored), 0).await?;
+            self.index.moved(&stored, at);
+            at += stored.header.size();
         }
-        let is_retired = self.pages.tag(page).await?.has_magic();
-        if is_retired {
+        let had_magic = self.pages.tag(page).await?.has_magic();
+        if had_magic {
             // COMMIT POINT. Before it the page is whole, and the copy can be dropped.
             // After it the page has no tag for a torn erase to keep, and the copy counts.
-            self.pages.put(page, 0).await?;
+            self.pages.program_word(page, 0).await?;
         }
-        self.pages.renew(page, Renewal { then: Successor::Promote(heir), note: None }).await?;
+        self.pages
+            .renew(page, Renewal { then: OtherSwap::Promote(destination), note: None })
+            .await?;
         self.pages.spare = page;
         self.index.forget(self.pages.span(page));
-        self.space.follow(page);
-        self.space.offer(heir, self.pages.span(heir).end - at);
-        // Without a retired tag, `renew` may have put a note in some tail.
-        self.stale = !is_retired || self.pages.hidden.is_some();
+        self.space.set_spare(page);
+        self.space.offer(destination, self.pages.span(destination).end - at);
+        // The handle stays stale if `renew` may have put a note in some page's free space, which
+        // it does for a damaged tag, or if a record that a note deleted has just been dropped.
+        if had_magic && self.pages.hidden.is_none() {
+            self.freshness.finish(guard);
+        }
         Ok(())
     }
 
     /// What `page` would have free after a collection, reservations aside.
-    pub(super) fn spare_room(&self, page: u32, live: u32) -> u32 {
-        (self.pages.capacity() - live).saturating_sub(self.space.held(page))
+    pub(super) fn room_after_collection(&self, page: u32, live: u32) -> u32 {
+        (self.pages.capacity() - live).saturating_sub(self.space.reserved_in(page))
     }
 
     fn after(&self, page: u32) -> u32 {
-        (page + self.pages.config.page_size) % self.pages.size()
+        let next = page + self.pages.config.page_size;
+        if next < self.pages.size() { next } else { 0 }
     }
 
     /// The page to collect for `size` bytes: going round from the swap page, the
     /// first that is half free, or else the freest.
-    async fn choose(&mut self, size: u32) -> Io<Option<u32>, F> {
+    async fn page_to_collect(&mut self, size: u32) -> Io<Option<u32>, F> {
         let (mut best, mut most) = (None, size - 1);
         let mut page = self.after(self.pages.spare);
         while page != self.pages.spare && (best.is_none() || most < self.pages.capacity() / 2) {
             let live = self.pages.fill(page).await?.live;
-            let room = self.spare_room(page, live);
+            let room = self.room_after_collection(page, live);
             if room > most {
                 (best, most) = (Some(page), room);
             }
@@ -147,30 +163,31 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
         Ok(best)
     }
 
-    /// A page of settled records to move as well, about one time in eight that one is
-    /// passed over. The format counts no erases, so the record id serves as the die.
-    fn level(&mut self, chosen: u32) -> Option<u32> {
-        let passed = self.after(self.pages.spare);
-        let roll = self.last_id.filter(|&id| Some(id) != self.levelled)?;
-        let is_due = passed != chosen && roll.0.wrapping_mul(0x9E37_79B9).swap_bytes() % 8 == 0;
+    /// The page after the spare one, if that is not `chosen` and should be collected as well to
+    /// spread wear. This happens about one time in eight. The format has no erase counts, so a
+    /// hash of the newest record id decides.
+    fn page_to_level(&mut self, chosen: u32) -> Option<u32> {
+        let skipped = self.after(self.pages.spare);
+        let newest = self.last_id.filter(|&id| Some(id) != self.levelled)?;
+        let is_due = skipped != chosen && newest.0.wrapping_mul(0x9E37_79B9).swap_bytes() % 8 == 0;
         is_due.then(|| {
-            self.levelled = Some(roll);
-            passed
+            self.levelled = Some(newest);
+            skipped
         })
     }
 
-    /// Finds the longest blank tails, unless that cannot turn up `size` bytes.
+    /// Reads how much free space each page has, unless that cannot turn up `size` bytes.
     async fn look_for_room(&mut self, size: u32) -> Io<(), F> {
         if self.space.should_look(size) {
-            self.stale = true;
-            self.space.reset(false);
+            let guard = self.freshness.guard();
+            self.space.begin_scan();
             for page in self.pages.all() {
                 if page != self.pages.spare {
-                    let tail = self.pages.fill(page).await?.tail;
-                    self.space.offer(page, tail);
+                    let free = self.pages.fill(page).await?.free;
+                    self.space.offer(page, free);
                 }
             }
-            self.stale = false;
+            self.freshness.finish(guard);
         }
         Ok(())
     }
@@ -180,15 +197,15 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     pub(super) async fn allocate(&mut self, size: u32) -> Result<Option<u32>, Error<F::Error>> {
         self.look_for_room(size).await?;
         if self.space.most_room() < size {
-            let Some(page) = self.choose(size).await? else { return Ok(None) };
-            if let Some(passed) = self.level(page) {
-                self.collect(passed).await?;
+            let Some(page) = self.page_to_collect(size).await? else { return Ok(None) };
+            if let Some(skipped) = self.page_to_level(page) {
+                self.collect(skipped).await?;
             }
-            if self.space.most_room() < size && !self.stale {
+            if self.space.most_room() < size && !self.freshness.is_stale() {
                 self.collect(page).await?;
             }
-            if self.stale {
-                // A tag has changed since the survey.
+            if self.freshness.is_stale() {
+                // A tag has changed since the volume was last read.
                 return Err(Error::WornOut);
             }
         }

@@ -1,8 +1,8 @@
-//! Compares a page with the others, to tell a copy that a collection made from the only one.
+//! Compares a page with the others, to find out whether its records are a collection's copies.
 
 use core::ops::Range;
 
-use super::pages::{Io, Pages, Verdict, chunk_buffer, chunks};
+use super::pages::{Chunk, Io, Pages, RecordState};
 use super::{MultiwriteFlash, flavor};
 use crate::layout::{HEADER_LEN, TAG_LEN};
 use crate::record::Walk;
@@ -14,11 +14,11 @@ pub struct Comparison {
     /// A page that has a live record with the same header as one here.
     pub source: Option<u32>,
     /// The records of any kind.
-    pub entries: u32,
+    pub headers: u32,
     /// The live records that are whole in another page too.
-    pub twins: u32,
+    pub duplicates: u32,
     /// The live records that are whole only here.
-    pub orphans: u32,
+    pub unique: u32,
     /// Whether the last record is live, but may be a copy that stock firmware did not finish.
     pub is_unfinished: bool,
     /// Whether some record has the other CRC setting. Stock firmware copies whatever a
@@ -28,65 +28,88 @@ pub struct Comparison {
     pub used: u32,
 }
 
+/// How some bytes relate to those that they may have been copied from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Likeness {
+    Equal,
+    /// They lack some of the zeros, as a copy that was cut does.
+    Unfinished,
+    Different,
+}
+
 #[flavor]
 impl<F: MultiwriteFlash> Pages<F> {
     /// Makes `page` the spare page, and looks for each of its records in the others.
     pub async fn compare_as_spare(&mut self, page: u32) -> Io<Comparison, F> {
         self.spare = page;
         let (mut walk, mut found) = (self.walk(page), Comparison::default());
-        while let Some(copy) = self.step(&mut walk).await? {
-            let verdict = self.judge(&copy).await?;
-            found.entries += 1;
-            found.has_junk |= verdict == Verdict::OtherMode;
-            if verdict != Verdict::Live {
+        while let Some(copy) = self.next_header(&mut walk).await? {
+            let state = self.classify(&copy).await?;
+            found.headers += 1;
+            found.has_junk |= state == RecordState::OtherMode;
+            if state != RecordState::Live {
                 continue;
             }
             let filter = Filter::exactly(&copy.header);
             let original = self.search(&mut Walk::over(0, 0), &filter).await?;
             // Stock firmware copies a header first, so its last copy may lack data. Without a
             // CRC it may have a torn id too, and then no original.
-            let (may_be_unfinished, equal) = match original.filter(|it| it.header == copy.header) {
+            let likeness = match original.filter(|it| it.header == copy.header) {
                 Some(original) => {
                     found.source = Some(self.page_of(original.at));
-                    self.compare(copy.data(), original.data().start).await?
+                    self.likeness(copy.data(), original.data().start).await?
                 }
-                None => (copy.header.crc == 0 && self.region.is_blank(copy.data()).await?, false),
+                None if copy.header.crc == 0 && self.region.is_blank(copy.data()).await? => {
+                    Likeness::Unfinished
+                }
+                None => Likeness::Different,
             };
-            if equal {
-                found.twins += 1;
-            } else if may_be_unfinished && self.region.is_blank(walk.at..walk.end).await? {
+            if likeness == Likeness::Equal {
+                found.duplicates += 1;
+            } else if likeness == Likeness::Unfinished
+                && self.region.is_blank(walk.at..walk.end).await?
+            {
                 found.is_unfinished = true;
             } else {
-                found.orphans += 1;
+                found.unique += 1;
             }
         }
         found.used = walk.at - page;
         Ok(found)
     }
 
-    /// Whether `copy` has all the ones of the bytes at `original`, and whether it has no others.
-    pub async fn compare(&mut self, copy: Range<u32>, original: u32) -> Io<(bool, bool), F> {
-        let (mut ours, mut theirs) = (chunk_buffer(), chunk_buffer());
-        let (mut covers, mut equal) = (true, true);
-        for (at, len) in chunks(copy.clone()) {
-            self.region.read_confirmed(at, &mut ours[..len]).await?;
-            self.region.read_confirmed(original + (at - copy.start), &mut theirs[..len]).await?;
-            for (a, b) in ours[..len].iter().zip(&theirs[..len]) {
-                covers &= a & b == *b;
-                equal &= a == b;
+    /// Compares the bytes in `copy` with those at `original`. Both are on flash, and a false match
+    /// would get the original erased, so every read of either is confirmed.
+    pub async fn likeness(&mut self, copy: Range<u32>, mut original: u32) -> Io<Likeness, F> {
+        let (mut copy_chunk, mut original_chunk) = (Chunk::new(), Chunk::new());
+        let (mut at, mut likeness) = (copy.start, Likeness::Equal);
+        while at < copy.end {
+            let ours = copy_chunk.piece(at, copy.end);
+            let theirs = original_chunk.piece(at, copy.end);
+            self.region.read_confirmed(at, ours).await?;
+            self.region.read_confirmed(original, theirs).await?;
+            for (ours, theirs) in ours.iter().zip(&*theirs) {
+                if ours & theirs != *theirs {
+                    return Ok(Likeness::Different);
+                } else if ours != theirs {
+                    likeness = Likeness::Unfinished;
+                }
             }
+            at += ours.len() as u32;
+            original += ours.len() as u32;
         }
-        Ok((covers, equal))
+        Ok(likeness)
     }
 
     /// Whether another page still has the header that the spare page's first record was copied
     /// from, allowing for `flips` flipped bits. It tries every word, because a flipped length
     /// can hide that header from a walk.
     pub async fn has_first_original(&mut self, flips: u32) -> Io<bool, F> {
-        let copy = self.entry(self.spare + TAG_LEN).await?.header;
-        for at in (0..=self.size() - HEADER_LEN).step_by(4) {
+        let copy = self.header_at(self.spare + TAG_LEN).await?.header;
+        for word in 0..(self.size() - HEADER_LEN) / 4 + 1 {
+            let at = 4 * word;
             if self.page_of(at) != self.spare
-                && copy.flips_from(&self.entry(at).await?.header) <= flips
+                && copy.flips_from(&self.header_at(at).await?.header) <= flips
             {
                 return Ok(true);
             }
@@ -101,27 +124,30 @@ impl<F: MultiwriteFlash> Pages<F> {
         swap: u32,
         lost: Option<u32>,
     ) -> Result<Option<u32>, Error<F::Error>> {
-        let Comparison { source, twins, orphans, has_junk, is_unfinished, .. } =
+        let Comparison { source, duplicates, unique, has_junk, is_unfinished, .. } =
             self.compare_as_spare(swap).await?;
         let has_crcs = self.config.crc == CrcMode::On;
         if let Some(source) = source {
-            // Without CRCs, a torn erase can make deleted records look live. One orphan may be
-            // the work of a flipped bit, but more than one shows such an erase.
+            // Without CRCs, a torn erase can make deleted records look live. One record that is
+            // only in the swap page may be the work of a flipped bit, but more show such an erase.
             let records = self.fill(source).await?.records;
-            let is_partial =
-                if has_crcs { records > twins } else { orphans <= 1 && records > twins + orphans };
-            return Ok((!(is_partial || has_junk && orphans == 0)).then_some(source));
+            let is_partial = if has_crcs {
+                records > duplicates
+            } else {
+                unique <= 1 && records > duplicates + unique
+            };
+            return Ok((!(is_partial || has_junk && unique == 0)).then_some(source));
         }
         // A record with blank data is an unfinished copy only if it has an original.
-        if lost.is_some() || orphans == 0 && (!is_unfinished || self.has_first_original(0).await?) {
+        if lost.is_some() || unique == 0 && (!is_unfinished || self.has_first_original(0).await?) {
             return Ok(lost);
         }
-        // The source kept its tag and none of its records. Of the pages with no live
-        // record, it is the least blank.
+        // A torn erase has left the source its tag, but none of its records. Of the pages with no
+        // live record, the source is the one with the least free space.
         let mut best = None;
         for page in self.all().filter(|&page| page != swap) {
             let fill = self.fill(page).await?;
-            let rank = (fill.tail, page);
+            let rank = (fill.free, page);
             if fill.records == 0 && best.is_none_or(|best| rank < best) {
                 best = Some(rank);
             }

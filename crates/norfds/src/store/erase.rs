@@ -1,22 +1,22 @@
 //! Erases a page in such a way that a cut cannot leave it looking fit for use.
 
-use nor_hal::IoError;
+use nor_hal::for_stores::IoError;
 
 use super::pages::{Io, Pages};
-use super::spare::{Renewal, Successor};
+use super::spare::{OtherSwap, Renewal};
 use super::{MultiwriteFlash, flavor};
-use crate::layout::{DATA, Entry, MAGIC, Note, SWAP, Tag};
+use crate::layout::{DATA, MAGIC, Note, SWAP, StoredHeader, Tag};
 
 #[flavor]
 impl<F: MultiwriteFlash> Pages<F> {
-    /// An armed note that a page is being erased: its address, and that page.
+    /// Looks for an armed erase note, and returns its address and the page that it names.
     pub async fn erase_note(&mut self) -> Io<Option<(u32, u32)>, F> {
         for page in self.all() {
             if !self.tag(page).await?.is_valid() {
                 continue;
             }
             let mut walk = self.walk(page);
-            while let Some(Entry { at, header }) = self.step(&mut walk).await? {
+            while let Some(StoredHeader { at, header }) = self.next_header(&mut walk).await? {
                 let named = header.id.0 ^ MAGIC;
                 let is_other_page =
                     named < self.size() && named == self.page_of(named) && named != page;
@@ -29,8 +29,8 @@ impl<F: MultiwriteFlash> Pages<F> {
     }
 
     /// Makes sure that `page` will not be trusted after a torn erase, whatever that
-    /// leaves of its tag. Gives the note that says so, if one was needed and had room.
-    pub async fn mark_for_erase(&mut self, page: u32) -> Io<Option<u32>, F> {
+    /// leaves of its tag. Returns the address of the erase note, if it wrote one.
+    pub async fn announce_erase(&mut self, page: u32) -> Io<Option<u32>, F> {
         let tag = self.tag(page).await?;
         if !tag.is_near_valid() {
             return Ok(None);
@@ -47,28 +47,28 @@ impl<F: MultiwriteFlash> Pages<F> {
             let name = page ^ MAGIC;
             self.write_note(at, Note::Erase, Note::erase_check(name), name).await?;
         }
-        // A swap page loses its tag as well. Half erased, it could pass for a clean one, so a
-        // note that one flipped bit can hide is not enough.
+        // A swap page loses its tag even if there is a note. Half erased, it could pass for a
+        // clean swap page, and one flipped bit can hide the note.
         let (mut cleared, mut is_tag_left) = (Ok(()), tag.distance(Tag::SWAP) <= 2);
         if tag.is_valid() && tag.has_magic() && (note.is_none() || tag.is_swap()) {
-            cleared = self.put(page, 0).await;
+            cleared = self.program_word(page, 0).await;
             is_tag_left = matches!(cleared, Err(IoError::Verify));
         }
-        // Word 1 of the only swap page has a write left. Its bit 0 stays, so that no tear
-        // gives a data tag.
+        // If word 0 could not be cleared, word 1 of the only swap page still has a write left.
+        // Its bit 0 stays set, so that no tear gives a data tag.
         if is_tag_left && note.is_none() && tag.words()[1] == SWAP && !has_other_swap {
-            self.put(page + 4, 1).await?;
+            self.program_word(page + 4, 1).await?;
         }
         cleared.map(|()| note)
     }
 
     /// Erases `page` and makes it the swap page.
     pub async fn renew(&mut self, page: u32, Renewal { then, note }: Renewal) -> Io<(), F> {
-        let note = if note.is_some() { note } else { self.mark_for_erase(page).await? };
+        let note = if note.is_some() { note } else { self.announce_erase(page).await? };
         self.region.erase(self.span(page)).await?;
-        if let Successor::Promote(swap) = then {
-            // One bit, so it cannot tear.
-            self.put(swap + 4, DATA).await?;
+        if let OtherSwap::Promote(swap) = then {
+            // This clears one bit, so it cannot tear.
+            self.program_word(swap + 4, DATA).await?;
         }
         // The tag is the proof that the erase finished.
         self.write_tag(page, Tag::SWAP).await?;

@@ -1,73 +1,97 @@
 //! Replaces whatever the range holds with an empty volume, in one step as `mount` sees it.
+//!
+//! One page shows that a format is in progress. Over an older volume it has the tombstone, which
+//! makes `mount` answer `NotFormatted`. In a blank range it has the notice of a first format,
+//! which tells `mount_or_format` that the noise of a torn erase is not somebody's data.
 
-use nor_hal::IoError;
+use nor_hal::for_stores::{Contents, IoError, MAX_WORD};
 
-use super::pages::Pages;
-use super::spare::Renewal;
+use super::pages::{Io, Pages};
 use super::{MultiwriteFlash, flavor};
 use crate::Error;
 use crate::layout::Tag;
 
 #[flavor]
 impl<F: MultiwriteFlash> Pages<F> {
+    /// Whether a range that has no volume holds anything but what an unfinished format leaves.
+    pub async fn has_foreign_data(&mut self) -> Io<bool, F> {
+        for page in self.all() {
+            if self.tag(page).await?.is_tombstone() {
+                return Ok(false);
+            }
+        }
+        Ok(self.region.contents().await? == Contents::Foreign)
+    }
+
     pub async fn format(&mut self) -> Result<(), Error<F::Error>> {
-        let marker = self.invalidate().await?;
-        let swap = self.size() - self.config.page_size;
-        let tag_of = |page| if page == swap { Tag::SWAP } else { Tag::DATA };
-        let others = || self.all().filter(move |&page| Some(page) != marker);
-        let (to_erase, to_tag) = (others(), others());
-        for page in to_erase {
-            self.erase_for_format(page).await?;
-        }
-        for page in to_tag {
-            self.write_tag(page, tag_of(page)).await?;
-        }
-        if let Some(page) = marker {
-            // The other pages are empty now, so a cut leaves the marker or an empty volume.
-            self.erase_for_format(page).await?;
-            self.write_tag(page, tag_of(page)).await?;
+        let kept = self.begin_format().await?;
+        // The page with the tombstone or the notice goes last. By then the other pages are an
+        // empty volume that mounts, so a cut leaves that volume or the tombstone.
+        for is_kept_turn in [false, true] {
+            let pages = self.all().filter(move |&page| (page == kept) == is_kept_turn);
+            for page in pages.clone() {
+                self.region.erase(self.span(page)).await.map_err(erase_error)?;
+            }
+            for page in pages {
+                let tag = if page == self.last_page() { Tag::SWAP } else { Tag::DATA };
+                self.write_tag(page, tag).await?;
+            }
         }
         Ok(())
     }
 
-    /// Gives one page the tag that makes `mount` answer `NotFormatted`, and returns that page.
-    /// A range with nothing like a tag in it needs none.
-    async fn invalidate(&mut self) -> Result<Option<u32>, Error<F::Error>> {
+    fn last_page(&self) -> u32 {
+        self.size() - self.config.page_size
+    }
+
+    /// Writes the tombstone or the notice, and returns the page that must be erased last.
+    /// Foreign data with nothing like a tag in it gets neither.
+    async fn begin_format(&mut self) -> Result<u32, Error<F::Error>> {
         let (mut has_tags, mut page) = (false, 0);
         for candidate in self.all() {
             let tag = self.tag(candidate).await?;
-            if tag.is_formatting() {
-                return Ok(Some(candidate));
+            if tag.is_tombstone() {
+                return Ok(candidate);
             }
             has_tags |= tag.is_near_valid();
-            if !tag.is_valid() {
+            // The last page may have a notice, which must stay until the tombstone is there.
+            if !tag.is_valid() && candidate != self.last_page() {
                 page = candidate;
             }
         }
         if !has_tags {
-            return Ok(None);
+            let notice = self.region.format_notice().address;
+            // With no trace of the notice, whatever a further fault left would look foreign.
+            if self.region.begin_format().await? == Contents::Blank
+                && self.region.is_blank(notice..notice + MAX_WORD as u32).await?
+            {
+                return Err(Error::WornOut);
+            }
+            return Ok(self.last_page());
         }
-        // The old volume must stay whole until the marker is there, so that goes in its spare page.
+        // The old volume must stay whole until the tombstone is written, so the tombstone goes
+        // in its spare page.
         match self.find_spare().await {
-            Ok(Some(Renewal { note: Some(_), .. })) => page = self.spare,
-            Ok(_) => {
+            Ok(renewal) => {
                 page = self.spare;
-                self.mark_for_erase(page).await?;
+                if renewal.is_none_or(|renewal| renewal.note.is_none()) {
+                    self.announce_erase(page).await?;
+                }
             }
             Err(error @ Error::Device(_)) => return Err(error),
-            // What does not mount has nothing to keep whole.
+            // A volume that does not mount has no spare page, and need not stay whole.
             Err(_) => {}
         }
-        self.erase_for_format(page).await?;
+        self.region.erase(self.span(page)).await.map_err(erase_error)?;
         // COMMIT POINT. Before it the old volume is whole, and after it there is none.
-        self.write_tag(page, Tag::FORMATTING).await?;
-        Ok(Some(page))
+        self.write_tag(page, Tag::TOMBSTONE).await?;
+        Ok(page)
     }
+}
 
-    async fn erase_for_format(&mut self, page: u32) -> Result<(), Error<F::Error>> {
-        match self.region.erase(self.span(page)).await {
-            Err(IoError::Verify) => Err(Error::EraseFailed),
-            other => Ok(other?),
-        }
+fn erase_error<E>(error: IoError<E>) -> Error<E> {
+    match error {
+        IoError::Verify => Error::EraseFailed,
+        other => other.into(),
     }
 }

@@ -1,9 +1,9 @@
 //! The volume on a device. `blocking` and `asynch` each compile this folder, and supply `hal`.
 //!
-//! Bottom up: `pages` reads and programs records, and `erase` erases pages. `copies` compares
-//! pages, `spare` picks the page whose records do not count, and `survey` works out what else a
-//! cut left. `collect` moves pages and repairs. `format`, `write` and `read` are the operations.
-//! A page is named by its address.
+//! From the bottom up: `pages` reads and programs records, and `erase` erases pages. `copies`
+//! compares pages, and `spare` picks the page whose records do not count. `recover` works out
+//! what else a cut left, and `collect` repairs that and compacts pages. `format`, `read` and
+//! `write` are the operations. A page is always named by its address.
 
 mod collect;
 mod copies;
@@ -11,25 +11,27 @@ mod erase;
 mod format;
 mod pages;
 mod read;
+mod recover;
 mod spare;
-mod survey;
 mod write;
 
 use core::ops::RangeBounds;
 
+use nor_hal::for_stores::Freshness;
+
 use super::hal::{self, MultiwriteFlash, Region, flavor};
 use crate::index::Index;
 use crate::space::Space;
-use crate::{Config, Error, RecordId, Slot};
+use crate::{Config, Error, IndexEntry, RecordId};
 use pages::Pages;
-use survey::Repair;
+use recover::Repair;
 
 /// A mounted volume.
 ///
-/// `I` is the index: an array, a slice or a `Vec` of [`Slot`]s, one for each (file id,
-/// key) in use, or `[]` for none. Keys that do not fit are found by reading headers.
-/// Pass `&mut flash` to keep the flash when `mount` fails.
-pub struct Fds<F, I = [Slot; 0]> {
+/// `I` is the index: an array, a mutable slice or a `Vec` with one [`IndexEntry`] for each pair
+/// of file id and key in use, or `[]` for no index. Keys that do not fit are found by reading
+/// headers. Pass `&mut flash` to keep the flash when `mount` fails.
+pub struct Fds<F, I = [IndexEntry; 0]> {
     pages: Pages<F>,
     index: Index<I>,
     space: Space,
@@ -41,9 +43,9 @@ pub struct Fds<F, I = [Slot; 0]> {
     epoch: u32,
     /// What must be done before the next write.
     repair: Option<Repair>,
-    /// Set while flash may differ from the fields above. An error or a dropped
-    /// future leaves it set, and the next call recovers as a mount would.
-    stale: bool,
+    /// Whether the fields above agree with the flash. After an error or a dropped future they
+    /// may not, and the next call recovers as a mount would.
+    freshness: Freshness,
 }
 
 impl<F, I> core::fmt::Debug for Fds<F, I> {
@@ -53,7 +55,7 @@ impl<F, I> core::fmt::Debug for Fds<F, I> {
 }
 
 #[flavor]
-impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
+impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
     /// Erases `range` of `flash` and creates an empty volume there.
     ///
     /// A power cut or an error leaves an empty volume, [`Error::NotFormatted`], or the
@@ -70,7 +72,7 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     ) -> Result<Self, Error<F::Error>> {
         let mut fds = Self::new(Region::new(flash, range)?, config, index)?;
         fds.pages.format().await?;
-        fds.ready().await?;
+        fds.recover().await?;
         Ok(fds)
     }
 
@@ -78,7 +80,7 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     /// record, and never writes: the first write or `maintain` clears up after a cut.
     ///
     /// # Errors
-    /// [`Error::NotFormatted`] if there is no volume; only then is it safe to format.
+    /// [`Error::NotFormatted`] if there is no volume, although there may be other data.
     /// Otherwise [`Error::CrcMismatch`], [`Error::WrongGeometry`], [`Error::Geometry`],
     /// [`Error::Config`], [`Error::Corrupt`] or [`Error::Device`].
     pub async fn mount(
@@ -88,27 +90,48 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
         index: I,
     ) -> Result<Self, Error<F::Error>> {
         let mut fds = Self::new(Region::new(flash, range)?, config, index)?;
-        fds.ready().await?;
+        fds.recover().await?;
         Ok(fds)
     }
 
-    fn new(region: Region<F>, config: Config, slots: I) -> Result<Self, Error<F::Error>> {
+    /// Opens the volume in `range` of `flash`, or creates one if the range is blank or a format
+    /// of it was interrupted. This is the call for a device's start-up code.
+    ///
+    /// # Errors
+    /// [`Error::ForeignData`] if the range holds anything else, and then nothing has been written.
+    /// Otherwise those of [`format`](Self::format), and those of [`mount`](Self::mount) except
+    /// [`Error::NotFormatted`].
+    pub async fn mount_or_format(
+        flash: F,
+        range: impl RangeBounds<u32>,
+        config: Config,
+        index: I,
+    ) -> Result<Self, Error<F::Error>> {
+        let mut fds = Self::new(Region::new(flash, range)?, config, index)?;
+        match fds.recover().await {
+            Err(Error::NotFormatted) => {}
+            result => return result.map(|()| fds),
+        }
+        if fds.pages.has_foreign_data().await? {
+            return Err(Error::ForeignData);
+        }
+        fds.pages.format().await?;
+        fds.recover().await?;
+        Ok(fds)
+    }
+
+    fn new(region: Region<F>, config: Config, entries: I) -> Result<Self, Error<F::Error>> {
         config.fit(region.geometry())?;
         Ok(Self {
             pages: Pages { region, config, spare: 0, hidden: None },
-            index: Index { slots, complete: false },
+            index: Index { entries, complete: false },
             space: Space::default(),
             last_id: None,
             levelled: None,
             epoch: 0,
             repair: None,
-            stale: true,
+            freshness: Freshness::STALE,
         })
-    }
-
-    /// Recovers from an interrupted call, if there was one. It only reads.
-    async fn ready(&mut self) -> Result<(), Error<F::Error>> {
-        if self.stale { self.survey().await } else { Ok(()) }
     }
 
     /// The configuration from `format` or `mount`.
@@ -119,6 +142,6 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     /// Gives back the flash and the index. Nothing is buffered, so dropping the
     /// store is just as safe.
     pub fn release(self) -> (F, I) {
-        (self.pages.region.release(), self.index.slots)
+        (self.pages.region.release(), self.index.entries)
     }
 }

@@ -1,19 +1,31 @@
 //! Finding and reading records.
 
+use nor_hal::for_stores::{Freshness, bytes};
+
 use super::pages::Io;
 use super::{Fds, MultiwriteFlash, flavor};
-use crate::layout::{Entry, HEADER_LEN, Header};
+use crate::layout::{HEADER_LEN, Header, StoredHeader};
 use crate::record::Walk;
-use crate::{CrcMode, Cursor, Error, FileId, Filter, Health, Key, Record, RecordId, Slot, Stats};
+use crate::{
+    CrcMode, Cursor, Error, FileId, Filter, Health, IndexEntry, Key, Record, RecordId, Stats,
+};
 
-/// The records that a filter admits.
+/// The newest record of a key.
+#[derive(Clone, Copy)]
+pub struct Newest {
+    pub stored: StoredHeader,
+    /// Whether older records may have the same file id and key.
+    pub is_shared: bool,
+}
+
+/// The oldest and the newest of the records that a filter admits.
 pub struct Matches {
-    pub oldest: Entry,
-    pub newest: Entry,
+    pub oldest: StoredHeader,
+    pub newest: StoredHeader,
 }
 
 #[flavor]
-impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
+impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
     /// The data of the newest record with this file id and key, in `buffer`.
     ///
     /// # Errors
@@ -25,12 +37,12 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
         buffer: &'b mut [u8],
     ) -> Result<Option<&'b [u8]>, Error<F::Error>> {
         Self::check_name(file, key)?;
-        self.ready().await?;
+        self.recover().await?;
         if let Some(len) = self.load_indexed(file, key, buffer).await? {
-            return Ok(Some(&buffer[..len]));
+            return Ok(Some(bytes::front(buffer, len)));
         }
-        let Some((entry, _)) = self.newest(file, key).await? else { return Ok(None) };
-        self.load(&entry, buffer).await.map(Some)
+        let Some(Newest { stored, .. }) = self.newest(file, key).await? else { return Ok(None) };
+        self.load(&stored, buffer).await.map(Some)
     }
 
     /// The fast path of `get`, and the only place where the store reads bytes just once. It gives
@@ -41,10 +53,10 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
         key: Key,
         buffer: &mut [u8],
     ) -> Io<Option<usize>, F> {
-        let Some(at) = self.index.get(file, key).map(Slot::at) else { return Ok(None) };
-        let mut bytes = [0; HEADER_LEN as usize];
-        self.pages.region.read(at, &mut bytes).await?;
-        let header = Header::decode(bytes);
+        let Some(at) = self.index.get(file, key).map(IndexEntry::at) else { return Ok(None) };
+        let mut encoded = [0; HEADER_LEN as usize];
+        self.pages.region.read(at, &mut encoded).await?;
+        let header = Header::decode(encoded);
         let is_plausible = header.crc != 0
             && Filter::name(file, key).admits(&header)
             && header.size() <= self.pages.size() - at;
@@ -65,9 +77,9 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
         record: &Record,
         buffer: &'b mut [u8],
     ) -> Result<&'b [u8], Error<F::Error>> {
-        self.ready().await?;
-        let entry = self.locate(record).await?;
-        self.load(&entry, buffer).await
+        self.recover().await?;
+        let stored = self.locate(record).await?;
+        self.load(&stored, buffer).await
     }
 
     /// The next record of a search. Those written since it began may be among them.
@@ -75,15 +87,15 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     /// # Errors
     /// [`Error::StaleCursor`] after a collection or a failed write, or [`Error::Device`].
     pub async fn find(&mut self, cursor: &mut Cursor) -> Result<Option<Record>, Error<F::Error>> {
-        self.ready().await?;
+        self.recover().await?;
         if *cursor.epoch.get_or_insert(self.epoch) != self.epoch {
             return Err(Error::StaleCursor);
         }
         // The cursor moves only on success, so a failed call skips nothing.
         let mut walk = cursor.walk;
-        let entry = self.pages.search(&mut walk, &cursor.filter).await?;
+        let stored = self.pages.search(&mut walk, &cursor.filter).await?;
         cursor.walk = walk;
-        Ok(entry.map(|entry| Record { entry, epoch: self.epoch }))
+        Ok(stored.map(|stored| Record { stored, epoch: self.epoch }))
     }
 
     /// The record with this id.
@@ -100,19 +112,19 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     /// # Errors
     /// [`Error::Device`] or [`Error::CrcMismatch`].
     pub async fn check(&mut self) -> Result<Health, Error<F::Error>> {
-        self.ready().await?;
-        self.stale = true;
-        let (health, _) = self.audit().await?;
-        self.stale = false;
+        self.recover().await?;
+        let guard = self.freshness.guard();
+        let (health, _) = self.scan().await?;
+        self.freshness.finish(guard);
         Ok(health)
     }
 
-    /// Fill and limits. It reads the whole volume.
+    /// How full the volume is, and its limits. It reads the whole volume.
     ///
     /// # Errors
     /// [`Error::Device`].
     pub async fn stats(&mut self) -> Result<Stats, Error<F::Error>> {
-        self.ready().await?;
+        self.recover().await?;
         let capacity = self.pages.capacity();
         let mut stats = Stats {
             config: self.pages.config,
@@ -133,11 +145,11 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
                 let fill = self.pages.fill(page).await?;
                 live = fill.live;
                 stats.records += fill.records;
-                stats.bytes_dirty += capacity - live - fill.tail;
+                stats.bytes_dirty += capacity - live - fill.free;
             }
             stats.bytes_used += live;
-            stats.bytes_reserved += self.space.held(page);
-            let free = self.spare_room(page, live).checked_sub(HEADER_LEN);
+            stats.bytes_reserved += self.space.reserved_in(page);
+            let free = self.room_after_collection(page, live).checked_sub(HEADER_LEN);
             stats.free = stats.free.max(free.map(|bytes| bytes as usize));
         }
         Ok(stats)
@@ -153,51 +165,57 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
 
     pub(super) async fn matches(&mut self, filter: &Filter) -> Io<Option<Matches>, F> {
         let (mut walk, mut found) = (Walk::over(0, 0), None);
-        while let Some(entry) = self.pages.search(&mut walk, filter).await? {
-            let found = found.get_or_insert(Matches { oldest: entry, newest: entry });
-            if entry.header.id < found.oldest.header.id {
-                found.oldest = entry;
+        while let Some(stored) = self.pages.search(&mut walk, filter).await? {
+            let found = found.get_or_insert(Matches { oldest: stored, newest: stored });
+            if stored.header.id < found.oldest.header.id {
+                found.oldest = stored;
             }
-            if entry.header.id >= found.newest.header.id {
-                found.newest = entry;
+            if stored.header.id >= found.newest.header.id {
+                found.newest = stored;
             }
         }
         Ok(found)
     }
 
-    /// The newest record of a key, and whether others may share it.
+    /// Finds the newest record of a key, through the index if it can.
     pub(super) async fn newest(
         &mut self,
         file: FileId,
         key: Key,
-    ) -> Result<Option<(Entry, bool)>, Error<F::Error>> {
+    ) -> Result<Option<Newest>, Error<F::Error>> {
         let filter = Filter::name(file, key);
-        if let Some(slot) = self.index.get(file, key) {
-            let entry = self.pages.entry(slot.at()).await?;
-            if filter.admits(&entry.header) {
-                return Ok(Some((entry, slot.is_shared())));
+        if let Some(entry) = self.index.get(file, key) {
+            let stored = self.pages.header_at(entry.at()).await?;
+            if filter.admits(&stored.header) {
+                return Ok(Some(Newest { stored, is_shared: entry.is_shared() }));
             }
-            self.stale = true;
+            self.freshness = Freshness::STALE;
             return Err(Error::Corrupt);
         }
         if self.index.complete {
             return Ok(None);
         }
         let found = self.matches(&filter).await?;
-        Ok(found.map(|Matches { oldest, newest }| (newest, oldest.at != newest.at)))
+        Ok(found.map(|Matches { oldest, newest }| Newest {
+            stored: newest,
+            is_shared: oldest.at != newest.at,
+        }))
     }
 
     /// Where `record` is now.
-    pub(super) async fn locate(&mut self, record: &Record) -> Result<Entry, Error<F::Error>> {
-        let Entry { at, header } = record.entry;
+    pub(super) async fn locate(
+        &mut self,
+        record: &Record,
+    ) -> Result<StoredHeader, Error<F::Error>> {
+        let StoredHeader { at, header } = record.stored;
         let is_current = record.epoch == self.epoch
             && self.pages.hidden != Some(at)
             && self.pages.page_of(at) != self.pages.spare;
-        let indexed = self.index.get(header.file, header.key).map(Slot::at);
+        let indexed = self.index.get(header.file, header.key).map(IndexEntry::at);
         if let Some(at) = if is_current { Some(at) } else { indexed }
-            && self.pages.entry(at).await?.header == header
+            && self.pages.header_at(at).await?.header == header
         {
-            return Ok(Entry { at, header });
+            return Ok(StoredHeader { at, header });
         }
         let found = self.pages.search(&mut Walk::over(0, 0), &Filter::exactly(&header)).await?;
         found.filter(|found| found.header == header).ok_or(Error::NotFound)
@@ -205,12 +223,12 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
 
     async fn load<'b>(
         &mut self,
-        entry: &Entry,
+        stored: &StoredHeader,
         buffer: &'b mut [u8],
     ) -> Result<&'b [u8], Error<F::Error>> {
-        let (header, needed) = (&entry.header, entry.header.data_len() as usize);
+        let (header, needed) = (&stored.header, stored.header.data_len() as usize);
         let data = buffer.get_mut(..needed).ok_or(Error::BufferTooSmall { needed })?;
-        self.pages.region.read_confirmed(entry.data().start, data).await?;
+        self.pages.region.read_confirmed(stored.data().start, data).await?;
         let has_crc = self.pages.config.crc == CrcMode::On || header.crc != 0;
         if has_crc && header.digest().update(data).value() != header.crc {
             return Err(Error::Corrupt);

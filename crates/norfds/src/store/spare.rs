@@ -3,7 +3,7 @@
 //! A swap tag and a data tag differ in one bit, so a flipped bit can leave two swap pages or
 //! none. The tags therefore only name the candidates, and their records decide between them.
 
-use super::copies::Comparison;
+use super::copies::{Comparison, Likeness};
 use super::pages::{Io, Pages};
 use super::{MultiwriteFlash, flavor};
 use crate::layout::{DATA, TAG_LEN, Tag};
@@ -12,14 +12,14 @@ use crate::{Error, Probe};
 /// How to make the spare page a clean swap page.
 #[derive(Clone, Copy)]
 pub struct Renewal {
-    pub then: Successor,
+    pub then: OtherSwap,
     /// The note that names the spare page, if there is one.
     pub note: Option<u32>,
 }
 
 /// What becomes of another page that has a swap tag, once the spare page is erased.
 #[derive(Clone, Copy)]
-pub enum Successor {
+pub enum OtherSwap {
     /// There is no such page.
     None,
     /// It is tagged as data.
@@ -30,7 +30,7 @@ pub enum Successor {
 
 /// What the tags say.
 #[derive(Default)]
-struct Census {
+struct TagCounts {
     valid: u32,
     swaps: u32,
     first_swap: Option<u32>,
@@ -59,10 +59,10 @@ enum Evidence {
 impl Evidence {
     fn of(page: &Comparison) -> Self {
         match page {
-            Comparison { orphans: 1.., .. } => Self::None,
+            Comparison { unique: 1.., .. } => Self::None,
             Comparison { source: Some(_), .. } => Self::Duplicates,
             Comparison { is_unfinished: true, .. } => Self::Unfinished,
-            Comparison { entries: ..=1, .. } => Self::Empty,
+            Comparison { headers: ..=1, .. } => Self::Empty,
             _ => Self::NothingLive,
         }
     }
@@ -72,23 +72,25 @@ impl Evidence {
 impl<F: MultiwriteFlash> Pages<F> {
     /// Sets `spare`, and tells whether it has to be renewed.
     pub async fn find_spare(&mut self) -> Result<Option<Renewal>, Error<F::Error>> {
-        let (note, marked) = self.erase_note().await?.unzip();
-        let census = self.census(marked).await?;
-        // A cut ruins one page at most. Any more are not this volume's to erase.
-        if census.valid == 0 || census.untagged > 1 {
+        let (note, named) = self.erase_note().await?.unzip();
+        let tags = self.count_tags(named).await?;
+        // A cut ruins one page at most. If more lack a tag, the range or the page size is
+        // wrong, and nothing may be erased.
+        if tags.valid == 0 || tags.untagged > 1 {
             self.spare = self.size();
-            let any = self.has_records(&census).await?;
+            let any = self.has_records(&tags).await?;
             return Err(if any { Error::WrongGeometry } else { Error::NotFormatted });
         }
-        let lost = marked.or(census.last_untagged).or(census.half_tagged);
-        let Some(mut swap) = census.first_swap else {
+        // This is the page, if any, whose erase or tagging was interrupted.
+        let lost = named.or(tags.last_untagged).or(tags.half_tagged);
+        let Some(mut swap) = tags.first_swap else {
             self.spare = match lost {
                 Some(page) => page,
                 None => self.swap_tagged_as_data().await?,
             };
-            return Ok(Some(Renewal { then: Successor::None, note }));
+            return Ok(Some(Renewal { then: OtherSwap::None, note }));
         };
-        if census.swaps > 1 && note.is_none() {
+        if tags.swaps > 1 && note.is_none() {
             (_, swap) = self.likeliest_copy(Tag::is_swap).await?;
         }
         let is_blank = self.region.is_blank(swap + TAG_LEN..self.span(swap).end).await?;
@@ -97,47 +99,45 @@ impl<F: MultiwriteFlash> Pages<F> {
         let spare = replaced.unwrap_or(swap);
         self.spare = spare;
         let is_exact = self.tag(swap).await? == Tag::SWAP;
-        let mut swaps = [census.first_swap, census.last_swap].into_iter().flatten();
+        let mut swaps = [tags.first_swap, tags.last_swap].into_iter().flatten();
         let then = match swaps.find(|&page| page != spare) {
             None if is_blank && is_exact => return Ok(None),
-            None => Successor::None,
+            None => OtherSwap::None,
             // Promotion follows the erase of the replaced page. Once that page has lost its tag,
             // the swap page may be one that was promoted and whose bit has flipped back.
-            Some(_)
-                if census.swaps == 1 && is_exact && self.tag(spare).await?.words()[1] == DATA =>
-            {
-                Successor::Promote(swap)
+            Some(_) if tags.swaps == 1 && is_exact && self.tag(spare).await?.words()[1] == DATA => {
+                OtherSwap::Promote(swap)
             }
-            Some(page) => Successor::Collect(page),
+            Some(page) => OtherSwap::Collect(page),
         };
         Ok(Some(Renewal { then, note }))
     }
 
-    /// Sorts the pages by their tags, leaving out the one that a note has `marked` for erasing.
-    async fn census(&mut self, marked: Option<u32>) -> Result<Census, Error<F::Error>> {
-        let mut census = Census::default();
+    /// Sorts the pages by their tags, leaving out the one that an erase note has `named`.
+    async fn count_tags(&mut self, named: Option<u32>) -> Result<TagCounts, Error<F::Error>> {
+        let mut tags = TagCounts::default();
         for page in self.all() {
             let tag = self.tag(page).await?;
-            if tag.is_formatting() {
+            if tag.is_tombstone() {
                 return Err(Error::NotFormatted);
-            } else if Some(page) == marked {
+            } else if Some(page) == named {
                 continue;
             }
             if tag.is_swap() {
-                census.swaps += 1;
-                census.first_swap.get_or_insert(page);
-                census.last_swap = Some(page);
+                tags.swaps += 1;
+                tags.first_swap.get_or_insert(page);
+                tags.last_swap = Some(page);
             }
             if tag.is_valid() {
-                census.valid += 1;
+                tags.valid += 1;
             } else if tag.kind() == Some(Probe::HalfTagged) {
-                census.half_tagged = Some(page);
+                tags.half_tagged = Some(page);
             } else {
-                census.untagged += 1;
-                census.last_untagged = Some(page);
+                tags.untagged += 1;
+                tags.last_untagged = Some(page);
             }
         }
-        Ok(census)
+        Ok(tags)
     }
 
     /// Of the pages whose tag is a `candidate`, the one most like a collection's copy, and why.
@@ -159,10 +159,9 @@ impl<F: MultiwriteFlash> Pages<F> {
         let (evidence, page) = self.likeliest_copy(Tag::is_valid).await?;
         self.spare = page;
         let is_swap = match evidence {
-            // With two pages, a collection always has something to leave behind.
+            // A collection always leaves something behind, so its copy differs from the source.
             Evidence::Duplicates if self.count() == 2 => {
-                let (_, are_alike) = self.compare(self.span(0), self.config.page_size).await?;
-                !are_alike
+                self.likeness(self.span(0), self.config.page_size).await? != Likeness::Equal
             }
             Evidence::Duplicates | Evidence::Empty => true,
             Evidence::Unfinished => self.has_first_original(0).await?,
@@ -173,12 +172,12 @@ impl<F: MultiwriteFlash> Pages<F> {
 
     /// Whether a range that does not mount holds records. A `format` by the first release that
     /// was cut has no swap page, and its torn erase can leave one page of noise under a tag.
-    async fn has_records(&mut self, census: &Census) -> Io<bool, F> {
-        let mut is_beyond_doubt = census.swaps > 0;
+    async fn has_records(&mut self, tags: &TagCounts) -> Io<bool, F> {
+        let mut is_beyond_doubt = tags.swaps > 0;
         for page in self.all() {
             if self.holds_data(page).await? {
                 let fill = self.fill(page).await?;
-                if fill.records > 0 && (is_beyond_doubt || fill.tail > 0) {
+                if fill.records > 0 && (is_beyond_doubt || fill.free > 0) {
                     return Ok(true);
                 }
                 is_beyond_doubt |= fill.records > 0;

@@ -1,13 +1,15 @@
 //! Writing and deleting records.
 
-use super::pages::Source;
-use super::read::Matches;
+use nor_hal::for_stores::bytes;
+
+use super::pages::{Io, Source, padding};
+use super::read::{Matches, Newest};
 use super::{Fds, MultiwriteFlash, flavor};
-use crate::layout::{BLANK, Entry, HEADER_LEN, Header, Note, word};
-use crate::{CrcMode, Error, FileId, Filter, Key, Record, RecordId, Reservation, Slot};
+use crate::layout::{BLANK, HEADER_LEN, Header, Note, StoredHeader, word};
+use crate::{CrcMode, Error, FileId, Filter, IndexEntry, Key, Record, RecordId, Reservation};
 
 #[flavor]
-impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
+impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
     /// Adds a record, beside any others with the same key. The format counts
     /// words, so `data` is padded with zeros to a multiple of 4 bytes.
     ///
@@ -25,8 +27,9 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
         let size = self.prepare(file, key, data).await?;
         let at = self.allocate(size).await?.ok_or(Error::Full)?;
         let shared = self.index.get(file, key).is_some();
+        let guard = self.freshness.guard();
         let record = self.add(at, file, key, data, shared).await?;
-        self.stale = false;
+        self.freshness.finish(guard);
         Ok(record)
     }
 
@@ -47,13 +50,14 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
         let size = self.prepare(file, key, data).await?;
         self.locate(record).await?;
         let at = self.allocate(HEADER_LEN + size).await?.ok_or(Error::Full)?;
-        self.stale = true;
+        let guard = self.freshness.guard();
         let old = self.locate(record).await?;
-        self.note(at, Note::Replace, &old).await?;
+        self.write_note_about(at, Note::Replace, &old).await?;
         let shared = self.index.get(file, key).is_some_and(|s| s.is_shared() || s.at() != old.at);
         let new = self.add(at + HEADER_LEN, file, key, data, shared).await?;
-        self.strike(&old, Some(at)).await?;
+        self.clear_key(&old, Some(at)).await?;
         self.reindex(&old).await?;
+        self.freshness.finish(guard);
         Ok(new)
     }
 
@@ -73,29 +77,29 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     ) -> Result<(), Error<F::Error>> {
         let size = self.prepare(file, key, data).await?;
         let mut old = self.newest(file, key).await?;
-        let noted = self.needs_notes() && matches!(old, Some((_, false)));
-        let (lead, epoch) = (if noted { HEADER_LEN } else { 0 }, self.epoch);
-        let at = self.allocate(lead + size).await?.ok_or(Error::Full)?;
-        self.stale = true;
+        let has_note = self.needs_notes() && old.is_some_and(|old| !old.is_shared);
+        let (note_len, epoch) = (if has_note { HEADER_LEN } else { 0 }, self.epoch);
+        let at = self.allocate(note_len + size).await?.ok_or(Error::Full)?;
+        let guard = self.freshness.guard();
         if self.epoch != epoch {
             old = self.newest(file, key).await?;
         }
-        // An only record is struck at once. Any others go through `delete`.
-        let shared = old.is_some_and(|(_, shared)| shared || (self.needs_notes() && !noted));
-        let only = old.filter(|_| !shared).map(|(entry, _)| entry);
-        if noted && let Some(only) = &only {
-            self.note(at, Note::Replace, only).await?;
-        } else if noted {
+        // A key's only record has its key cleared here. Several go through `delete`, oldest first.
+        let shared = old.is_some_and(|old| old.is_shared || (self.needs_notes() && !has_note));
+        let only = old.filter(|_| !shared).map(|old| old.stored);
+        if has_note && let Some(only) = &only {
+            self.write_note_about(at, Note::Replace, only).await?;
+        } else if has_note {
             // The old record was lost in the collection, so the note is only a filler.
-            self.pages.put(at, 0).await?;
+            self.pages.program_word(at, 0).await?;
         }
-        let new = self.add(at + lead, file, key, data, shared).await?;
+        let new = self.add(at + note_len, file, key, data, shared).await?;
         if let Some(only) = &only {
-            self.strike(only, noted.then_some(at)).await?;
+            self.clear_key(only, has_note.then_some(at)).await?;
         }
-        self.stale = false;
+        self.freshness.finish(guard);
         if shared {
-            self.purge(Filter::name(file, key), Some(new.id())).await?;
+            self.delete_matching(Filter::name(file, key), Some(new.id())).await?;
         }
         Ok(())
     }
@@ -105,23 +109,26 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     /// # Errors
     /// [`Error::NotFound`], [`Error::WornOut`] or [`Error::Device`].
     pub async fn delete(&mut self, record: &Record) -> Result<(), Error<F::Error>> {
-        self.settle().await?;
-        let mut entry = self.locate(record).await?;
-        let mut note = None;
+        self.finish_repairs().await?;
+        let mut stored = self.locate(record).await?;
+        let note = if self.needs_notes() { self.allocate(HEADER_LEN).await? } else { None };
+        let guard = self.freshness.guard();
         if self.needs_notes() {
-            note = self.allocate(HEADER_LEN).await?;
-            self.stale = true;
-            entry = self.locate(record).await?;
+            // Finding room may have moved the record.
+            stored = self.locate(record).await?;
             let Some(at) = note else {
-                // No room for a note: the page is collected without the record.
-                self.pages.hidden = Some(entry.at);
-                return Ok(self.collect(self.pages.page_of(entry.at)).await?);
+                // No page has room for a note, so the page is collected without the record.
+                // The handle stays stale, and the next call rebuilds the index.
+                self.pages.hidden = Some(stored.at);
+                return Ok(self.collect(self.pages.page_of(stored.at)).await?);
             };
             // COMMIT POINT. Once armed, the note deletes the record, however its key tears.
-            self.note(at, Note::Delete, &entry).await?;
+            self.write_note_about(at, Note::Delete, &stored).await?;
         }
-        self.strike(&entry, note).await?;
-        self.reindex(&entry).await
+        self.clear_key(&stored, note).await?;
+        self.reindex(&stored).await?;
+        self.freshness.finish(guard);
+        Ok(())
     }
 
     /// Deletes every record with this file id and key, and tells whether there was one.
@@ -132,14 +139,14 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     /// [`Error::InvalidKey`], [`Error::WornOut`] or [`Error::Device`].
     pub async fn remove(&mut self, file: FileId, key: Key) -> Result<bool, Error<F::Error>> {
         Self::check_name(file, key)?;
-        self.settle().await?;
+        self.finish_repairs().await?;
         match self.newest(file, key).await {
             Ok(None) => Ok(false),
-            Ok(Some((entry, false))) => {
-                self.delete(&Record { entry, epoch: self.epoch }).await.map(|()| true)
+            Ok(Some(Newest { stored, is_shared: false })) => {
+                self.delete(&Record { stored, epoch: self.epoch }).await.map(|()| true)
             }
             Ok(Some(_)) | Err(Error::Corrupt) => {
-                Ok(self.purge(Filter::name(file, key), None).await? > 0)
+                Ok(self.delete_matching(Filter::name(file, key), None).await? > 0)
             }
             Err(error) => Err(error),
         }
@@ -153,7 +160,7 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     /// [`Error::InvalidKey`], [`Error::WornOut`] or [`Error::Device`].
     pub async fn delete_file(&mut self, file: FileId) -> Result<u32, Error<F::Error>> {
         Self::check_name(file, Key(1))?;
-        self.purge(Filter::ALL.with_file(file), None).await
+        self.delete_matching(Filter::ALL.with_file(file), None).await
     }
 
     /// Sets room aside for a record of `len` bytes, so that writing it cannot give
@@ -163,12 +170,12 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     /// [`Error::TooLarge`], [`Error::Full`], [`Error::WornOut`] or [`Error::Device`].
     pub async fn reserve(&mut self, len: usize) -> Result<Reservation, Error<F::Error>> {
         let size = self.size_for(len)?;
-        self.settle().await?;
+        self.finish_repairs().await?;
         let spare = self.pages.spare;
         for page in self.pages.all().filter(|&page| page != spare) {
             let live = self.pages.fill(page).await?.live;
-            if self.spare_room(page, live) >= size
-                && let Some(reservation) = self.space.hold(page, size)
+            if self.room_after_collection(page, live) >= size
+                && let Some(reservation) = self.space.reserve(page, size)
             {
                 return Ok(reservation);
             }
@@ -211,7 +218,7 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
         if len > max {
             return Err(Error::TooLarge { max });
         }
-        Ok(HEADER_LEN + len.next_multiple_of(4) as u32)
+        Ok(HEADER_LEN + bytes::round_up(len as u32, 4))
     }
 
     /// Checks a new record, clears up after any cut, and gives the record's size.
@@ -223,7 +230,7 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
     ) -> Result<u32, Error<F::Error>> {
         Self::check_name(file, key)?;
         let size = self.size_for(data.len())?;
-        self.settle().await?;
+        self.finish_repairs().await?;
         Ok(size)
     }
 
@@ -236,7 +243,7 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
         Ok(*self.last_id.insert(next))
     }
 
-    /// Programs and indexes a new record. It leaves `stale` set.
+    /// Programs and indexes a new record.
     async fn add(
         &mut self,
         at: u32,
@@ -245,11 +252,10 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
         data: &[u8],
         shared: bool,
     ) -> Result<Record, Error<F::Error>> {
-        self.stale = true;
-        let (words, padding) = (data.len().div_ceil(4) as u16, data.len().wrapping_neg() % 4);
+        let words = data.len().div_ceil(4) as u16;
         let (header, checksum) = loop {
             let mut header = Header { key, words, file, crc: 0, id: self.next_id()? };
-            let checksum = header.digest().update(data).update(&[0; 3][..padding]).value();
+            let checksum = header.digest().update(data).update(padding(data)).value();
             if self.needs_notes() {
                 break (header, checksum);
             }
@@ -260,60 +266,62 @@ impl<F: MultiwriteFlash, I: AsMut<[Slot]>> Fds<F, I> {
                 break (header, checksum);
             }
         };
-        let entry = Entry { at, header };
-        self.pages.append(&entry, Source::Bytes(data), checksum).await?;
-        self.index.put(&entry, shared);
-        Ok(Record { entry, epoch: self.epoch })
+        let stored = StoredHeader { at, header };
+        self.pages.append(&stored, Source::Bytes(data), checksum).await?;
+        self.index.put(&stored, shared);
+        Ok(Record { stored, epoch: self.epoch })
     }
 
-    async fn note(&mut self, at: u32, note: Note, old: &Entry) -> Result<(), Error<F::Error>> {
+    /// Programs a note at `at` that names the record `old`.
+    async fn write_note_about(&mut self, at: u32, note: Note, old: &StoredHeader) -> Io<(), F> {
         let place = self.pages.word_in_page(old.at);
-        Ok(self.pages.write_note(at, note, place, old.header.id.0).await?)
+        self.pages.write_note(at, note, place, old.header.id.0).await
     }
 
-    /// Clears a record's key, then disarms the note that covered that. It leaves `stale` set.
-    async fn strike(&mut self, old: &Entry, note: Option<u32>) -> Result<(), Error<F::Error>> {
-        self.stale = true;
-        self.space.barren = false;
+    /// Clears a record's key, then disarms the note that covered that.
+    async fn clear_key(&mut self, old: &StoredHeader, note: Option<u32>) -> Io<(), F> {
+        self.space.nothing_to_collect = false;
         // COMMIT POINT, unless a note or a newer record was. A tear stays within the
         // 16 bits of the key, so the CRC fails for certain and the record is gone.
-        self.pages.put(old.at, word(0, old.header.words)).await?;
+        self.pages.program_word(old.at, word(0, old.header.words)).await?;
         if let Some(note) = note {
             self.pages.disarm(note).await?;
         }
         Ok(())
     }
 
-    /// Brings the index up to date after `gone` was struck, and clears `stale`.
-    async fn reindex(&mut self, gone: &Entry) -> Result<(), Error<F::Error>> {
+    /// Brings the index up to date after `gone` was deleted.
+    async fn reindex(&mut self, gone: &StoredHeader) -> Io<(), F> {
         let Header { file, key, .. } = gone.header;
-        let slot = self.index.get(file, key);
-        if let Some(slot) = slot.filter(|slot| slot.is_shared() || slot.at() == gone.at) {
-            let left =
-                if slot.is_shared() { self.matches(&Filter::name(file, key)).await? } else { None };
+        let entry = self.index.get(file, key);
+        if let Some(entry) = entry.filter(|entry| entry.is_shared() || entry.at() == gone.at) {
+            let left = if entry.is_shared() {
+                self.matches(&Filter::name(file, key)).await?
+            } else {
+                None
+            };
             match left {
                 Some(Matches { oldest, newest }) => self.index.put(&newest, oldest.at != newest.at),
                 None => self.index.remove(file, key),
             }
         }
-        self.stale = false;
         Ok(())
     }
 
     /// Deletes what `filter` admits, oldest first, up to the record `keep`.
-    async fn purge(
+    async fn delete_matching(
         &mut self,
         filter: Filter,
         keep: Option<RecordId>,
     ) -> Result<u32, Error<F::Error>> {
         let mut count = 0;
         loop {
-            self.settle().await?;
+            self.finish_repairs().await?;
             let oldest = self.matches(&filter).await?.map(|found| found.oldest);
-            let Some(entry) = oldest.filter(|entry| Some(entry.header.id) != keep) else {
+            let Some(stored) = oldest.filter(|stored| Some(stored.header.id) != keep) else {
                 return Ok(count);
             };
-            self.delete(&Record { entry, epoch: self.epoch }).await?;
+            self.delete(&Record { stored, epoch: self.epoch }).await?;
             count += 1;
         }
     }

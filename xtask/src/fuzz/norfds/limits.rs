@@ -1,13 +1,18 @@
-//! Recognises, from the bytes on flash, the coincidences that `docs/norfds.md` lists as beyond
-//! the format. A long run meets each of them.
+//! Recognises, from the bytes on flash, the coincidences that `docs/norfds-format.md` lists as
+//! beyond the format. A long run meets each of them.
 
 use std::cell::RefCell;
 
+use nor_hal::for_stores::is_erased;
 use nor_sim::SimFlash;
 use norfds::CrcMode;
 
 use super::Volume;
 use super::stock::{SWAP_TAG, half, has_right_crc, is_dirty, record_at, records, word};
+
+const MAGIC: u32 = 0xDEAD_C0DE;
+const ERASE_CODE: u16 = 0xC35A;
+const NOTE_CODES: [u16; 3] = [0xA5C3, 0x5AC3, ERASE_CODE];
 
 /// Where a bit has flipped.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -27,7 +32,7 @@ impl Flip {
         for record in records(page) {
             is_in_length |= (start + 2..start + 4).contains(&offset);
             let is_hit = is_in_length || (start..start + 12).contains(&offset);
-            let named = (word(record, 8) ^ 0xDEAD_C0DE) as usize;
+            let named = (word(record, 8) ^ MAGIC) as usize;
             let has_tag = image.get(named..).and_then(norfds::probe).is_some();
             if is_hit && is_erase_note(record) && has_tag {
                 return Self::OverEraseNote;
@@ -65,8 +70,7 @@ impl Watcher {
     /// Where a bit has flipped, if just one has changed.
     ///
     /// A flip can undo a write that cleared only that bit. No store can then know of the write,
-    /// so a word in which a bit has risen gets one write back. The second word of a tag does not:
-    /// a promotion always clears one bit, and the store has to allow for that.
+    /// so the simulator forgets it too.
     pub fn at_boot(&self, volume: &Volume, flash: &SimFlash) -> Option<Flip> {
         let before = self.0.replace(volume.image(flash));
         let now = self.0.borrow();
@@ -75,11 +79,41 @@ impl Watcher {
         if changed.next().is_some() {
             return None;
         }
-        let word = at / 4 * 4;
-        if now[at] > before[at] && word as u32 % volume.config.page_size() != 4 {
+        let (word, page_size) = (at / 4 * 4, volume.config.page_size() as usize);
+        let page = &now[at - at % page_size..][..page_size];
+        if now[at] > before[at] && has_undone_a_write(page, at % page_size) {
             flash.load(volume.range.start + word as u32, &now[word..word + 4]);
         }
-        Some(Flip::at(at, &before, volume.config.page_size() as usize))
+        Some(Flip::at(at, &before, page_size))
+    }
+}
+
+/// Whether the bit that rose in the byte at `offset` of `page` has given its word the very value
+/// that it had before its last write. That write then cleared no other bit.
+///
+/// The second word of a tag never counts. A promotion always clears one bit there, so the store
+/// has to allow for its being undone.
+fn has_undone_a_write(page: &[u8], offset: usize) -> bool {
+    let at = offset / 4 * 4;
+    match at {
+        0 => [u32::MAX, MAGIC].contains(&word(page, 0)),
+        4 => false,
+        _ if word(page, at) == u32::MAX => true,
+        // The high byte of a note's code, which disarming clears.
+        _ if offset % 4 == 3 => {
+            at >= 12 && word(page, at - 4) == 0 && NOTE_CODES.contains(&half(page, at + 2))
+        }
+        // A key, which a delete clears. Without a CRC nothing shows what the key was, so it is
+        // enough that it is one that the scenarios write.
+        _ => {
+            let mut start = 8;
+            records(page).any(|record| {
+                let is_in_key = (start..start + 2).contains(&offset);
+                start += record.len();
+                let is_whole = half(record, 6) == 0 || has_right_crc(record);
+                is_in_key && is_whole && super::KEYS.contains(&half(record, 0))
+            })
+        }
     }
 }
 
@@ -140,7 +174,7 @@ pub fn spoil_restored_tag(volume: &Volume, flash: &SimFlash, before: &[u8]) {
 }
 
 fn is_erase_note(record: &[u8]) -> bool {
-    word(record, 0) == 0 && half(record, 6) == 0xC35A
+    word(record, 0) == 0 && half(record, 6) == ERASE_CODE
 }
 
 /// Whether stock firmware was cut in the id of the first record that it copied, with no CRC to
@@ -155,7 +189,7 @@ pub fn has_copy_with_torn_id(image: &[u8], page_size: usize) -> bool {
         half(copy, 6) == 0 && !is_dirty(copy) && pages().flat_map(records).any(is_original)
     };
     pages()
-        .filter(|page| page.starts_with(SWAP_TAG) && nor_hal::is_erased(&page[20..]))
+        .filter(|page| page.starts_with(SWAP_TAG) && is_erased(&page[20..]))
         .filter_map(|page| records(page).next())
         .any(is_torn_copy)
 }

@@ -5,11 +5,12 @@ mod model;
 mod stock;
 mod tag_flip;
 
+use std::cell::Cell;
 use std::ops::Range;
 
 use nor_sim::{Effect, Fault, FlashConfig, Harness, Rng, SimError, SimFlash, Stop, Subject};
 use norfds::{
-    Config, CrcMode, Cursor, Error, FileId, Filter, Key, Record, RecordId, Reservation, Slot,
+    Config, CrcMode, Cursor, Error, FileId, Filter, IndexEntry, Key, Record, RecordId, Reservation,
 };
 
 use super::blob::Blob;
@@ -47,8 +48,16 @@ fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
         Harness::strict(rng.u64()).with_warm_up(rng.below(80)).with_steps(2).with_tears(1);
     let config = Config::new().with_crc(if rng.one_in(2) { CrcMode::On } else { CrcMode::Off });
     let flash = FlashConfig::new(2 * 4096).with_writes_per_word(Some(2));
-    let volume =
-        Volume { flavor, flash, range: 0..2 * 4096, config, slots: 3, watcher: Watcher::default() };
+    let volume = Volume {
+        flavor,
+        flash,
+        range: 0..2 * 4096,
+        config,
+        index_len: 3,
+        start_up: StartUp::pick(rng),
+        found_no_volume: Cell::default(),
+        watcher: Watcher::default(),
+    };
     Outcome::on_chip(harness, &volume, rng.u64())
 }
 
@@ -67,7 +76,9 @@ fn run(case: u64, rng: &mut Rng) -> Outcome {
             .with_writes_per_word(Some(2))
             .with_aligned_buffers(true),
         config: Config::new().with_page_size(page).with_crc(crc).with_first_id(first_id),
-        slots: [0, 3, 12][rng.below(3)],
+        index_len: [0, 3, 12][rng.below(3)],
+        start_up: StartUp::pick(rng),
+        found_no_volume: Cell::default(),
     };
     let warm_up = if rng.one_in(4) { 0 } else { rng.below(80) };
     let steps = if page > 512 { 3 } else { 8 };
@@ -75,6 +86,19 @@ fn run(case: u64, rng: &mut Rng) -> Outcome {
         Harness::strict(rng.u64()).with_warm_up(warm_up).with_steps(steps).with_tears(6),
         &volume,
     )
+}
+
+/// What a boot calls when there is no volume.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum StartUp {
+    Format,
+    MountOrFormat,
+}
+
+impl StartUp {
+    fn pick(rng: &mut Rng) -> Self {
+        if rng.one_in(2) { Self::Format } else { Self::MountOrFormat }
+    }
 }
 
 /// A file id and a key.
@@ -121,7 +145,10 @@ pub struct Volume {
     /// The partition.
     range: Range<u32>,
     config: Config,
-    slots: usize,
+    index_len: usize,
+    start_up: StartUp,
+    /// Whether the last mount gave `NotFormatted`, so that the next format is part of a boot.
+    found_no_volume: Cell<bool>,
     watcher: Watcher,
 }
 
@@ -138,7 +165,7 @@ impl Volume {
         image
     }
 
-    /// Makes a call that may write, and steps round the coincidences in `limits`.
+    /// Makes a call that may write, and then undoes any coincidence that `limits` knows.
     fn watch<T, E>(&self, flash: &SimFlash, call: impl FnOnce() -> Result<T, E>) -> Result<T, E> {
         let programs = flash.counters().programs;
         let result = call();
@@ -230,8 +257,10 @@ impl Volume {
     }
 }
 
-type Handle =
-    Either<norfds::blocking::Fds<SimFlash, Vec<Slot>>, norfds::asynch::Fds<SimFlash, Vec<Slot>>>;
+type Handle = Either<
+    norfds::blocking::Fds<SimFlash, Vec<IndexEntry>>,
+    norfds::asynch::Fds<SimFlash, Vec<IndexEntry>>,
+>;
 
 /// The store can hold reservations in four pages, and `WriteReserved` may need one more.
 const MAX_HELD: usize = 3;
@@ -251,7 +280,8 @@ impl Store {
         let handle = match self.handle.take() {
             Some(handle) => handle,
             None => {
-                let (flash, index) = (self.flash.clone(), vec![Slot::EMPTY; volume.slots]);
+                let (flash, index) =
+                    (self.flash.clone(), vec![IndexEntry::EMPTY; volume.index_len]);
                 let (range, config) = (volume.range.clone(), volume.config);
                 let result = open!(volume.flavor, norfds, |api, hal| api::Fds::mount(
                     flash, range, config, index
@@ -276,6 +306,9 @@ fn stop(error: Error<SimError>) -> Stop {
     match error {
         Error::NotFormatted => Stop::Unformatted,
         Error::Full => Stop::Refused,
+        Error::ForeignData => {
+            Stop::Broken("an unfinished format was taken for foreign data".into())
+        }
         Error::Device(_) => Stop::device(error),
         Error::WornOut | Error::EraseFailed => Stop::worn(error),
         error => Stop::failed(error),
@@ -309,7 +342,7 @@ impl Subject for Volume {
         flash
     }
 
-    /// The format rules out weak bits and ECC; `docs/norfds.md` shows why.
+    /// The format rules out weak bits and ECC; `docs/norfds-format.md` shows why.
     fn faults(&self) -> Vec<Fault> {
         let mut faults = super::flash_faults(&self.flash);
         faults.retain(|&fault| !fault.leaves_weak_bits() && fault != Fault::EccRead);
@@ -319,14 +352,21 @@ impl Subject for Volume {
     /// A mixed volume gets records with CRCs until its first reboot, and none with them after.
     fn format(&self, flash: SimFlash) -> Result<Store, Stop> {
         let (chip, range, index) =
-            (flash.clone(), self.range.clone(), vec![Slot::EMPTY; self.slots]);
+            (flash.clone(), self.range.clone(), vec![IndexEntry::EMPTY; self.index_len]);
         let config = match self.config.crc() {
             CrcMode::Mixed => self.config.with_crc(CrcMode::On),
             _ => self.config,
         };
+        let is_boot = self.found_no_volume.take();
         let handle = self.watch(&flash, || {
-            open!(self.flavor, norfds, |api, hal| api::Fds::format(chip, range, config, index))
-                .map_err(stop)
+            if is_boot && self.start_up == StartUp::MountOrFormat {
+                open!(self.flavor, norfds, |api, hal| api::Fds::mount_or_format(
+                    chip, range, config, index
+                ))
+            } else {
+                open!(self.flavor, norfds, |api, hal| api::Fds::format(chip, range, config, index))
+            }
+            .map_err(stop)
         });
         Ok(Store { flash, handle: Some(handle?), held: Vec::new(), flip: None })
     }
@@ -338,8 +378,9 @@ impl Subject for Volume {
     fn mount(&self, flash: SimFlash) -> Result<Store, Stop> {
         let flip = self.watcher.at_boot(self, &flash);
         let mut store = Store { flash, handle: None, held: Vec::new(), flip };
-        store.handle(self)?;
-        Ok(store)
+        let result = store.handle(self).map(drop);
+        self.found_no_volume.set(result == Err(Stop::Unformatted));
+        result.map(|()| store)
     }
 
     fn apply(&self, store: &mut Store, op: &Op) -> Result<Effect, Stop> {

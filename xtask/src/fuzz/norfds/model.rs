@@ -29,7 +29,7 @@ pub fn size_of_record(data_len: usize) -> u32 {
 }
 
 /// Whether `op` may be refused when `taken` bytes are live or reserved. A refusal means that no
-/// page has room, which sets a least total.
+/// page has room, so each page must hold at least a certain number of bytes.
 pub fn is_full(volume: &Volume, op: &Op, taken: u32) -> bool {
     let len = match (op, op.payload()) {
         (Op::Reserve(len), _) => *len,
@@ -80,8 +80,8 @@ fn stages(state: &State, op: &Op) -> Vec<State> {
     let mut now = state.clone();
     let newest = |name: &Name| state.iter().rposition(|item| item.name == *name);
     let mut stages = Vec::new();
-    let mut purge = |now: &mut State, keep: usize, doomed: &dyn Fn(&Item) -> bool| {
-        while let Some(oldest) = now[..now.len() - keep].iter().position(doomed) {
+    let mut delete_matching = |now: &mut State, keep: usize, is_deleted: &dyn Fn(&Item) -> bool| {
+        while let Some(oldest) = now[..now.len() - keep].iter().position(is_deleted) {
             stages.push(now.clone());
             now.remove(oldest);
         }
@@ -92,7 +92,7 @@ fn stages(state: &State, op: &Op) -> Vec<State> {
         }
         Op::Set(name, blob) => {
             now.push(Item::new(*name, blob.bytes()));
-            purge(&mut now, 1, &|item| item.name == *name);
+            delete_matching(&mut now, 1, &|item| item.name == *name);
         }
         Op::Update(old, name, blob) => {
             if let Some(index) = newest(old) {
@@ -101,8 +101,8 @@ fn stages(state: &State, op: &Op) -> Vec<State> {
             }
         }
         Op::Delete(name) => drop(newest(name).map(|index| now.remove(index))),
-        Op::Remove(name) => purge(&mut now, 0, &|item| item.name == *name),
-        Op::DeleteFile(file) => purge(&mut now, 0, &|item| item.name.0 == *file),
+        Op::Remove(name) => delete_matching(&mut now, 0, &|item| item.name == *name),
+        Op::DeleteFile(file) => delete_matching(&mut now, 0, &|item| item.name.0 == *file),
         Op::Gc | Op::Maintain | Op::Reserve(_) | Op::Cancel | Op::StockCopy(_) => {}
     }
     stages.push(now);
@@ -118,14 +118,14 @@ impl Model {
         Self { states: vec![Vec::new()], history: Vec::new(), flip: None }
     }
 
-    fn settle(&mut self, mut states: Vec<State>) {
+    fn set_states(&mut self, mut states: Vec<State>) {
         states.sort();
         states.dedup();
         self.states = states;
     }
 
     pub fn update(&mut self, op: &Op) {
-        self.settle(self.states.iter().filter_map(|state| stages(state, op).pop()).collect());
+        self.set_states(self.states.iter().filter_map(|state| stages(state, op).pop()).collect());
         self.history.extend(op.payload().map(|(name, blob)| Item::new(name, blob.bytes())));
     }
 
@@ -141,7 +141,7 @@ impl Model {
             states.retain(|state| state.len() == count);
         }
         states.append(&mut self.states);
-        self.settle(states);
+        self.set_states(states);
         self.history.extend(op.payload().map(|(name, blob)| Item::new(name, blob.bytes())));
     }
 

@@ -1,7 +1,7 @@
 //! What stock firmware reads from a volume, and the start of a collection in its order.
 
-use nor_hal::Crc16;
-use nor_hal::blocking::Region;
+use nor_hal::for_stores::blocking::Region;
+use nor_hal::for_stores::{Crc16, is_erased};
 use nor_sim::{SimFlash, Stop};
 use norfds::{Health, RecordId};
 
@@ -55,9 +55,7 @@ pub fn read(volume: &Volume, flash: &SimFlash, health: &Health) -> Option<Vec<It
     live.retain(|it| health.is_healthy() || half(it, 6) == 0 || has_right_crc(it));
     live.sort_by_key(|it| RecordId(word(it, 8)));
     let item = |it: &[u8]| Item::new((half(it, 4), half(it, 0)), it[12..].to_vec());
-    swap.strip_prefix(SWAP_TAG)
-        .is_some_and(nor_hal::is_erased)
-        .then(|| live.into_iter().map(item).collect())
+    swap.strip_prefix(SWAP_TAG).is_some_and(is_erased).then(|| live.into_iter().map(item).collect())
 }
 
 /// Copies the records of the `nth` data page that are not dirty, word by word from the front.

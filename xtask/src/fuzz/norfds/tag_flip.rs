@@ -2,7 +2,7 @@
 //!
 //! Recovery depends on that bit more than on any other, and random rot seldom hits it.
 
-use nor_hal::Crc16;
+use nor_hal::for_stores::Crc16;
 use nor_sim::{Device, SimError, SimFlash};
 use norfds::blocking::Fds;
 use norfds::{Cursor, Error, Filter, RecordId};
