@@ -32,8 +32,10 @@ impl Expected<'_> {
 /// Which reads a comparison confirms, besides those that differ from what it expects.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Recheck {
-    /// Also those that match and are all ones or all zeros, which a bad read can be by chance.
-    /// Use this to decide anything.
+    /// Also every read that matches. Use this to decide anything.
+    Everything,
+    /// Also those that match and are all ones or all zeros, as a read from a stuck data line is.
+    /// Against blank, that is every read that matches.
     Uniform,
     /// No others. This is for reading back a write or an erase. A match is then wrong only if
     /// the write failed and a bad read hid that.

@@ -27,8 +27,11 @@ pub async fn compare<const N: usize, S: ReadAt>(
         let offset = (address - range.start) as usize;
         let piece = bytes::front_mut(&mut buffer.0, (range.end - address) as usize);
         source.read_at(address, piece).await?;
-        let is_suspect = recheck == Recheck::Uniform
-            && (is_erased(piece) || piece.iter().all(|&byte| byte == 0));
+        let is_suspect = match recheck {
+            Recheck::Everything => true,
+            Recheck::Uniform => is_erased(piece) || piece.iter().all(|&byte| byte == 0),
+            Recheck::Nothing => false,
+        };
         if is_suspect || !expected.admits(offset, piece) {
             confirm(source, address, piece).await?;
             if !expected.admits(offset, piece) {

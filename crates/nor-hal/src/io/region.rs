@@ -158,7 +158,7 @@ impl<F: Flash> Region<F> {
     /// As [`read`](Self::read).
     pub async fn holds(&mut self, offset: u32, expected: &[u8]) -> Result<bool, IoError<F::Error>> {
         let range = offset..offset.saturating_add(expected.len() as u32);
-        compare::<BOUNCE, _>(self, range, Expected::Bytes(expected), Recheck::Uniform).await
+        compare::<BOUNCE, _>(self, range, Expected::Bytes(expected), Recheck::Everything).await
     }
 
     /// The offset just past the last byte in `range` that does not read as
@@ -272,7 +272,12 @@ impl<F: Flash> Region<F> {
         if !is_erased(words) {
             self.change(Change::Program(address, words)).await?;
         }
-        if self.holds(offset, words).await? { Ok(()) } else { Err(IoError::Verify) }
+        let (range, words) = (offset..offset + words.len() as u32, Expected::Bytes(words));
+        if compare::<BOUNCE, _>(self, range, words, Recheck::Uniform).await? {
+            Ok(())
+        } else {
+            Err(IoError::Verify)
+        }
     }
 
     /// Erases the whole sectors in `range`, and checks that they read as erased.

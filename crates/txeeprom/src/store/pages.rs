@@ -83,15 +83,9 @@ impl<D: Eeprom> Pages<D> {
 
     /// Whether the device holds `bytes` at `address`.
     pub async fn holds(&mut self, address: u32, bytes: &[u8]) -> Result<bool, IoError<D::Error>> {
-        // `compare` confirms only a difference. A match lets a write be skipped, and a bad read
-        // that ends in ones could fake one, so a match has to be seen twice.
-        for _ in 0..2 {
-            let range = address..address + bytes.len() as u32;
-            if !compare::<CHUNK, _>(self, range, Expected::Bytes(bytes), Recheck::Nothing).await? {
-                return Ok(false);
-            }
-        }
-        Ok(true)
+        // A match lets a write be skipped, so it must not rest on one read.
+        let range = address..address + bytes.len() as u32;
+        compare::<CHUNK, _>(self, range, Expected::Bytes(bytes), Recheck::Everything).await
     }
 
     /// Makes the pages from `address` hold `bytes`. A page that already does is not written.
