@@ -93,7 +93,14 @@ impl Upkeep {
             }
             Self::CorruptBuffersThen(repair) => {
                 corrupt_buffers(store)?;
-                repair.run(store)
+                let cycles = store.cells.eeprom.mutations();
+                // A repair that fails early may never have read the buffers. `begin` cannot be
+                // expected to settle damage that the handle has had no reason to look for.
+                repair.run(store).inspect_err(|_| {
+                    if store.cells.eeprom.mutations() == cycles {
+                        toggle_buffers(store);
+                    }
+                })
             }
             Self::CorruptRecordThen(distance, repair) => {
                 Repair::Cleanup.run(store)?;
@@ -144,9 +151,14 @@ fn corrupt_buffers(store: &mut Store) -> Result<(), Stop> {
         Either::Async(api) => nor_sim::block_on(api.begin())?.map(drop),
     }
     .map_err(stop)?;
+    toggle_buffers(store);
+    Ok(())
+}
+
+/// Corrupts every buffer, or undoes that.
+fn toggle_buffers(store: &Store) {
     let cells = &store.cells;
     (0..cells.layout.buffers).for_each(|buffer| cells.corrupt(cells.layout.data(buffer)));
-    Ok(())
 }
 
 impl Repair {
