@@ -1,4 +1,4 @@
-//! Counts boots in a settings block, and loses power in the middle of one save.
+//! Counts boots in a settings store, and loses power in the middle of one save.
 
 use nor_sim::{Device, Fault, Injection, SimError, TypedFlash};
 use shadow::{Config, Error, blocking::Shadow};
@@ -6,10 +6,7 @@ use shadow::{Config, Error, blocking::Shadow};
 const CONFIG: Config = Config::new().with_slots(16);
 
 fn boot(flash: &mut TypedFlash<1, 4, 4096>) -> Result<u32, Error<SimError>> {
-    let mut settings = match Shadow::mount(&mut *flash, .., CONFIG) {
-        Err(Error::NotFormatted) => Shadow::format(flash, .., CONFIG)?,
-        other => other?,
-    };
+    let mut settings = Shadow::mount_or_format(flash, .., CONFIG)?;
     let mut boots = [0; 4];
     settings.load(&mut boots)?;
     if settings.fell_back() {

@@ -1,4 +1,4 @@
-//! What is chosen at format.
+//! The choices that are fixed when a store is formatted.
 
 /// How a block is used.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -20,13 +20,13 @@ pub enum Mode {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum ConfigError {
-    /// The range does not hold two blocks of whole sectors (pages, on EEPROM).
+    /// The range does not hold two blocks of whole sectors or EEPROM pages.
     #[error("the size must hold two equal blocks of whole sectors or EEPROM pages")]
     BlockSize,
     /// A block cannot hold its header and one version.
     #[error("the block is too small for its header and one version")]
     BlockTooSmall,
-    /// A slot's payload is not 1 to 65,534 bytes.
+    /// The longest payload of a slot is not 1 to 65,534 bytes.
     #[error("a slot must hold 1 to 65,534 bytes")]
     SlotSize,
     /// The EEPROM's page is not a power of two from 8 to 256 bytes.
@@ -45,7 +45,7 @@ pub struct Config {
 }
 
 impl Config {
-    /// The default.
+    /// The classic mode, with half of the range for each block.
     pub const fn new() -> Self {
         Self { mode: Mode::Classic, block_size: None }
     }

@@ -2,12 +2,12 @@
 
 use nor_hal::GeometryError;
 
-use crate::ConfigError;
+use crate::config::ConfigError;
 
 /// Why a call failed. `E` is the driver's error.
 ///
-/// After [`Device`](Self::Device) a save is wholly there or wholly absent. After
-/// every other error it is absent. The handle stays usable.
+/// After [`Device`](Self::Device), the save has either happened in full or not at all. After
+/// every other error it has not happened. The handle stays usable.
 ///
 /// A failed save may have been written in full and lack only its commit. Until the next save
 /// succeeds, a bit that flips later can still make it the current version.
@@ -55,7 +55,7 @@ pub enum Error<E> {
     #[error("the save was abandoned after an earlier failure")]
     Aborted,
     /// The value cannot be serialized, or the payload is not one value of this type.
-    #[error("the value and the payload do not convert")]
+    #[error("the value cannot be serialized, or the payload is not a value of this type")]
     Encoding,
     /// A block does not read as `FF` after an erase.
     #[error("the device does not erase to FF")]
@@ -63,10 +63,14 @@ pub enum Error<E> {
     /// A write read back differently. If the cause was a low voltage, another try can succeed.
     #[error("the device did not keep what was written")]
     WornOut,
+    /// `mount_or_format` found no store, but the blocks are not blank either. It wrote nothing.
+    /// Call `format` if what they hold may be destroyed.
+    #[error("the blocks hold data that is not a shadow store")]
+    ForeignData,
 }
 
-/// The errors of the inner steps. With no room for lengths it fits a register,
-/// which makes every `?` shorter.
+/// The errors of the inner steps. Unlike [`Error`] it carries no lengths, so it fits a register
+/// and each `?` takes less code.
 pub(crate) enum Failure<E> {
     Device(E),
     Corrupt,

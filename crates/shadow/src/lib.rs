@@ -1,15 +1,12 @@
-//! One block of settings on NOR flash or EEPROM, replaced atomically.
+//! One payload, such as a device's settings, on NOR flash or EEPROM, replaced atomically.
 //!
 //! ```
-//! use shadow::{Config, Error, blocking::Shadow};
+//! use shadow::{Config, blocking::Shadow};
 //! # let mut flash = nor_sim::TypedFlash::<1, 1, 4096>::blank(8192)?;
 //!
-//! // Versions of up to 100 bytes, 38 of them to an erase.
+//! // Versions of up to 100 bytes, with one erase for every 38 saves.
 //! const CONFIG: Config = Config::new().with_slots(100);
-//! let mut settings = match Shadow::mount(&mut flash, .., CONFIG) {
-//!     Err(Error::NotFormatted) => Shadow::format(&mut flash, .., CONFIG)?,
-//!     other => other?,
-//! };
+//! let mut settings = Shadow::mount_or_format(&mut flash, .., CONFIG)?;
 //! settings.store(b"volume=7")?;
 //!
 //! // After a reboot:
@@ -21,7 +18,7 @@
 //!
 //! # The promise
 //! After a power cut, a bus error or a dropped future, at any point:
-//! - The last save that returned `Ok` is there, or a later one that was in flight.
+//! - The store holds the last save that returned `Ok`, or a later one that was interrupted.
 //! - A read gives one whole version or an error.
 //! - If the newest version has rotted, the one before it is read, and
 //!   [`fell_back`](blocking::Shadow::fell_back) says so. If there is no other version,
@@ -32,6 +29,11 @@
 //! For EEPROM, wrap the driver in [`OnEeprom`]. `blocking::Shadow` and
 //! `asynch::Shadow` are compiled from one source. The `postcard` feature adds
 //! typed values.
+//!
+//! # Terms
+//! Each save makes a *version* of the payload. A store has two blocks: the *current* block holds
+//! the current version, and the other is the *spare*. A save either *appends* its version to the
+//! current block, or *swaps*: it erases the spare, writes there, and makes that block current.
 #![no_std]
 #![forbid(unsafe_code)]
 #![allow(clippy::duplicate_mod, reason = "`store` is compiled once per flavor")]
@@ -60,7 +62,7 @@ pub use state::State;
 /// ```
 /// use shadow::{Config, OnEeprom, blocking::Shadow};
 /// # let eeprom = nor_sim::SimEeprom::new(4096, 32).unwrap();
-/// let mut settings = Shadow::format(OnEeprom(eeprom), 0..512, Config::new())?;
+/// let mut settings = Shadow::mount_or_format(OnEeprom(eeprom), 0..512, Config::new())?;
 /// settings.store(b"volume=7")?;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```

@@ -3,8 +3,8 @@
 /// CRC-32C's polynomial, with its bits reversed.
 const POLYNOMIAL: u32 = 0x82F6_3B78;
 
-/// The longest payload that is corrected. Heavy damage passes for one flipped bit with a chance of
-/// one in 2^32 for each bit of the payload, which at this length is one in 131,072.
+/// The longest payload that is corrected. Heavy damage is mistaken for one flipped bit with a
+/// chance of one in 2^32 for each bit of the payload, which at this length is one in 131,072.
 const MAX_PAYLOAD: u32 = 4096;
 
 /// A bit of a payload that reads inverted, counted from the lowest bit of the first byte.

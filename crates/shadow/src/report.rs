@@ -1,6 +1,6 @@
 //! What `stats` and `check` return.
 
-use crate::Mode;
+use crate::config::Mode;
 
 /// The state of a store.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,7 +19,7 @@ pub struct Stats {
     pub max_payload: usize,
     /// The versions that a block holds: 1 in the classic mode.
     pub slots: u32,
-    /// At most this many saves come before the blocks swap.
+    /// How many more saves can append before one must erase. Torn slots can make it fewer.
     pub slots_free: u32,
     /// Whether an image of the store can go through a programmer that writes blank words too.
     /// That holds from `seal` until the next save, and always in the classic mode. It is
@@ -39,8 +39,8 @@ pub struct Health {
     pub fell_back: bool,
     /// Damage in the current block, or in a newer one that is lost.
     pub damage: Option<u32>,
-    /// Damage in the other block, if that is older or too ruined to tell. An
-    /// interrupted save leaves that too, and the next swap clears it.
+    /// Damage in the spare block, if that block is older or its age cannot be read. An
+    /// interrupted save also causes this, and the next swap clears it.
     pub spare_damage: Option<u32>,
 }
 

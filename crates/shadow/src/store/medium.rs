@@ -2,11 +2,14 @@
 
 use core::fmt::Debug;
 
-use nor_hal::{ERASED, Geometry, is_erased};
+use nor_hal::Geometry;
+use nor_hal::for_stores::{Aligned, ERASED, Expected, MAX_WORD, Recheck, bytes, is_erased};
 
-use super::hal::{Eeprom, Flash, ReadAt, confirm};
-use super::{CHUNK, flavor};
+use super::hal::{Eeprom, Flash, ReadAt, compare, flavor};
 use crate::OnEeprom;
+
+/// The most bytes that one call programs. It is a multiple of every flash word.
+pub(super) const CHUNK: usize = 128;
 
 /// What a store runs on: any `nor_hal` `Flash`, which includes every `NorFlash`,
 /// or an [`OnEeprom`]. It cannot be implemented directly.
@@ -23,20 +26,31 @@ impl<E: Eeprom> Medium for OnEeprom<E> {
     type Error = E::Error;
 }
 
-/// A device, for `confirm` to read again what [`Raw::get`] gave. `confirm` reads in pieces of 32
-/// bytes into aligned buffers, so whole read units stay whole and need no further buffer.
-pub(super) struct WholeUnits<'a, D>(pub &'a mut D);
+/// A device that can be read at any address, into any buffer. Each byte is read only once.
+pub(super) struct AnyAlignment<'a, D>(pub &'a mut D);
 
 #[flavor(AFIT)]
-impl<D: Medium> ReadAt for WholeUnits<'_, D> {
+impl<D: Medium> ReadAt for AnyAlignment<'_, D> {
     type Error = D::Error;
 
-    async fn read_at(&mut self, address: u32, bytes: &mut [u8]) -> Result<(), D::Error> {
-        self.0.get(address, bytes).await
+    async fn read_at(&mut self, mut address: u32, mut rest: &mut [u8]) -> Result<(), D::Error> {
+        let mut window = Aligned([0; MAX_WORD]);
+        while !rest.is_empty() {
+            // `resolve` has checked that this is a power of two that fits the window.
+            let unit = self.0.sizes().read_size;
+            let lead = address & unit.wrapping_sub(1) & (MAX_WORD as u32 - 1);
+            let end = bytes::round_up(lead + rest.len().min(MAX_WORD) as u32, unit.max(1));
+            let units = bytes::front_mut(&mut window.0, end as usize);
+            self.0.get(address - lead, units).await?;
+            let len = bytes::copy(rest, bytes::after(&window.0, lead as usize));
+            (address, rest) = (address + len as u32, bytes::after_mut(rest, len));
+        }
+        Ok(())
     }
 }
 
-/// `Flash`'s calls, with words that may be as large as an EEPROM page.
+/// The calls of `Flash`, with words that may be as large as an EEPROM page. `get` reads, `put`
+/// programs and `wipe` erases; the names differ so that a call on a flash is not ambiguous.
 #[flavor(AFIT)]
 #[allow(async_fn_in_trait, reason = "as in embedded-storage-async")]
 pub trait Raw<E> {
@@ -89,10 +103,11 @@ impl<E: Eeprom> Raw<E::Error> for OnEeprom<E> {
         self.0.read_bytes(address, bytes).await
     }
 
-    /// `address` starts a page, or a chunk of a larger page.
-    async fn put(&mut self, address: u32, bytes: &[u8]) -> Result<(), E::Error> {
-        let mut address = address;
-        for piece in bytes.chunks(self.sizes().word_size as usize) {
+    /// `address` starts an EEPROM page, or a chunk of a larger one.
+    async fn put(&mut self, mut address: u32, mut rest: &[u8]) -> Result<(), E::Error> {
+        while !rest.is_empty() {
+            let piece;
+            (piece, rest) = bytes::split(rest, self.sizes().word_size.max(1) as usize);
             if !is_erased(piece) {
                 self.0.write_page(address, piece).await?;
             }
@@ -101,17 +116,17 @@ impl<E: Eeprom> Raw<E::Error> for OnEeprom<E> {
         Ok(())
     }
 
-    /// An EEPROM that reads blank is blank, so only the rest costs write cycles.
-    async fn wipe(&mut self, from: u32, to: u32) -> Result<(), E::Error> {
-        let mut buffer = [ERASED; CHUNK];
-        let piece = &mut buffer[..CHUNK.min(self.sizes().word_size as usize)];
-        for address in (from..to).step_by(piece.len()) {
-            self.0.read_bytes(address, piece).await?;
-            confirm(&mut WholeUnits(self), address, piece).await?;
-            if !is_erased(piece) {
-                piece.fill(ERASED);
-                self.0.write_page(address, piece).await?;
+    /// EEPROM has no half-finished erase, so what reads blank needs no write cycle.
+    async fn wipe(&mut self, mut from: u32, to: u32) -> Result<(), E::Error> {
+        let ones = [ERASED; CHUNK];
+        let piece = bytes::front(&ones, self.sizes().word_size.max(1) as usize);
+        while from < to {
+            let (source, end) = (&mut AnyAlignment(self), from + piece.len() as u32);
+            if !compare::<MAX_WORD, _>(source, from..end, Expected::BLANK, Recheck::Uniform).await?
+            {
+                self.0.write_page(from, piece).await?;
             }
+            from = end;
         }
         Ok(())
     }

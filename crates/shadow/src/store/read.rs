@@ -1,29 +1,31 @@
 //! Reads the current version.
 
-use nor_hal::Crc32c;
+use nor_hal::for_stores::{Crc32c, bytes};
 
 use super::block::Version;
-use super::{Medium, Shadow, flavor};
+use super::hal::flavor;
+use super::handle::Shadow;
+use super::medium::Medium;
 use crate::Error;
 use crate::error::Failure;
-use crate::layout::{Shape, extend};
+use crate::layout::Shape;
 
 /// The current payload, read in pieces. From [`Shadow::reader`].
 pub struct Reader<'a, D> {
     store: &'a mut Shadow<D>,
-    cursor: Cursor,
+    progress: ReadProgress,
 }
 
 /// How much of a version's payload has been read.
-pub(super) struct Cursor {
+pub(super) struct ReadProgress {
     version: Version,
     position: u32,
     crc: Crc32c,
 }
 
-impl Cursor {
+impl ReadProgress {
     pub fn new(shape: &Shape, version: Version) -> Self {
-        Self { version, position: 0, crc: shape.seed(version.turn) }
+        Self { version, position: 0, crc: shape.crc_seed(version.generation) }
     }
 
     pub fn remaining(&self) -> usize {
@@ -53,33 +55,33 @@ impl<D: Medium> Shadow<D> {
         Ok(Some(payload))
     }
 
-    /// As [`load`](Self::load), in pieces. The whole payload is verified first.
+    /// As [`load`](Self::load), but in pieces. The whole payload is verified first.
     ///
     /// # Errors
     /// [`Error::Corrupt`] or [`Error::Device`].
     pub async fn reader(&mut self) -> Result<Option<Reader<'_, D>>, Error<D::Error>> {
-        let version = self.current().await?;
-        let cursor = Cursor::new(&self.shape, version);
-        Ok((version.length != 0).then_some(Reader { store: self, cursor }))
+        let version = self.current_version().await?;
+        let progress = ReadProgress::new(&self.shape, version);
+        Ok((version.length != 0).then_some(Reader { store: self, progress }))
     }
 
     /// Does the work of [`Reader::read`].
     pub(super) async fn read_payload(
         &mut self,
-        cursor: &mut Cursor,
+        progress: &mut ReadProgress,
         buffer: &mut [u8],
     ) -> Result<usize, Failure<D::Error>> {
-        let Version { turn, index, length, crc: expected, flipped } = cursor.version;
-        let len = buffer.len().min(cursor.remaining());
-        let piece = &mut buffer[..len];
-        self.read(self.shape.slot(turn, index) + cursor.position, piece).await?;
-        flipped.correct(piece, cursor.position);
-        let crc = extend(cursor.crc, piece);
-        if len == cursor.remaining() && extend(crc, &length.to_le_bytes()).value() != expected {
+        let Version { generation, index, length, crc: expected, flipped } = progress.version;
+        let len = buffer.len().min(progress.remaining());
+        let piece = bytes::front_mut(buffer, len);
+        self.read(self.shape.slot(generation, index) + progress.position, piece).await?;
+        flipped.correct(piece, progress.position);
+        let crc = progress.crc.update(piece);
+        if len == progress.remaining() && crc.update(&length.to_le_bytes()).value() != expected {
             return Err(Failure::Corrupt);
         }
-        cursor.crc = crc;
-        cursor.position += len as u32;
+        progress.crc = crc;
+        progress.position += len as u32;
         Ok(len)
     }
 }
@@ -88,7 +90,7 @@ impl<D: Medium> Shadow<D> {
 impl<D: Medium> Reader<'_, D> {
     /// How many bytes are left: at first, the payload's length.
     pub fn remaining(&self) -> usize {
-        self.cursor.remaining()
+        self.progress.remaining()
     }
 
     /// Fills `buffer`, or its start if fewer bytes are left, and returns how many it read.
@@ -99,6 +101,6 @@ impl<D: Medium> Reader<'_, D> {
     /// if the bytes given out are not those that were verified. After an error or
     /// a dropped future the reader has not moved.
     pub async fn read(&mut self, buffer: &mut [u8]) -> Result<usize, Error<D::Error>> {
-        Ok(self.store.read_payload(&mut self.cursor, buffer).await?)
+        Ok(self.store.read_payload(&mut self.progress, buffer).await?)
     }
 }

@@ -1,19 +1,21 @@
 //! Chooses the current version from both blocks. Nothing here writes.
 
-use nor_hal::ERASED;
+use nor_hal::for_stores::ERASED;
 
 use super::block::{Block, Commit, Repair, Version};
-use super::{Medium, Shadow, flavor};
+use super::hal::flavor;
+use super::handle::Shadow;
+use super::medium::Medium;
 use crate::Error;
 use crate::error::Failure;
-use crate::layout::{HEADER_LEN, Header, MARK};
-use crate::state::{Flag, Turn};
+use crate::layout::{COMMIT_FLAG, HEADER_LEN, Header};
+use crate::state::{Generation, StateBit};
 
 /// The blocks that a swap has filled, the newer one first.
 type Blocks = [Option<Block>; 2];
 
 /// A valid header that is not of this store.
-pub(super) struct OtherHeader<E> {
+pub(super) struct ConflictingHeader<E> {
     pub header: Header,
     pub address: u32,
     /// What a mount reports.
@@ -23,47 +25,50 @@ pub(super) struct OtherHeader<E> {
 #[flavor]
 impl<D: Medium> Shadow<D> {
     /// Brings the state up to date, and returns the current version.
-    pub(super) async fn find(&mut self) -> Result<Option<Version>, D::Error> {
-        self.state.set(Flag::Open, false);
+    pub(super) async fn find_version(&mut self) -> Result<Option<Version>, D::Error> {
+        self.state.clear(StateBit::Open);
         let blocks = self.blocks().await?;
-        // A lost block that was erased is still lost.
-        let was_lost = self.state.has(Flag::SpareVoid) && self.state.has(Flag::FellBack);
+        // Erasing the block of a lost version removes the evidence, so the state must keep it.
+        let was_lost =
+            self.state.has(StateBit::SpareDiscarded) && self.state.has(StateBit::FellBack);
         let mut fell_back = was_lost;
-        let mut found = self.newest_version(&blocks, Repair::None, &mut fell_back).await?;
+        let mut found = self.newest_version(&blocks, Repair::Off, &mut fell_back).await?;
         if found.is_none() {
             fell_back = was_lost;
             found = self.newest_version(&blocks, Repair::OneBit, &mut fell_back).await?;
         }
-        if let Some(turn) = self.stand_in(&blocks, found.as_ref()).await? {
+        if let Some(generation) = self.doubtful_substitute(&blocks, found.as_ref()).await? {
             fell_back = was_lost;
-            found = self.version(turn, 0, Repair::None).await?;
+            found = self.read_version(generation, 0, Repair::Off).await?;
         }
         let Some(newest) = blocks[0] else { return Ok(None) };
-        let turn = found.as_ref().map_or(newest.turn, |version| version.turn);
-        self.state.settle(turn);
+        let generation = found.as_ref().map_or(newest.generation, |version| version.generation);
+        self.state.switch_to(generation);
         if found.is_some() {
-            self.state.set(Flag::FellBack, fell_back);
-            if newest.turn == turn && newest.commit == Commit::Exact {
+            self.state.assign(StateBit::FellBack, fell_back);
+            if newest.generation == generation && newest.commit == Commit::Exact {
                 let is_open = self.takes_appends().await?;
-                self.state.set(Flag::Open, is_open);
+                self.state.assign(StateBit::Open, is_open);
             }
         }
         Ok(found)
     }
 
-    /// As `find`, in a store that is known to exist.
-    pub(super) async fn current(&mut self) -> Result<Version, Failure<D::Error>> {
-        self.find().await?.ok_or(Failure::Corrupt)
+    /// As `find_version`, in a store that is known to exist.
+    pub(super) async fn current_version(&mut self) -> Result<Version, Failure<D::Error>> {
+        self.find_version().await?.ok_or(Failure::Corrupt)
     }
 
     async fn blocks(&mut self) -> Result<Blocks, D::Error> {
-        let turn = self.state.turn();
-        let one = self.block(turn).await?;
-        // What a failed erase of ours made of the spare is no version.
-        let is_void = self.state.has(Flag::SpareVoid);
-        let other = if is_void { None } else { self.block(turn.next()).await? };
+        let generation = self.state.generation();
+        let one = self.read_block(generation).await?;
+        // Once this handle has begun to erase the spare, nothing that is left there counts.
+        let is_discarded = self.state.has(StateBit::SpareDiscarded);
+        let other = if is_discarded { None } else { self.read_block(generation.next()).await? };
         Ok(match (one, other) {
-            (Some(one), Some(other)) if other.turn != one.turn.next() => [Some(one), Some(other)],
+            (Some(one), Some(other)) if other.generation != one.generation.next() => {
+                [Some(one), Some(other)]
+            }
             (Some(_), None) => [one, None],
             _ => [other, one],
         })
@@ -79,20 +84,21 @@ impl<D: Medium> Shadow<D> {
     ) -> Result<Option<Version>, D::Error> {
         let mut repaired = None;
         for block in blocks {
-            let &Some(Block { turn, commit }) = block else { continue };
+            let &Some(Block { generation, commit }) = block else { continue };
             let slots = if commit == Commit::Doubtful { 0 } else { self.shape.slots };
             for index in (0..slots).rev() {
-                let mark = self.commit_mark(turn, index).await?;
-                if mark == ERASED {
+                let flag = self.effective_flag(generation, index).await?;
+                if flag == ERASED {
                     continue;
                 }
-                let version = self.version(turn, index, repair).await?;
+                let version = self.read_version(generation, index, repair).await?;
                 match (&version, &repaired) {
-                    (Some(_), _) if repair == Repair::None => return Ok(version),
-                    // Where bits flip in both blocks, three flipped bits may pass for one.
+                    (Some(_), _) if repair == Repair::Off => return Ok(version),
+                    // If bits flip in both blocks, they flip so often that three could be
+                    // mistaken for one. Neither correction is trusted then.
                     (Some(_), Some(_)) => return Ok(None),
                     (Some(_), None) => repaired = version,
-                    (None, None) => *fell_back |= mark == MARK && commit == Commit::Exact,
+                    (None, None) => *fell_back |= flag == COMMIT_FLAG && commit == Commit::Exact,
                     (None, Some(_)) => {}
                 }
                 if repair == Repair::OneBit {
@@ -105,50 +111,55 @@ impl<D: Medium> Shadow<D> {
 
     /// The doubtful block that must be read in place of `found`, if there is one.
     ///
-    /// A faint seal can read as committed on one boot, which then starts to erase the older
-    /// block, and as blank on the next. The sign of that is an older block that no longer has
-    /// the version which the doubtful one replaced.
-    async fn stand_in(
+    /// A faint commit word can read as set on one boot and as blank on the next. The first of
+    /// those boots may have begun to erase the older block. That has happened if the older block
+    /// no longer holds the version that the doubtful one replaced.
+    async fn doubtful_substitute(
         &mut self,
         blocks: &Blocks,
         found: Option<&Version>,
-    ) -> Result<Option<Turn>, D::Error> {
+    ) -> Result<Option<Generation>, D::Error> {
         let [Some(newer), older] = *blocks else { return Ok(None) };
         let older = older.filter(|block| block.commit == Commit::Doubtful && found.is_none());
         // The slot of the version that would be read without the newer block.
         let held = found.map(|version| version.index).or(older.map(|_| 0));
         Ok(match (newer.commit, held) {
             (Commit::Exact, _) => None,
-            (Commit::Doubtful, None) => Some(newer.turn),
-            (Commit::Doubtful, Some(index)) if index < self.replaced_slot(newer.turn).await? => {
-                Some(newer.turn)
+            (Commit::Doubtful, None) => Some(newer.generation),
+            (Commit::Doubtful, Some(index))
+                if index < self.replaced_slot(newer.generation).await? =>
+            {
+                Some(newer.generation)
             }
-            _ => older.map(|block| block.turn),
+            _ => older.map(|block| block.generation),
         })
     }
 
-    /// Whether the current block, whose seal is exact, is open.
+    /// Whether the current block, whose commit word is exact, is open for appends.
     async fn takes_appends(&mut self) -> Result<bool, D::Error> {
-        let turn = self.state.turn();
+        let generation = self.state.generation();
         // Once a swap has written its header, one stray bit could commit it, and it would then
         // hide any later append.
-        Ok(self.state.trusts_current()
-            && !self.state.has(Flag::SpareVoid)
-            && self.mark(turn, 0).await? == MARK
+        Ok(self.state.policy_allows_append()
+            && !self.state.has(StateBit::SpareDiscarded)
+            && self.commit_flag(generation, 0).await? == COMMIT_FLAG
             && self.is_unused(self.shape.slots - 1).await?
-            && !self.has_header(turn.next()).await?)
+            && !self.has_header(generation.next()).await?)
     }
 
     /// The first header in either block that belongs to a store of another shape.
-    pub(super) async fn other_header(&mut self) -> Result<Option<OtherHeader<D::Error>>, D::Error> {
-        for turn in [Turn::FIRST, Turn::FIRST.next()] {
+    pub(super) async fn conflicting_header(
+        &mut self,
+    ) -> Result<Option<ConflictingHeader<D::Error>>, D::Error> {
+        for generation in [Generation::FIRST, Generation::SECOND] {
             // If the range has moved, a header can start any sector.
             let mut offset = 0;
             while offset + HEADER_LEN <= self.shape.block_size {
-                let (mut header, address) = (Header::default(), self.shape.block(turn) + offset);
+                let (mut header, address) =
+                    (Header::default(), self.shape.block(generation) + offset);
                 self.read(address, header.as_flattened_mut()).await?;
-                if let Some(error) = self.shape.conflict(&header, turn, offset) {
-                    return Ok(Some(OtherHeader { header, address, error }));
+                if let Some(error) = self.shape.conflict(&header, generation, offset) {
+                    return Ok(Some(ConflictingHeader { header, address, error }));
                 }
                 offset += self.shape.erase_size;
             }
@@ -156,13 +167,13 @@ impl<D: Medium> Shadow<D> {
         Ok(None)
     }
 
-    /// Why there is no current version.
+    /// The error that explains why there is no current version.
     pub(super) async fn diagnose(&mut self) -> Result<Error<D::Error>, D::Error> {
-        if let Some(other) = self.other_header().await? {
+        if let Some(other) = self.conflicting_header().await? {
             return Ok(other.error);
         }
         let is_exact = |block: &Option<Block>| block.is_some_and(|it| it.commit == Commit::Exact);
-        let has_seal = self.blocks().await?.iter().any(is_exact);
-        Ok(if has_seal { Error::Corrupt } else { Error::NotFormatted })
+        let has_commit_word = self.blocks().await?.iter().any(is_exact);
+        Ok(if has_commit_word { Error::Corrupt } else { Error::NotFormatted })
     }
 }

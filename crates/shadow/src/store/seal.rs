@@ -1,17 +1,18 @@
-//! Prepares an image for a programmer. This is unrelated to the field of a block that is called
-//! its seal.
+//! Prepares an image for a programmer that also writes the blank words.
 
-use nor_hal::{ERASED, MAX_WORD};
+use nor_hal::for_stores::{ERASED, MAX_WORD, bytes};
 
-use super::read::Cursor;
-use super::write::{Appends, Place};
-use super::{Medium, Shadow, Writer, flavor};
+use super::hal::flavor;
+use super::handle::Shadow;
+use super::medium::Medium;
+use super::read::ReadProgress;
+use super::write::{Appends, Destination, Writer};
 use crate::Error;
 
 #[flavor]
 impl<D: Medium> Shadow<D> {
-    /// Makes the store trust no blank word, so that an image of it can go through a programmer
-    /// that writes blank words too. The next save undoes that, at the cost of one erase.
+    /// Prepares the store for being copied to a device by a programmer that also writes the blank
+    /// words. The next save then erases before it writes, and ends the sealed state.
     ///
     /// It saves the current payload again, as atomically as [`store`](Self::store), in a block
     /// that takes no appends. It writes nothing on EEPROM, in the classic mode, or if the store
@@ -20,23 +21,24 @@ impl<D: Medium> Shadow<D> {
     /// # Errors
     /// As [`store`](Self::store).
     pub async fn seal(&mut self) -> Result<(), Error<D::Error>> {
-        let version = self.current().await?;
+        let version = self.current_version().await?;
         if D::EEPROM || self.is_sealed().await.map_err(Error::Device)? {
             return Ok(());
         }
         self.erase_spare().await?;
-        let mut cursor = Cursor::new(&self.shape, version);
-        let mut writer = Writer::new(self, Place::swap(version.index));
+        let mut progress = ReadProgress::new(&self.shape, version);
+        let mut writer = Writer::new(self, Destination::swap(version.index));
         let mut buffer = [0; MAX_WORD];
-        while cursor.remaining() > 0 {
-            let len = writer.store.read_payload(&mut cursor, &mut buffer).await?;
-            writer.push(&buffer[..len]).await?;
+        while progress.remaining() > 0 {
+            let len = writer.store.read_payload(&mut progress, &mut buffer).await?;
+            writer.push(bytes::front(&buffer, len)).await?;
         }
         Ok(writer.finish(version.length, Appends::Refused).await?)
     }
 
-    /// Whether the current block is on flash and lacks the mark that lets it take appends.
+    /// Whether the current block is on flash and lacks the commit flag of slot 0, without which
+    /// it takes no appends.
     pub(super) async fn is_sealed(&mut self) -> Result<bool, D::Error> {
-        Ok(!D::EEPROM && self.mark(self.state.turn(), 0).await? == ERASED)
+        Ok(!D::EEPROM && self.commit_flag(self.state.generation(), 0).await? == ERASED)
     }
 }

@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Medium, Shadow, flavor};
+use super::hal::flavor;
+use super::handle::Shadow;
+use super::medium::Medium;
 use crate::Error;
 
 #[flavor]

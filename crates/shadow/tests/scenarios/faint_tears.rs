@@ -54,16 +54,17 @@ fn the_default_policy_can_lose_an_append_but_gives_no_wrong_bytes() {
 }
 
 #[test]
-fn a_faint_seal_and_then_a_cut_anywhere_in_the_next_save_lose_nothing() {
-    // The seal follows the erase, two programs for slot 0 or for it and the note, the header and ready.
-    let seal_step = 5;
+fn a_faint_commit_word_and_then_a_cut_anywhere_in_the_next_save_lose_nothing() {
+    // Before the commit word come the erase, two programs for slot 0 or for it and the note,
+    // the header and the ready bit.
+    let commit_step = 5;
     for config in [CLASSIC, SLOTS] {
         let mut trusted = 0;
         for seed in 0..1500 {
             let (flash, mut store) = fresh(chip(), config);
             ["first", "second", "old"].iter().for_each(|it| store.store(it.as_bytes()).unwrap());
             let mut store = boot(&flash, config, WritePolicy::EraseFirst, 0);
-            arm(&flash, Fault::FaintTear, seal_step, seed);
+            arm(&flash, Fault::FaintTear, commit_step, seed);
             store.store(b"faint").unwrap_err();
             let mut store = boot(&flash, config, WritePolicy::EraseFirst, seed);
             trusted += u32::from(text(&mut store) == "faint");
@@ -76,6 +77,45 @@ fn a_faint_seal_and_then_a_cut_anywhere_in_the_next_save_lose_nothing() {
             }
         }
         assert!((500..1400).contains(&trusted));
+    }
+}
+
+/// Tears a commit word faintly, cuts the erase of the next save with `cut`, and cuts the save after
+/// that. Counts the trials in which a later boot has lost the last acknowledged save.
+fn losses_after_three_cuts(config: Config, cut: Fault) -> usize {
+    let is_lost = |&seed: &u64| {
+        let mut rng = Rng::new(seed);
+        let (flash, mut store) = fresh(chip(), config);
+        ["first", "second", "old"].iter().for_each(|it| store.store(it.as_bytes()).unwrap());
+        for (fault, step) in [(Fault::FaintTear, 5), (cut, 0), (Fault::TornErase, 0)] {
+            let mut store = boot(&flash, config, WritePolicy::EraseFirst, rng.u64());
+            arm(&flash, fault, step, rng.u64());
+            store.store(b"cut").unwrap_err();
+        }
+        (0..4).fold(false, |is_lost, _| {
+            flash.power_cycle(rng.u64());
+            match mount(&flash, config).map(|mut store| payload(&mut store)) {
+                Ok(found) => match found.as_deref() {
+                    Some(b"old" | b"cut") => is_lost,
+                    None | Some(b"first" | b"second") => true,
+                    Some(other) => panic!("{other:?} was never saved"),
+                },
+                Err(Error::Corrupt | Error::NotFormatted) => true,
+                Err(error) => panic!("{error}"),
+            }
+        })
+    };
+    (0..2000).filter(is_lost).count()
+}
+
+#[test]
+fn a_faint_commit_word_and_two_cut_erases_can_lose_the_last_save() {
+    for (cut, most) in [(Fault::TornErase, 10), (Fault::WeakBits, 40), (Fault::FaintTear, 200)] {
+        let [classic, slots] = [CLASSIC, SLOTS].map(|config| losses_after_three_cuts(config, cut));
+        println!(
+            "{cut:?}: of 2,000 trials, {classic} lost in the classic mode, {slots} with slots"
+        );
+        assert!(classic < most && slots < most);
     }
 }
 

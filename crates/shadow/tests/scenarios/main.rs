@@ -5,6 +5,7 @@ mod damage;
 mod everyday;
 mod faint_tears;
 mod field;
+mod first_use;
 mod formatting;
 mod named_cases;
 mod rot_and_cuts;
@@ -20,7 +21,7 @@ const BLOCK: u32 = 256;
 const CLASSIC: Config = Config::new();
 /// Eight slots of 27 bytes to a block.
 const SLOTS: Config = Config::new().with_slots(20);
-/// Where the seal and slot 0 lie in a block of 1-byte words.
+/// Where the commit word and slot 0 lie in a block of 1-byte words.
 const SEAL: u32 = 26;
 const SLOT_0: u32 = 30;
 

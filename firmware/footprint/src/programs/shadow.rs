@@ -26,6 +26,37 @@ fn work(data: &mut Data) -> usize {
     size_of::<Shadow<Flash>>()
 }
 
+/// Links every public function, on flash and on EEPROM, with arguments that are not known.
+#[cfg(feature = "find-panics")]
+fn other_calls<D: crate::api::Medium>(device: impl Fn() -> D) {
+    use footprint::keep;
+
+    let mut buffer = [0; 300];
+    let bytes = black_box(&mut buffer[..]);
+    let range = || black_box(0)..black_box(8192);
+    let config = black_box(Config::new().with_slots(black_box(1)).with_block_size(black_box(1)));
+    keep((config.mode(), config.block_size(), shadow::probe(bytes)));
+    keep(wait!(Shadow::format(device(), range(), config)));
+    keep(wait!(Shadow::mount(device(), range(), config)));
+    let state = ok(wait!(Shadow::mount_or_format(device(), range(), config))).suspend().1;
+    let mut store = black_box(ok(Shadow::resume(device(), range(), config, black_box(state))));
+    store.set_write_policy(black_box(shadow::WritePolicy::EraseFirst));
+    keep((wait!(store.store(bytes)), wait!(store.clear()), wait!(store.load(bytes))));
+    keep((wait!(store.maintain()), wait!(store.seal()), wait!(store.stats())));
+    keep((ok(wait!(store.check())).is_healthy(), store.fell_back(), store.max_payload()));
+    let mut writer = black_box(ok(wait!(store.writer())));
+    keep((wait!(writer.write(bytes)), wait!(writer.commit())));
+    if let Some(mut reader) = black_box(ok(wait!(store.reader()))) {
+        keep((wait!(reader.read(bytes)), reader.remaining()));
+    }
+    keep(store.release());
+}
+
 pub fn main() -> ! {
+    #[cfg(feature = "find-panics")]
+    {
+        other_calls(|| Flash);
+        other_calls(|| shadow::OnEeprom(footprint::Eeprom));
+    }
     footprint::run(&[("use", work), ("idle", |_| size_of::<State>())])
 }

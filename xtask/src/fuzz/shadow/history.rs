@@ -1,4 +1,5 @@
-//! What the faults of one trial have done. The limits in docs/shadow.md depend on these facts.
+//! What the faults of one trial have done. The limits in docs/shadow-format.md depend on these
+//! facts.
 //!
 //! They are the same for every state that the harness allows, and some come from the device, so
 //! they are kept beside the models and not in them.
@@ -23,20 +24,22 @@ pub struct History {
     /// How many of `failed` came before the last call that erased and met a fault.
     before_bad_erase: usize,
     /// Whether such a call came after the last acknowledged save.
-    pub spare_is_ruined: bool,
+    pub spare_erase_failed: bool,
     /// Whether such a call left weak bits.
     pub spare_is_weak: bool,
-    /// Whether the last acknowledged save met a write that did not stick, so that its seal or
-    /// mark may be a single bit.
+    /// Whether the last acknowledged save met a write that did not stick, so that its commit word
+    /// or flag may be a single bit.
     pub commit_is_partial: bool,
     pub has_faint_tear: bool,
-    faint_seal: Option<FaintSeal>,
+    /// Whether a call met a fault after a faint tear.
+    pub fault_follows_faint_tear: bool,
+    faint_commit: Option<FaintCommit>,
     call: Call,
 }
 
-/// A seal with a faint tear, with no acknowledged save since.
+/// A commit word with a faint tear, with no acknowledged save since.
 #[derive(Debug)]
-struct FaintSeal {
+struct FaintCommit {
     wear: Wear,
     bad_erase_followed: bool,
 }
@@ -48,7 +51,7 @@ struct Call {
     failed_before: usize,
     acknowledged: bool,
     fault: Option<Fault>,
-    follows_faint_seal: bool,
+    follows_faint_commit: bool,
 }
 
 impl History {
@@ -56,7 +59,7 @@ impl History {
         self.call = Call {
             wear_before: wear,
             failed_before: self.failed.len(),
-            follows_faint_seal: self.faint_seal.is_some(),
+            follows_faint_commit: self.faint_commit.is_some(),
             ..Call::default()
         };
     }
@@ -64,13 +67,15 @@ impl History {
     pub fn acknowledge(&mut self) {
         self.call.acknowledged = true;
         self.superseded = self.failed.len();
-        (self.spare_is_ruined, self.spare_is_weak, self.commit_is_partial) = (false, false, false);
-        self.faint_seal = None;
+        (self.spare_erase_failed, self.spare_is_weak, self.commit_is_partial) =
+            (false, false, false);
+        self.faint_commit = None;
         self.worn.clear();
         self.unstable.clear();
     }
 
     pub fn note_fault(&mut self, fault: Fault, wear: Wear) {
+        self.fault_follows_faint_tear |= self.has_faint_tear && fault != Fault::BadRead;
         self.has_faint_tear |= fault == Fault::FaintTear;
         if fault == Fault::UnstableBits {
             self.unstable.extend_from_slice(&self.failed[self.call.failed_before..]);
@@ -83,36 +88,37 @@ impl History {
         }
     }
 
-    pub fn note_faint_seal(&mut self, wear: Wear) {
-        self.faint_seal.get_or_insert(FaintSeal { wear, bad_erase_followed: false });
+    pub fn note_faint_commit(&mut self, wear: Wear) {
+        self.faint_commit.get_or_insert(FaintCommit { wear, bad_erase_followed: false });
     }
 
     /// Finds out whether a call that met a fault has erased. A chip model may do so only when its
     /// power goes.
     pub fn note_wear(&mut self, wear: Wear) {
         let Some(fault) = self.call.fault.filter(|_| wear != self.call.wear_before) else { return };
-        self.spare_is_ruined = true;
+        self.spare_erase_failed = true;
         self.spare_is_weak |= fault.leaves_weak_bits();
         self.before_bad_erase = self.call.failed_before;
-        if let Some(seal) = &mut self.faint_seal {
-            seal.bad_erase_followed |= self.call.follows_faint_seal;
+        if let Some(commit) = &mut self.faint_commit {
+            commit.bad_erase_followed |= self.call.follows_faint_commit;
         }
     }
 
-    /// The saves that failed since the last acknowledged one, and whose seal the noise of a failed
-    /// erase may have begun.
+    /// The saves that failed since the last acknowledged one, and whose commit word the noise of a
+    /// failed erase may have begun.
     pub fn under_erase_noise(&self) -> &[Payload] {
         self.failed.get(self.superseded..self.before_bad_erase).unwrap_or_default()
     }
 
-    /// Whether an erase met a fault after a faint tear in a seal.
-    pub fn bad_erase_follows_faint_seal(&self) -> bool {
-        self.faint_seal.as_ref().is_some_and(|seal| seal.bad_erase_followed)
+    /// Whether an erase met a fault after a faint tear in a commit word.
+    pub fn bad_erase_follows_faint_commit(&self) -> bool {
+        self.faint_commit.as_ref().is_some_and(|commit| commit.bad_erase_followed)
     }
 
-    /// Whether, on top of that, boots that disagreed about the seal have erased both blocks.
+    /// Whether, on top of that, boots that disagreed about the commit word have erased both blocks.
     pub fn both_blocks_are_given_up(&self, wear: Wear) -> bool {
-        let both_erased = |seal: &FaintSeal| seal.wear[0] < wear[0] && seal.wear[1] < wear[1];
-        self.bad_erase_follows_faint_seal() && self.faint_seal.as_ref().is_some_and(both_erased)
+        let both_erased =
+            |commit: &FaintCommit| commit.wear[0] < wear[0] && commit.wear[1] < wear[1];
+        self.bad_erase_follows_faint_commit() && self.faint_commit.as_ref().is_some_and(both_erased)
     }
 }

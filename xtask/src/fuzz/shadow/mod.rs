@@ -1,7 +1,7 @@
 //! shadow under the harness: both modes and both write policies, on flash and on EEPROM.
 //!
 //! `subject` drives the store, `model` judges what it shows, and `history` keeps the facts about
-//! faults on which the limits in docs/shadow.md depend.
+//! faults on which the limits in docs/shadow-format.md depend.
 
 mod chip;
 mod history;

@@ -1,4 +1,4 @@
-//! What the store should hold. Each exception here is a limit that docs/shadow.md states.
+//! What the store should hold. Each exception here is a limit that docs/shadow-format.md states.
 
 use nor_sim::Stop;
 use shadow::Health;
@@ -50,14 +50,14 @@ impl Model {
         let is_allowed = *payload == self.current
             || history.under_erase_noise().contains(payload)
             // A failed erase can put a flipped bit right.
-            || history.spare_is_ruined && self.lost.as_ref() == Some(payload)
+            || history.spare_erase_failed && self.lost.as_ref() == Some(payload)
             || given_up && self.was_ever_written(payload, history);
         if !is_allowed {
             let len = |payload: &Payload| payload.as_ref().map(Vec::len);
             let (found, due) = (len(payload), len(&self.current));
             return Err(format!("a payload of {found:?} bytes is not the one of {due:?}"));
         }
-        if health.fell_back && self.lost.is_none() && !history.bad_erase_follows_faint_seal() {
+        if health.fell_back && self.lost.is_none() && !history.bad_erase_follows_faint_commit() {
             return Err(format!("{health:?} with nothing lost"));
         }
         Ok(())
@@ -72,7 +72,9 @@ impl Model {
         let (view, payload, health) = match seen {
             Ok(view @ View::Version { payload, health }) => (view, payload, health),
             Ok(View::Nothing) => return Ok(None),
-            Err(Stop::Failed(why)) if why == ONE_BIT_IN_EACH_BLOCK && history.spare_is_ruined => {
+            Err(Stop::Failed(why))
+                if why == ONE_BIT_IN_EACH_BLOCK && history.spare_erase_failed =>
+            {
                 return Ok(None);
             }
             Err(stop) => return Err(format!("one flipped bit gave {stop:?}")),
@@ -85,11 +87,11 @@ impl Model {
             if self.compare(view, history, false).is_ok() {
                 return Ok(Some(self.clone()));
             }
-            // The bit began the seal or the mark of a save that had failed.
+            // The bit began the commit word or flag of a save that had failed.
             if history.worn.contains(payload) {
                 return Ok(Some(model));
             }
-            // It was the only firm bit of a seal or mark, so the cut save comes and goes.
+            // It was the only firm bit of a commit word or flag, so the cut save comes and goes.
             if history.unstable.contains(payload)
                 || history.unstable.contains(&self.current) && self.older.last() == Some(payload)
             {
@@ -103,7 +105,7 @@ impl Model {
         let is_previous = self.older.last().unwrap_or(&None) == payload
             || *payload == self.current
             || history.failed.contains(payload);
-        let was_spared = history.spare_is_ruined && self.older.contains(payload);
+        let was_spared = history.spare_erase_failed && self.older.contains(payload);
         if !is_previous && !was_spared {
             return Err("the store fell back to something other than the version before".into());
         }

@@ -43,14 +43,14 @@ impl<C: Chip> Setup<C> {
         self.blocks().map(|block| self.chip.wear(device, block))
     }
 
-    /// Whether a block of flash has its ready bit and a blank seal. Just after a faint tear, that
-    /// shows that the tear is in the seal.
-    pub fn lacks_only_a_seal(&self, device: &C::Device) -> bool {
+    /// Whether a block of flash has its ready bit and a blank commit word. Just after a faint tear,
+    /// that shows that the tear is in the commit word.
+    pub fn lacks_only_a_commit_word(&self, device: &C::Device) -> bool {
         let (image, word) = (C::image(device), self.chip.word_size() as usize);
         self.blocks().into_iter().any(|block| {
             let ready = block.start as usize + PROBE_LEN.next_multiple_of(word);
-            let seal = ready + word.max(2);
-            image[ready] == 0xFE && is_erased(&image[seal..seal + 4])
+            let commit = ready + word.max(2);
+            image[ready] == 0xFE && is_erased(&image[commit..commit + 4])
         })
     }
 

@@ -1,6 +1,6 @@
 //! Drives shadow's API for the harness.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::fmt;
 
 use nor_sim::{Device, Effect, Fault, Rng, SimError, Stop, Subject, block_on};
@@ -41,6 +41,14 @@ impl Op {
 
 type Store<C> = Either<blocking::Shadow<<C as Chip>::Blocking>, asynch::Shadow<<C as Chip>::Async>>;
 
+/// A call that gives a handle.
+#[derive(Clone, Copy)]
+enum Open {
+    Format,
+    Mount,
+    MountOrFormat,
+}
+
 pub struct Handle<C: Chip> {
     /// `None` once both blocks were given up and no version is left.
     store: Option<Store<C>>,
@@ -56,6 +64,10 @@ pub struct Pair<C: Chip> {
     policy: WritePolicy,
     /// Whether the store is suspended and resumed before every operation.
     suspends: bool,
+    /// Whether a boot gets its handle from `mount_or_format`.
+    uses_mount_or_format: bool,
+    /// Whether the last mount gave `NotFormatted`, so that the next format is part of that boot.
+    found_no_store: Cell<bool>,
     /// The device of the trial that is running.
     device: RefCell<C::Device>,
     history: RefCell<History>,
@@ -63,8 +75,9 @@ pub struct Pair<C: Chip> {
 
 impl<C: Chip> fmt::Debug for Pair<C> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { setup, flavor, tears, policy, suspends, .. } = self;
-        write!(f, "{setup:?}, {flavor:?}, {tears:?} tears, {policy:?}, suspends: {suspends}")
+        let Self { setup, flavor, tears, policy, suspends, uses_mount_or_format, .. } = self;
+        write!(f, "{setup:?}, {flavor:?}, {tears:?} tears, {policy:?}, suspends: {suspends}")?;
+        write!(f, ", mount_or_format: {uses_mount_or_format}")
     }
 }
 
@@ -74,7 +87,17 @@ impl<C: Chip> Pair<C> {
         let policy = if erases_first { WritePolicy::EraseFirst } else { WritePolicy::TrustBlank };
         let device = RefCell::new(setup.chip.device(setup.range.clone()));
         let history = RefCell::default();
-        Self { setup, flavor, tears, policy, suspends: rng.one_in(2), device, history }
+        Self {
+            setup,
+            flavor,
+            tears,
+            policy,
+            suspends: rng.one_in(2),
+            uses_mount_or_format: rng.one_in(2),
+            found_no_store: Cell::default(),
+            device,
+            history,
+        }
     }
 
     fn wear(&self) -> [u32; 2] {
@@ -83,7 +106,7 @@ impl<C: Chip> Pair<C> {
 
     fn is_given_up(&self) -> bool {
         let history = self.history.borrow();
-        history.bad_erase_follows_faint_seal() && history.both_blocks_are_given_up(self.wear())
+        history.bad_erase_follows_faint_commit() && history.both_blocks_are_given_up(self.wear())
     }
 
     /// Whether `stop` says that there is no version, and both blocks were given up.
@@ -108,6 +131,34 @@ impl<C: Chip> Pair<C> {
     fn begin_open(&self, device: &C::Device) {
         self.device.replace(device.clone());
         self.history.borrow_mut().begin_call(self.wear());
+    }
+
+    /// The outer error is a cancellation.
+    fn open(
+        &self,
+        device: &C::Device,
+        how: Open,
+    ) -> Result<Result<Store<C>, Error<SimError>>, Stop> {
+        use {asynch::Shadow as Async, blocking::Shadow as Blocking};
+        let (device, range, config) = (device.clone(), self.setup.range.clone(), self.setup.config);
+        Ok(match self.flavor {
+            Flavor::Blocking => match how {
+                Open::Format => Blocking::format(C::blocking(device), range, config),
+                Open::Mount => Blocking::mount(C::blocking(device), range, config),
+                Open::MountOrFormat => {
+                    Blocking::mount_or_format(C::blocking(device), range, config)
+                }
+            }
+            .map(Either::Blocking),
+            Flavor::Async => match how {
+                Open::Format => block_on(Async::format(C::asynch(device), range, config)),
+                Open::Mount => block_on(Async::mount(C::asynch(device), range, config)),
+                Open::MountOrFormat => {
+                    block_on(Async::mount_or_format(C::asynch(device), range, config))
+                }
+            }?
+            .map(Either::Async),
+        })
     }
 
     fn handle(&self, mut store: Store<C>) -> Handle<C> {
@@ -192,7 +243,7 @@ impl<C: Chip> Pair<C> {
     fn read(&self, store: &mut Store<C>) -> Result<View, Stop> {
         // A read may not give up over one bad read, although the harness would let it.
         let stop = |error| match self.stop(error) {
-            Stop::Failed(why) if !self.history.borrow().spare_is_ruined => Stop::Broken(why),
+            Stop::Failed(why) if !self.history.borrow().spare_erase_failed => Stop::Broken(why),
             stop => stop,
         };
         let mut buffer = vec![0; self.setup.max_payload];
@@ -211,8 +262,8 @@ impl<C: Chip> Pair<C> {
         model.has_met_fault = true;
         let mut history = self.history.borrow_mut();
         history.note_fault(fault, self.wear());
-        if fault == Fault::FaintTear && self.setup.lacks_only_a_seal(&self.device.borrow()) {
-            history.note_faint_seal(self.wear());
+        if fault == Fault::FaintTear && self.setup.lacks_only_a_commit_word(&self.device.borrow()) {
+            history.note_faint_commit(self.wear());
         }
     }
 }
@@ -243,14 +294,14 @@ impl<C: Chip> Subject for Pair<C> {
 
     fn format(&self, device: C::Device) -> Result<Handle<C>, Stop> {
         self.begin_open(&device);
-        let (range, config) = (self.setup.range.clone(), self.setup.config);
-        let store = match self.flavor {
-            Flavor::Blocking => {
-                blocking::Shadow::format(C::blocking(device), range, config).map(Either::Blocking)
-            }
-            Flavor::Async => block_on(asynch::Shadow::format(C::asynch(device), range, config))?
-                .map(Either::Async),
-        };
+        let is_first = self.found_no_store.take() && self.uses_mount_or_format;
+        let store =
+            match self.open(&device, if is_first { Open::MountOrFormat } else { Open::Format })? {
+                Err(Error::ForeignData) if self.history.borrow().fault_follows_faint_tear => {
+                    self.open(&device, Open::Format)?
+                }
+                store => store,
+            };
         let store = store.map_err(|error| self.stop(error))?;
         self.history.borrow_mut().acknowledge();
         Ok(self.handle(store))
@@ -258,14 +309,12 @@ impl<C: Chip> Subject for Pair<C> {
 
     fn mount(&self, device: C::Device) -> Result<Handle<C>, Stop> {
         self.begin_open(&device);
-        let (range, config) = (self.setup.range.clone(), self.setup.config);
-        let store = match self.flavor {
-            Flavor::Blocking => {
-                blocking::Shadow::mount(C::blocking(device), range, config).map(Either::Blocking)
-            }
-            Flavor::Async => block_on(asynch::Shadow::mount(C::asynch(device), range, config))?
-                .map(Either::Async),
-        };
+        // The harness must know whether a boot formats, so `mount` always has the first look.
+        let mut store = self.open(&device, Open::Mount)?;
+        self.found_no_store.set(matches!(store, Err(Error::NotFormatted)));
+        if store.is_ok() && self.uses_mount_or_format {
+            store = self.open(&device, Open::MountOrFormat)?;
+        }
         match store.map_err(|error| self.stop(error)) {
             Err(stop) if self.is_known_loss(&stop) => {
                 Ok(Handle { store: None, owes_fell_back: false })
