@@ -77,12 +77,51 @@ pub enum Error<E> {
     ForeignData,
 }
 
-impl<E> From<IoError<E>> for Error<E> {
+/// The errors that arise below the public calls. It is [`Error`] without the variants that carry
+/// sizes, so that a result fits in registers and the code that passes it on stays small.
+#[derive(Clone, Copy)]
+pub enum Failure<E> {
+    Device(E),
+    WornOut,
+    Corrupt,
+    NotFormatted,
+    WrongGeometry,
+    CrcMismatch,
+    NotFound,
+    OutOfIds,
+    EraseFailed,
+}
+
+impl<E> From<IoError<E>> for Failure<E> {
     fn from(error: IoError<E>) -> Self {
         match error {
+            IoError::Device(error) => Self::Device(error),
             IoError::Verify => Self::WornOut,
             IoError::OutOfRange => Self::Corrupt,
-            IoError::Device(error) => Self::Device(error),
         }
+    }
+}
+
+#[doc(hidden)]
+impl<E> From<Failure<E>> for Error<E> {
+    #[inline(never)]
+    fn from(failure: Failure<E>) -> Self {
+        match failure {
+            Failure::Device(error) => Self::Device(error),
+            Failure::WornOut => Self::WornOut,
+            Failure::Corrupt => Self::Corrupt,
+            Failure::NotFormatted => Self::NotFormatted,
+            Failure::WrongGeometry => Self::WrongGeometry,
+            Failure::CrcMismatch => Self::CrcMismatch,
+            Failure::NotFound => Self::NotFound,
+            Failure::OutOfIds => Self::OutOfIds,
+            Failure::EraseFailed => Self::EraseFailed,
+        }
+    }
+}
+
+impl<E> From<IoError<E>> for Error<E> {
+    fn from(error: IoError<E>) -> Self {
+        Failure::from(error).into()
     }
 }

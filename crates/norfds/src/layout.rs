@@ -62,6 +62,7 @@ impl Tag {
     }
 
     /// The number of bits in which the two tags differ.
+    #[inline(never)]
     pub fn distance(self, other: Self) -> u32 {
         (self.0 ^ other.0).count_ones()
     }

@@ -6,6 +6,7 @@ use super::pages::{Io, Source};
 use super::recover::Repair;
 use super::spare::{OtherSwap, Renewal};
 use super::{Fds, MultiwriteFlash, flavor};
+use crate::error::Failure;
 use crate::layout::{HEADER_LEN, StoredHeader, TAG_LEN};
 use crate::{Error, Filter, IndexEntry};
 
@@ -61,17 +62,17 @@ impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
     }
 
     /// Finishes or undoes whatever a cut interrupted. Every write starts here.
-    pub(super) async fn finish_repairs(&mut self) -> Result<(), Error<F::Error>> {
+    pub(super) async fn finish_repairs(&mut self) -> Io<(), F> {
         // Each step clears a page or a note. More steps than that mean that writes do not last.
         for _ in 0..self.pages.size() / HEADER_LEN {
             if !self.repair_step().await? {
                 return Ok(());
             }
         }
-        Err(Error::WornOut)
+        Err(Failure::WornOut)
     }
 
-    async fn repair_step(&mut self) -> Result<bool, Error<F::Error>> {
+    async fn repair_step(&mut self) -> Io<bool, F> {
         self.recover().await?;
         let Some(repair) = self.repair else { return Ok(false) };
         let to_collect = match repair {
@@ -194,7 +195,7 @@ impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
 
     /// The address of `size` blank bytes, after a collection if need be. `None` if the
     /// volume is full, and then nothing has been erased.
-    pub(super) async fn allocate(&mut self, size: u32) -> Result<Option<u32>, Error<F::Error>> {
+    pub(super) async fn allocate(&mut self, size: u32) -> Io<Option<u32>, F> {
         self.look_for_room(size).await?;
         if self.space.most_room() < size {
             let Some(page) = self.page_to_collect(size).await? else { return Ok(None) };
@@ -206,7 +207,7 @@ impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
             }
             if self.freshness.is_stale() {
                 // A tag has changed since the volume was last read.
-                return Err(Error::WornOut);
+                return Err(Failure::WornOut);
             }
         }
         Ok(self.space.take(size, self.pages.config.page_size))

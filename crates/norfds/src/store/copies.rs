@@ -4,9 +4,10 @@ use core::ops::Range;
 
 use super::pages::{Chunk, Io, Pages, RecordState};
 use super::{MultiwriteFlash, flavor};
+use crate::error::Failure;
 use crate::layout::{HEADER_LEN, TAG_LEN};
 use crate::record::Walk;
-use crate::{CrcMode, Error, Filter};
+use crate::{CrcMode, Filter};
 
 /// How the records of the spare page relate to those of the other pages.
 #[derive(Clone, Copy, Default)]
@@ -119,11 +120,7 @@ impl<F: MultiwriteFlash> Pages<F> {
 
     /// The page that the records in `swap` replace, or `None` if they are an
     /// unfinished copy. `lost` is a page without a tag.
-    pub async fn replaced_by(
-        &mut self,
-        swap: u32,
-        lost: Option<u32>,
-    ) -> Result<Option<u32>, Error<F::Error>> {
+    pub async fn replaced_by(&mut self, swap: u32, lost: Option<u32>) -> Io<Option<u32>, F> {
         let Comparison { source, duplicates, unique, has_junk, is_unfinished, .. } =
             self.compare_as_spare(swap).await?;
         let has_crcs = self.config.crc == CrcMode::On;
@@ -156,7 +153,7 @@ impl<F: MultiwriteFlash> Pages<F> {
         // original that only a flipped bit keeps from matching. Otherwise either choice could
         // erase the only copy of something.
         if best.is_none() && !has_crcs && !self.has_first_original(1).await? {
-            return Err(Error::Corrupt);
+            return Err(Failure::Corrupt);
         }
         Ok(best.map(|(_, page)| page))
     }

@@ -1,10 +1,9 @@
 //! Erases a page in such a way that a cut cannot leave it looking fit for use.
 
-use nor_hal::for_stores::IoError;
-
 use super::pages::{Io, Pages};
 use super::spare::{OtherSwap, Renewal};
 use super::{MultiwriteFlash, flavor};
+use crate::error::Failure;
 use crate::layout::{DATA, MAGIC, Note, SWAP, StoredHeader, Tag};
 
 #[flavor]
@@ -52,7 +51,7 @@ impl<F: MultiwriteFlash> Pages<F> {
         let (mut cleared, mut is_tag_left) = (Ok(()), tag.distance(Tag::SWAP) <= 2);
         if tag.is_valid() && tag.has_magic() && (note.is_none() || tag.is_swap()) {
             cleared = self.program_word(page, 0).await;
-            is_tag_left = matches!(cleared, Err(IoError::Verify));
+            is_tag_left = matches!(cleared, Err(Failure::WornOut));
         }
         // If word 0 could not be cleared, word 1 of the only swap page still has a write left.
         // Its bit 0 stays set, so that no tear gives a data tag.

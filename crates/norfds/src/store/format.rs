@@ -8,7 +8,7 @@ use nor_hal::for_stores::{Contents, IoError, MAX_WORD};
 
 use super::pages::{Io, Pages};
 use super::{MultiwriteFlash, flavor};
-use crate::Error;
+use crate::error::Failure;
 use crate::layout::Tag;
 
 #[flavor]
@@ -23,7 +23,7 @@ impl<F: MultiwriteFlash> Pages<F> {
         Ok(self.region.contents().await? == Contents::Foreign)
     }
 
-    pub async fn format(&mut self) -> Result<(), Error<F::Error>> {
+    pub async fn format(&mut self) -> Io<(), F> {
         let kept = self.begin_format().await?;
         // The page with the tombstone or the notice goes last. By then the other pages are an
         // empty volume that mounts, so a cut leaves that volume or the tombstone.
@@ -46,7 +46,7 @@ impl<F: MultiwriteFlash> Pages<F> {
 
     /// Writes the tombstone or the notice, and returns the page that must be erased last.
     /// Foreign data with nothing like a tag in it gets neither.
-    async fn begin_format(&mut self) -> Result<u32, Error<F::Error>> {
+    async fn begin_format(&mut self) -> Io<u32, F> {
         let (mut has_tags, mut page) = (false, 0);
         for candidate in self.all() {
             let tag = self.tag(candidate).await?;
@@ -65,7 +65,7 @@ impl<F: MultiwriteFlash> Pages<F> {
             if self.region.begin_format().await? == Contents::Blank
                 && self.region.is_blank(notice..notice + MAX_WORD as u32).await?
             {
-                return Err(Error::WornOut);
+                return Err(Failure::WornOut);
             }
             return Ok(self.last_page());
         }
@@ -78,7 +78,7 @@ impl<F: MultiwriteFlash> Pages<F> {
                     self.announce_erase(page).await?;
                 }
             }
-            Err(error @ Error::Device(_)) => return Err(error),
+            Err(error @ Failure::Device(_)) => return Err(error),
             // A volume that does not mount has no spare page, and need not stay whole.
             Err(_) => {}
         }
@@ -89,9 +89,9 @@ impl<F: MultiwriteFlash> Pages<F> {
     }
 }
 
-fn erase_error<E>(error: IoError<E>) -> Error<E> {
+fn erase_error<E>(error: IoError<E>) -> Failure<E> {
     match error {
-        IoError::Verify => Error::EraseFailed,
+        IoError::Verify => Failure::EraseFailed,
         other => other.into(),
     }
 }

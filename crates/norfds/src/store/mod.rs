@@ -20,6 +20,7 @@ use core::ops::RangeBounds;
 use nor_hal::for_stores::Freshness;
 
 use super::hal::{self, MultiwriteFlash, Region, flavor};
+use crate::error::Failure;
 use crate::index::Index;
 use crate::space::Space;
 use crate::{Config, Error, IndexEntry, RecordId};
@@ -109,8 +110,8 @@ impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
     ) -> Result<Self, Error<F::Error>> {
         let mut fds = Self::new(Region::new(flash, range)?, config, index)?;
         match fds.recover().await {
-            Err(Error::NotFormatted) => {}
-            result => return result.map(|()| fds),
+            Err(Failure::NotFormatted) => {}
+            result => return result.map(|()| fds).map_err(Error::from),
         }
         if fds.pages.has_foreign_data().await? {
             return Err(Error::ForeignData);

@@ -4,14 +4,15 @@
 
 use core::ops::Range;
 
-use nor_hal::for_stores::{Aligned, ERASED, IoError, bytes};
+use nor_hal::for_stores::{Aligned, ERASED, bytes};
 
 use super::hal::{Flash, Programmer, Region, flavor};
+use crate::error::Failure;
 use crate::layout::{BLANK, HEADER_LEN, Header, Note, StoredHeader, TAG_LEN, Tag, word};
 use crate::record::Walk;
 use crate::{Config, CrcMode, Filter};
 
-pub type Io<T, F> = Result<T, IoError<<F as Flash>::Error>>;
+pub type Io<T, F> = Result<T, Failure<<F as Flash>::Error>>;
 
 /// How much data is read at a time.
 const CHUNK: usize = 32;
@@ -263,7 +264,7 @@ impl<F: Flash> Pages<F> {
 
     /// Programs one word, which must then read as `value`.
     pub async fn program_word(&mut self, at: u32, value: u32) -> Io<(), F> {
-        self.region.write(at, &value.to_le_bytes()).await
+        Ok(self.region.write_words(at, &Aligned(value.to_le_bytes()), 4).await?)
     }
 
     pub async fn write_tag(&mut self, page: u32, tag: Tag) -> Io<(), F> {
@@ -284,10 +285,10 @@ impl<F: Flash> Pages<F> {
         // The first word is programmed alone, so that a torn length has only blank flash after it.
         self.program_word(at, header.first_word()).await?;
         let mut body = Programmer::<128>::new(at + if has_crc { 4 } else { 8 });
-        if has_crc {
-            body.push(&mut self.region, &word(u16::MAX, header.crc).to_le_bytes()).await?;
-        }
-        body.push(&mut self.region, &header.id.0.to_le_bytes()).await?;
+        let ([c0, c1], [i0, i1, i2, i3]) = (header.crc.to_le_bytes(), header.id.0.to_le_bytes());
+        let words_1_and_2 = [ERASED, ERASED, c0, c1, i0, i1, i2, i3];
+        body.push(&mut self.region, bytes::after(&words_1_and_2, if has_crc { 0 } else { 4 }))
+            .await?;
         // Trailing ones are not programmed. If rot ever shortens the length, those words look
         // like free space, and they then still have both their writes.
         match data {

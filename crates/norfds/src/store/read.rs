@@ -4,6 +4,7 @@ use nor_hal::for_stores::{Freshness, bytes};
 
 use super::pages::Io;
 use super::{Fds, MultiwriteFlash, flavor};
+use crate::error::Failure;
 use crate::layout::{HEADER_LEN, Header, StoredHeader};
 use crate::record::Walk;
 use crate::{
@@ -178,11 +179,7 @@ impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
     }
 
     /// Finds the newest record of a key, through the index if it can.
-    pub(super) async fn newest(
-        &mut self,
-        file: FileId,
-        key: Key,
-    ) -> Result<Option<Newest>, Error<F::Error>> {
+    pub(super) async fn newest(&mut self, file: FileId, key: Key) -> Io<Option<Newest>, F> {
         let filter = Filter::name(file, key);
         if let Some(entry) = self.index.get(file, key) {
             let stored = self.pages.header_at(entry.at()).await?;
@@ -190,7 +187,7 @@ impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
                 return Ok(Some(Newest { stored, is_shared: entry.is_shared() }));
             }
             self.freshness = Freshness::STALE;
-            return Err(Error::Corrupt);
+            return Err(Failure::Corrupt);
         }
         if self.index.complete {
             return Ok(None);
@@ -203,10 +200,7 @@ impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
     }
 
     /// Where `record` is now.
-    pub(super) async fn locate(
-        &mut self,
-        record: &Record,
-    ) -> Result<StoredHeader, Error<F::Error>> {
+    pub(super) async fn locate(&mut self, record: &Record) -> Io<StoredHeader, F> {
         let StoredHeader { at, header } = record.stored;
         let is_current = record.epoch == self.epoch
             && self.pages.hidden != Some(at)
@@ -218,7 +212,7 @@ impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
             return Ok(StoredHeader { at, header });
         }
         let found = self.pages.search(&mut Walk::over(0, 0), &Filter::exactly(&header)).await?;
-        found.filter(|found| found.header == header).ok_or(Error::NotFound)
+        found.filter(|found| found.header == header).ok_or(Failure::NotFound)
     }
 
     async fn load<'b>(

@@ -3,9 +3,10 @@
 use super::pages::{Io, Pages, RecordState};
 use super::spare::{OtherSwap, Renewal};
 use super::{Fds, MultiwriteFlash, flavor};
+use crate::error::Failure;
 use crate::layout::{HEADER_LEN, Note, StoredHeader, Tag};
 use crate::record::Walk;
-use crate::{CrcMode, Error, Filter, Health, IndexEntry};
+use crate::{CrcMode, Filter, Health, IndexEntry};
 
 /// One step of the work that a cut has left to do before the next write.
 #[derive(Clone, Copy)]
@@ -54,7 +55,7 @@ impl<F: MultiwriteFlash> Pages<F> {
 #[flavor]
 impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
     /// If the handle is stale, rebuilds everything that it knows. It only reads.
-    pub(super) async fn recover(&mut self) -> Result<(), Error<F::Error>> {
+    pub(super) async fn recover(&mut self) -> Io<(), F> {
         if !self.freshness.is_stale() {
             return Ok(());
         }
@@ -77,7 +78,7 @@ impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
     }
 
     /// Classifies and indexes every record, and finds a page that stock firmware would misread.
-    pub(super) async fn scan(&mut self) -> Result<(Health, Option<u32>), Error<F::Error>> {
+    pub(super) async fn scan(&mut self) -> Io<(Health, Option<u32>), F> {
         let (mut health, mut to_collect, mut may_mismatch) = (Health::default(), None, false);
         self.index.clear();
         let is_spare_swap = self.pages.tag(self.pages.spare).await?.is_swap();
@@ -102,14 +103,14 @@ impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
             }
         }
         if may_mismatch && health.records == 0 {
-            return Err(Error::CrcMismatch);
+            return Err(Failure::CrcMismatch);
         }
         Ok((health, to_collect))
     }
 
     /// Classifies and indexes the records of one page. It fails if one was certainly written with
     /// the other CRC setting, and returns whether some probably were.
-    async fn scan_page(&mut self, page: u32, health: &mut Health) -> Result<bool, Error<F::Error>> {
+    async fn scan_page(&mut self, page: u32, health: &mut Health) -> Io<bool, F> {
         let (mut walk, damaged_before) = (self.pages.walk(page), health.damaged);
         // After a length that no CRC covers, the walk may be out of step with the real headers,
         // and data can then pass for records without CRCs. An unfinished record has such a length
@@ -129,7 +130,7 @@ impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
                 RecordState::Dirty => {}
                 RecordState::Torn => health.add_torn(stored.at),
                 RecordState::OtherMode if is_in_step && !is_past_unfinished => {
-                    return Err(Error::CrcMismatch);
+                    return Err(Failure::CrcMismatch);
                 }
                 RecordState::OtherMode => {
                     suspects += u32::from(is_in_step && header.id.0 != 0);

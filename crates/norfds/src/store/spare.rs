@@ -6,8 +6,9 @@
 use super::copies::{Comparison, Likeness};
 use super::pages::{Io, Pages};
 use super::{MultiwriteFlash, flavor};
+use crate::Probe;
+use crate::error::Failure;
 use crate::layout::{DATA, TAG_LEN, Tag};
-use crate::{Error, Probe};
 
 /// How to make the spare page a clean swap page.
 #[derive(Clone, Copy)]
@@ -71,7 +72,7 @@ impl Evidence {
 #[flavor]
 impl<F: MultiwriteFlash> Pages<F> {
     /// Sets `spare`, and tells whether it has to be renewed.
-    pub async fn find_spare(&mut self) -> Result<Option<Renewal>, Error<F::Error>> {
+    pub async fn find_spare(&mut self) -> Io<Option<Renewal>, F> {
         let (note, named) = self.erase_note().await?.unzip();
         let tags = self.count_tags(named).await?;
         // A cut ruins one page at most. If more lack a tag, the range or the page size is
@@ -79,7 +80,7 @@ impl<F: MultiwriteFlash> Pages<F> {
         if tags.valid == 0 || tags.untagged > 1 {
             self.spare = self.size();
             let any = self.has_records(&tags).await?;
-            return Err(if any { Error::WrongGeometry } else { Error::NotFormatted });
+            return Err(if any { Failure::WrongGeometry } else { Failure::NotFormatted });
         }
         // This is the page, if any, whose erase or tagging was interrupted.
         let lost = named.or(tags.last_untagged).or(tags.half_tagged);
@@ -114,12 +115,12 @@ impl<F: MultiwriteFlash> Pages<F> {
     }
 
     /// Sorts the pages by their tags, leaving out the one that an erase note has `named`.
-    async fn count_tags(&mut self, named: Option<u32>) -> Result<TagCounts, Error<F::Error>> {
+    async fn count_tags(&mut self, named: Option<u32>) -> Io<TagCounts, F> {
         let mut tags = TagCounts::default();
         for page in self.all() {
             let tag = self.tag(page).await?;
             if tag.is_tombstone() {
-                return Err(Error::NotFormatted);
+                return Err(Failure::NotFormatted);
             } else if Some(page) == named {
                 continue;
             }
@@ -155,7 +156,7 @@ impl<F: MultiwriteFlash> Pages<F> {
 
     /// The swap page of a volume that has only data tags. If no page is like one, the range
     /// must have left it out.
-    async fn swap_tagged_as_data(&mut self) -> Result<u32, Error<F::Error>> {
+    async fn swap_tagged_as_data(&mut self) -> Io<u32, F> {
         let (evidence, page) = self.likeliest_copy(Tag::is_valid).await?;
         self.spare = page;
         let is_swap = match evidence {
@@ -167,7 +168,7 @@ impl<F: MultiwriteFlash> Pages<F> {
             Evidence::Unfinished => self.has_first_original(0).await?,
             Evidence::NothingLive | Evidence::None => false,
         };
-        if is_swap { Ok(page) } else { Err(Error::WrongGeometry) }
+        if is_swap { Ok(page) } else { Err(Failure::WrongGeometry) }
     }
 
     /// Whether a range that does not mount holds records. A `format` by the first release that

@@ -5,6 +5,7 @@ use nor_hal::for_stores::bytes;
 use super::pages::{Io, Source, padding};
 use super::read::{Matches, Newest};
 use super::{Fds, MultiwriteFlash, flavor};
+use crate::error::Failure;
 use crate::layout::{BLANK, HEADER_LEN, Header, Note, StoredHeader, word};
 use crate::{CrcMode, Error, FileId, Filter, IndexEntry, Key, Record, RecordId, Reservation};
 
@@ -145,10 +146,10 @@ impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
             Ok(Some(Newest { stored, is_shared: false })) => {
                 self.delete(&Record { stored, epoch: self.epoch }).await.map(|()| true)
             }
-            Ok(Some(_)) | Err(Error::Corrupt) => {
+            Ok(Some(_)) | Err(Failure::Corrupt) => {
                 Ok(self.delete_matching(Filter::name(file, key), None).await? > 0)
             }
-            Err(error) => Err(error),
+            Err(failure) => Err(failure.into()),
         }
     }
 
@@ -234,11 +235,11 @@ impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
         Ok(size)
     }
 
-    fn next_id(&mut self) -> Result<RecordId, Error<F::Error>> {
+    fn next_id(&mut self) -> Io<RecordId, F> {
         let first = self.pages.config.first_id;
         let next = match self.last_id {
             None if first.0 != BLANK => first,
-            last => last.unwrap_or(first).next().ok_or(Error::OutOfIds)?,
+            last => last.unwrap_or(first).next().ok_or(Failure::OutOfIds)?,
         };
         Ok(*self.last_id.insert(next))
     }
@@ -251,7 +252,7 @@ impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
         key: Key,
         data: &[u8],
         shared: bool,
-    ) -> Result<Record, Error<F::Error>> {
+    ) -> Io<Record, F> {
         let words = data.len().div_ceil(4) as u16;
         let (header, checksum) = loop {
             let mut header = Header { key, words, file, crc: 0, id: self.next_id()? };
