@@ -194,6 +194,12 @@ impl Header {
         self.first_word() == 0 && self.note().is_none() && Note::ALL.iter().any(is_near)
     }
 
+    /// How many bits of the key and the code must have flipped, if this is an armed replace note.
+    pub fn flips_from_replace_note(&self) -> u32 {
+        let flips = word(self.key.0, self.crc ^ Note::Replace as u16).count_ones();
+        if self.words == 0 { flips } else { u32::MAX }
+    }
+
     /// How many bits must have flipped, if this is a copy of `original` that was cut after its
     /// first word.
     pub fn flips_from(&self, original: &Self) -> u32 {

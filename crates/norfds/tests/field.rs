@@ -400,3 +400,31 @@ fn the_only_copy_of_an_empty_record_is_not_taken_for_an_unfinished_one() {
     board.flash.load(PAGE + 8, &[1, 0, 0, 0, 2, 0, 0, 0, 7, 0, 0, 0]);
     board.assert_recovers(&Content::from([(1, Vec::new())]));
 }
+
+/// Interrupts an update just after its commit, and flips each bit of its note in turn.
+#[test]
+fn a_flipped_bit_in_the_note_of_an_interrupted_update_does_not_bring_the_old_record_back() {
+    const NOTE: u32 = 8 + 16;
+    let (old, new) = ((1, b"old!".to_vec()), (2, b"new!".to_vec()));
+    for crc in [CrcMode::On, CrcMode::Off] {
+        for (byte, bit) in (0..12).flat_map(|byte| (0..8).map(move |bit| (byte, bit))) {
+            let board = Board::new(2, crc);
+            let mut fds = board.boot();
+            let record = fds.write(FILE, Key(1), b"old!").unwrap();
+            fds.update(&record, FILE, Key(2), b"new!").unwrap();
+            // Undo the delete, and arm the note again.
+            board.flash.load(8, &[1, 0]);
+            board.flash.load(NOTE + 6, &[0xC3, 0x5A]);
+            assert_eq!(content(&mut board.boot()), Content::from([new.clone()]));
+
+            board.flash.flip(NOTE + byte, 1 << bit);
+            match byte {
+                // The length hides the new record, which undoes the update.
+                2..4 => assert_eq!(content(&mut board.boot()).get(&1), Some(&old.1)),
+                // The note names no record now. Nothing is lost.
+                8.. => board.assert_recovers(&Content::from([old.clone(), new.clone()])),
+                _ => board.assert_recovers(&Content::from([new.clone()])),
+            }
+        }
+    }
+}

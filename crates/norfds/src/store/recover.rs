@@ -29,23 +29,36 @@ impl<F: MultiwriteFlash> Pages<F> {
             }
             let mut walk = self.walk(page);
             while let Some(note) = self.next_header(&mut walk).await? {
-                let is_in_effect = match note.header.note() {
-                    Some(Note::Delete) => true,
-                    Some(Note::Replace) => match self.next_header(&mut walk).await? {
+                let (kind, flips) = (note.header.note(), note.header.flips_from_replace_note());
+                // A replace note still acts with one flipped bit outside its record id, or else
+                // an interrupted update would leave both records. A tear cannot pass for such a
+                // flip: it comes before the new record is written, or after the old is deleted.
+                let flips_left = if kind == Some(Note::Delete) {
+                    Some(0)
+                } else if flips <= 1 && self.classify(&note).await? != RecordState::Live {
+                    let mut ahead = walk;
+                    let is_committed = match self.next_header(&mut ahead).await? {
                         Some(new) => self.classify(&new).await? == RecordState::Live,
                         None => false,
-                    },
-                    _ => continue,
+                    };
+                    is_committed.then_some(1 - flips)
+                } else {
+                    continue;
                 };
                 let (mut search, filter) = (Walk::over(0, 0), Filter::ALL.with_id(note.header.id));
-                while is_in_effect && let Some(old) = self.search(&mut search, &filter).await? {
-                    if self.word_in_page(old.at) == note.header.file.0 {
+                while let Some(flips_left) = flips_left
+                    && let Some(old) = self.search(&mut search, &filter).await?
+                {
+                    if (self.word_in_page(old.at) ^ note.header.file.0).count_ones() <= flips_left {
                         // Its first word may have had both writes, so only a collection drops it.
                         self.hidden = Some(old.at);
                         return Ok(Some(Repair::Collect(self.page_of(old.at))));
                     }
                 }
-                return Ok(Some(Repair::Disarm(note.at)));
+                // Any other note counts as torn or damaged, and goes when its page is collected.
+                if kind.is_some() {
+                    return Ok(Some(Repair::Disarm(note.at)));
+                }
             }
         }
         Ok(None)
