@@ -54,7 +54,7 @@ fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
         range: 0..2 * 4096,
         config,
         index_len: 3,
-        start_up: StartUp::pick(rng),
+        start_up: StartUp::of_case(case),
         found_no_volume: Cell::default(),
         watcher: Watcher::default(),
     };
@@ -77,7 +77,7 @@ fn run(case: u64, rng: &mut Rng) -> Outcome {
             .with_aligned_buffers(true),
         config: Config::new().with_page_size(page).with_crc(crc).with_first_id(first_id),
         index_len: [0, 3, 12][rng.below(3)],
-        start_up: StartUp::pick(rng),
+        start_up: StartUp::of_case(case),
         found_no_volume: Cell::default(),
     };
     let warm_up = if rng.one_in(4) { 0 } else { rng.below(80) };
@@ -96,8 +96,8 @@ enum StartUp {
 }
 
 impl StartUp {
-    fn pick(rng: &mut Rng) -> Self {
-        if rng.one_in(2) { Self::Format } else { Self::MountOrFormat }
+    fn of_case(case: u64) -> Self {
+        if case.is_multiple_of(3) { Self::Format } else { Self::MountOrFormat }
     }
 }
 
