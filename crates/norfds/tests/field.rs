@@ -428,3 +428,12 @@ fn a_flipped_bit_in_the_note_of_an_interrupted_update_does_not_bring_the_old_rec
         }
     }
 }
+
+#[test]
+fn a_copy_with_a_torn_length_does_not_replace_a_source_that_ends_in_an_empty_record() {
+    let board = Board::with_records(3, CrcMode::Off, 1);
+    board.boot().write(FILE, Key(2), &[]).unwrap();
+    let wanted = content(&mut board.boot());
+    let check = || board.sweep_flips(5, |_| board.assert_recovers(&wanted));
+    board.sweep(Fault::TornProgram, 4, || board.collect(), check);
+}

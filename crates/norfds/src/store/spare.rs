@@ -47,6 +47,9 @@ struct TagCounts {
 enum Evidence {
     /// It has live records, and they are all in another page too.
     Duplicates,
+    /// The same, except for a last record that may be an unfinished copy. That record may also be
+    /// a whole one with blank data, which a collection had yet to copy from this page.
+    DuplicatesAndUnfinished,
     /// It has no live record, and at most one other.
     Empty,
     /// It has only deleted or damaged records.
@@ -61,6 +64,9 @@ impl Evidence {
     fn of(page: &Comparison) -> Self {
         match page {
             Comparison { unique: 1.., .. } => Self::None,
+            Comparison { source: Some(_), is_unfinished: true, .. } => {
+                Self::DuplicatesAndUnfinished
+            }
             Comparison { source: Some(_), .. } => Self::Duplicates,
             Comparison { is_unfinished: true, .. } => Self::Unfinished,
             Comparison { headers: ..=1, .. } => Self::Empty,
@@ -164,7 +170,7 @@ impl<F: MultiwriteFlash> Pages<F> {
             Evidence::Duplicates if self.count() == 2 => {
                 self.likeness(self.span(0), self.config.page_size).await? != Likeness::Equal
             }
-            Evidence::Duplicates | Evidence::Empty => true,
+            Evidence::Duplicates | Evidence::DuplicatesAndUnfinished | Evidence::Empty => true,
             Evidence::Unfinished => self.has_first_original(0).await?,
             Evidence::NothingLive | Evidence::None => false,
         };
