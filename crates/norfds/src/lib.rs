@@ -6,7 +6,8 @@
 //! # let flash = SimFlash::new(FlashConfig::new(3 * 4096).with_word_size(4).with_writes_per_word(Some(2)))?;
 //!
 //! const SETTINGS: FileId = FileId(1);
-//! let mut fds = Fds::mount_or_format(flash, .., Config::new(), [IndexEntry::EMPTY; 32])?;
+//! let index = [IndexEntry::EMPTY; 32];
+//! let mut fds = Fds::mount_or_format(flash, .., Config::new(), index)?;
 //! fds.set(SETTINGS, Key(7), b"blue")?;
 //! fds.set(SETTINGS, Key(7), b"pink")?;
 //!

@@ -5,14 +5,15 @@ use std::cell::RefCell;
 
 use nor_hal::for_stores::is_erased;
 use nor_sim::SimFlash;
-use norfds::CrcMode;
+use norfds::{CrcMode, RecordId};
 
 use super::Volume;
 use super::stock::{SWAP_TAG, half, has_right_crc, is_dirty, record_at, records, word};
 
 const MAGIC: u32 = 0xDEAD_C0DE;
 const ERASE_CODE: u16 = 0xC35A;
-const NOTE_CODES: [u16; 3] = [0xA5C3, 0x5AC3, ERASE_CODE];
+const REPLACE_CODE: u16 = 0x5AC3;
+const NOTE_CODES: [u16; 3] = [0xA5C3, REPLACE_CODE, ERASE_CODE];
 
 /// Where a bit has flipped.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -21,6 +22,9 @@ pub enum Flip {
     /// In an armed erase note, or in a length before it, while the page that it names has kept
     /// its tag. Nothing else shows that this page is half erased.
     OverEraseNote,
+    /// In the record id of an armed replace note, or in a length before that note. Nothing else
+    /// shows that the record with this id has been replaced.
+    OverReplaceNote(RecordId),
     Elsewhere,
 }
 
@@ -36,6 +40,11 @@ impl Flip {
             let has_tag = image.get(named..).and_then(norfds::probe).is_some();
             if is_hit && is_erase_note(record) && has_tag {
                 return Self::OverEraseNote;
+            }
+            let is_lost =
+                is_in_length && offset < start || (start + 8..start + 12).contains(&offset);
+            if is_lost && word(record, 0) == 0 && half(record, 6) == REPLACE_CODE {
+                return Self::OverReplaceNote(RecordId(word(record, 8)));
             }
             start += record.len();
         }

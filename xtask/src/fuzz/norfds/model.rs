@@ -212,8 +212,13 @@ impl Model {
         if let Some(item) = gained.iter().find(|item| !self.history.contains(item)) {
             return Err(format!("one flipped bit gave {item:x?}, which was never written"));
         }
+        let replaced = view.ids.iter().zip(&view.records).find_map(|(&id, item)| {
+            (self.flip.or(view.flip) == Some(Flip::OverReplaceNote(id))).then_some(item)
+        });
         match &gained[..] {
             [] => {}
+            // The flip has hidden the only sign that an interrupted update replaced this record.
+            [item] if replaced == Some(item) => {}
             // A deleted record whose key had one bit is whole again once that bit rises, and so
             // is an unfinished one whose file id has one zero once that bit falls.
             [item] if item.name.1.is_power_of_two() || (!item.name.0).is_power_of_two() => {
@@ -231,7 +236,7 @@ impl Model {
         if !is_reported && !may_be_unread && view.stats.bytes_dirty + blank < used(&lost) {
             return Err("records vanished without a trace".into());
         }
-        Ok(is_reported && view.has_sound_ids())
+        Ok(is_reported && gained.is_empty() && view.has_sound_ids())
     }
 }
 
