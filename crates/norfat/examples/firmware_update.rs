@@ -9,7 +9,7 @@ const SIZE: u32 = 1 << 20;
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let flash = TypedFlash::<1, 4, 4096>::blank(SIZE)?;
     let mut memory = [0; Config::new().memory(SIZE, 4096, 16)];
-    let fs = NorFat::format(flash, .., Config::new(), &mut memory)?;
+    let fs = NorFat::mount_or_format(flash, .., Config::new(), &mut memory)?;
     fs.write("image", &[1; 50_000])?;
     fs.write("version", b"1.0")?;
 

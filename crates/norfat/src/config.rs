@@ -1,22 +1,10 @@
 //! What is chosen at format.
 
-use crate::index;
-use crate::layout::{MAX_BLOCKS, MIN_BLOCK_SIZE};
+use nor_hal::Geometry;
+use nor_hal::for_stores::bytes;
 
-/// Why a [`Config`] cannot be used on a range.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub enum ConfigError {
-    /// The block is not a power of two from 512 B to 256 KiB, or not whole sectors.
-    #[error(
-        "a block must be a power of two from 512 B to 256 KiB, and a multiple of the erase size"
-    )]
-    BlockSize,
-    /// The range is not 8 to 16,384 blocks, or is above 1 GiB.
-    #[error("a volume must be 8 to 16,384 blocks, and at most 1 GiB")]
-    BlockCount,
-}
+use crate::index;
+use crate::layout::{ConfigError, MAX_BLOCKS, MIN_BLOCK_SIZE, Shape};
 
 /// The shape of a volume. `format` stores it, and `mount` reads it back.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -46,10 +34,15 @@ impl Config {
             return bytes;
         }
         let mut block = if erase_size < MIN_BLOCK_SIZE { MIN_BLOCK_SIZE } else { erase_size };
-        while size / block > if block < 4096 { 1024 } else { MAX_BLOCKS } {
+        while bytes::quotient(size, block) > if block < 4096 { 1024 } else { MAX_BLOCKS } {
             block *= 2;
         }
         block
+    }
+
+    /// The shape of a new volume in a range with this `geometry`.
+    pub(crate) fn shape(&self, geometry: Geometry) -> Result<Shape, ConfigError> {
+        Shape::new(self.block_size(geometry.capacity, geometry.erase_size), geometry)
     }
 
     /// The bytes of working memory for `files` files, four of them open at once, on

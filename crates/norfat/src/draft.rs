@@ -1,51 +1,53 @@
 //! A file being written: its buffer, and how far it has got.
 
-use nor_hal::Aligned;
+use nor_hal::for_stores::{Aligned, bytes};
 
-use crate::index::{NameHash, Pin};
+use crate::index::{Lease, NameHash};
 use crate::layout::{Block, CHUNK_DATA, Content, Shape};
 
 /// The longest program call for data: one program page of an SPI part.
 pub(crate) const PIECE: usize = 256;
 
-/// What a draft knows of the flash behind its tail.
+/// What a draft knows of the rest of its tail's block, after the tail.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Rest {
-    /// It is not the draft's to write.
-    Foreign,
-    /// It is the draft's, but an earlier writer may have left junk there.
+    /// The draft may not write there.
+    NotOwned,
+    /// The draft owns it, but an earlier writer may have left junk there.
     Unchecked,
+    /// The draft owns it, and it is known to be erased.
     Erased,
 }
 
+/// A version of a file that is being written, and that the table may not hold yet.
 pub(crate) struct Draft {
     /// `len` and `crc` count the buffered bytes too.
     pub content: Content,
-    pub pin: u8,
+    pub lease: u8,
     pub name: NameHash,
     /// The last of the whole blocks.
     pub last: Block,
-    /// The stored bytes that are on flash.
+    /// How many stored bytes, which are the data and its CRCs, are on flash.
     pub placed: u32,
     pub rest: Rest,
-    /// The length that the table holds of this content, once it holds any.
+    /// The file's length at the last commit of this content, if there has been one.
     pub committed: Option<u32>,
     /// Whether the table holds, or may hold, some of its bytes.
     pub has_grown: bool,
-    /// The stored bytes after those.
+    /// The stored bytes that are not on flash yet.
     pub buffer: Aligned<PIECE>,
     pub buffered: usize,
 }
 
 impl Draft {
-    pub fn new(pin: u8, name: &str) -> Self {
+    pub fn new(lease: u8, name: &str) -> Self {
         Self {
             content: Content::EMPTY,
-            pin,
+            lease,
             name: NameHash::of(name),
             last: Block::NONE,
             placed: 0,
-            rest: Rest::Foreign,
+            rest: Rest::NotOwned,
             committed: None,
             has_grown: false,
             buffer: Aligned::erased(),
@@ -57,12 +59,13 @@ impl Draft {
     pub fn extend(&mut self, content: &Content, last: Block, shape: &Shape) {
         (self.content, self.last, self.committed) = (*content, last, Some(content.len));
         (self.placed, self.buffered) = (content.placed(shape), content.partial_len(shape));
-        self.buffer[..self.buffered].copy_from_slice(&content.partial[..self.buffered]);
+        bytes::copy(&mut self.buffer, bytes::front(&content.partial, self.buffered));
         self.has_grown = content.len > 0;
-        self.rest = if content.owns_rest { Rest::Unchecked } else { Rest::Foreign };
+        self.rest = if content.owns_rest { Rest::Unchecked } else { Rest::NotOwned };
     }
 
-    /// Pieces end on multiples of their size, so they never cross a chunk or a block.
+    /// How many more bytes the buffer takes. It ends on a multiple of [`PIECE`], so that one
+    /// program never crosses a chunk or a block.
     pub fn room(&self) -> usize {
         PIECE - self.placed as usize % PIECE - self.buffered
     }
@@ -70,21 +73,20 @@ impl Draft {
     /// Buffers the start of `bytes`, and returns how much that was.
     pub fn push(&mut self, bytes: &[u8]) -> usize {
         let in_chunk = (CHUNK_DATA - self.content.len % CHUNK_DATA) as usize;
-        let taken = &bytes[..bytes.len().min(self.room()).min(in_chunk)];
+        let taken = bytes::front(bytes, self.room().min(in_chunk));
         self.content.len += taken.len() as u32;
         self.content.crc = self.content.crc.update(taken);
         let crc = self.content.crc.to_le_bytes();
         for part in [taken, if taken.len() == in_chunk { &crc } else { &[] }] {
-            self.buffer[self.buffered..self.buffered + part.len()].copy_from_slice(part);
-            self.buffered += part.len();
+            self.buffered += bytes::copy(bytes::after_mut(&mut self.buffer, self.buffered), part);
         }
         taken.len()
     }
 
-    pub fn as_pin(&self, shape: &Shape) -> Pin {
-        Pin {
+    pub fn as_lease(&self, shape: &Shape) -> Lease {
+        Lease {
             first: self.content.first,
-            blocks: self.placed / shape.block_size,
+            blocks: shape.blocks_in(self.placed),
             tail: self.content.tail.map_or(Block::NONE, |tail| tail.block),
             writing: Some(self.name),
         }

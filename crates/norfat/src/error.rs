@@ -1,9 +1,10 @@
 //! What can go wrong.
 
 use embedded_io::ErrorKind;
-use nor_hal::{GeometryError, IoError};
+use nor_hal::GeometryError;
+use nor_hal::for_stores::IoError;
 
-use crate::ConfigError;
+use crate::layout::{ConfigError, MAX_NAME};
 
 /// Why a call failed. `E` is the flash driver's error.
 ///
@@ -60,8 +61,8 @@ pub enum Error<E> {
     /// The name is empty.
     #[error("a name must not be empty")]
     EmptyName,
-    /// The name has more than [`MAX_NAME`](crate::MAX_NAME) bytes.
-    #[error("the name is too long: it may have {} bytes", crate::MAX_NAME)]
+    /// The name has more than [`MAX_NAME`] bytes.
+    #[error("the name is too long: it may have {} bytes", MAX_NAME)]
     NameTooLong,
     /// The data or its table entry does not fit.
     #[error("the volume is full")]
@@ -75,23 +76,28 @@ pub enum Error<E> {
     /// The transaction holds as many changes as its type allows.
     #[error("the transaction is full")]
     TransactionFull,
-    /// A writer has that name open, `wipe` met open files, a `check_with` callback
-    /// used the volume, or a writer was offered to another volume's transaction.
+    /// A writer has that name open, `wipe` or `seal` met open files, a writer was offered to
+    /// another volume's transaction, or a writer's owned name has changed. In the blocking API
+    /// it also means that another thread, or a `check_with` callback, is inside a call.
     #[error("the file or the volume is in use")]
     Busy,
     /// A seek to before the start of the file, or beyond 4 GiB.
     #[error("seek out of range")]
     InvalidSeek,
-    /// Too few table slots read as `FF` after an erase.
+    /// Too few of the blocks that start a table read as `FF` after an erase.
     #[error("the flash does not erase to FF")]
     EraseFailed,
-    /// No block or slot that could be used keeps what is written to it. A sagging supply gives
+    /// No block that could be used keeps what is written to it. A sagging supply gives
     /// this too, and the same call works once the supply is back.
     ///
     /// The change is absent. If it got as far as one table copy, a bit that flips in the other
     /// before the next successful write can still make it appear, whole.
     #[error("the flash is worn out: no usable block keeps its data")]
     WornOut,
+    /// `mount_or_format` found no volume, but the range is not blank. It may hold another
+    /// program's data, so nothing was written. Call `format` if that data may be destroyed.
+    #[error("the range holds data that is not a norfat volume")]
+    ForeignData,
 }
 
 impl<E> From<IoError<E>> for Error<E> {
@@ -108,7 +114,7 @@ impl<E: core::fmt::Debug> embedded_io::Error for Error<E> {
     fn kind(&self) -> ErrorKind {
         match self {
             Self::NotFound => ErrorKind::NotFound,
-            Self::Corrupt | Self::Damaged { .. } => ErrorKind::InvalidData,
+            Self::Corrupt | Self::Damaged { .. } | Self::ForeignData => ErrorKind::InvalidData,
             Self::EmptyName | Self::NameTooLong | Self::InvalidSeek => ErrorKind::InvalidInput,
             Self::Full | Self::TooManyFiles | Self::TooManyOpen => ErrorKind::OutOfMemory,
             _ => ErrorKind::Other,

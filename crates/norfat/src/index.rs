@@ -1,26 +1,26 @@
-//! The file index and the open files' pins, in the caller's memory.
+//! The index of files, and the leases of open files, in the caller's memory.
+//!
+//! A *lease* lists the blocks that one open file needs, so that they are not moved or erased.
 //!
 //! ```text
-//! | block map | file 0 | file 1 | ...        ... | pin 1 | pin 0 |
+//! | block map | file 0 | file 1 | ...    ... | lease 1 | lease 0 |
 //! ```
 
-use core::cell::Cell;
-
-use nor_hal::Crc32c;
+use nor_hal::for_stores::Crc32c;
 
 use crate::layout::{Block, FileId};
 
 const ROW: usize = 8;
-const ROWS_PER_PIN: usize = 2;
-/// Files never take the rows of this many pins.
-const SURE_PINS: usize = 4;
+const ROWS_PER_LEASE: usize = 2;
+/// Rows for this many leases are kept back, however many files there are.
+const RESERVED_LEASES: usize = 4;
 
 /// The memory for a volume of `blocks` whose highest file id is below `files`.
 pub(crate) const fn memory(blocks: u16, files: usize) -> usize {
-    2 * blocks as usize + ROW * (files + SURE_PINS * ROWS_PER_PIN)
+    2 * blocks as usize + ROW * (files + RESERVED_LEASES * ROWS_PER_LEASE)
 }
 
-/// Stands for a name where the name itself is too long to keep.
+/// A checksum of a name, for places that have no room for the name itself. It is never 0.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct NameHash(u32);
 
@@ -50,27 +50,27 @@ impl Row {
     }
 }
 
-/// What an open file keeps from being moved or erased.
+/// The blocks of one open file: a chain of `blocks` from `first` on, and the block of its tail.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Pin {
+pub(crate) struct Lease {
     pub first: Block,
     pub blocks: u32,
     pub tail: Block,
-    /// The name that a writer has to itself.
+    /// For a writer, the name that nothing else may change.
     pub writing: Option<NameHash>,
 }
 
-/// A set of pin numbers.
+/// A set of lease numbers.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) struct Pins(u32);
+pub(crate) struct Leases(u32);
 
-impl Pins {
+impl Leases {
     pub fn is_empty(self) -> bool {
         self.0 == 0
     }
 
-    pub fn with(self, pin: u8) -> Self {
-        Self(self.0 | 1 << pin)
+    pub fn with(self, lease: u8) -> Self {
+        Self(self.0 | 1 << lease)
     }
 
     pub fn without(self, other: Self) -> Self {
@@ -78,54 +78,37 @@ impl Pins {
     }
 
     pub fn iter(self) -> impl Iterator<Item = u8> {
-        (0..32).filter(move |pin| self.0 >> pin & 1 == 1)
+        (0..32).filter(move |lease| self.0 >> lease & 1 == 1)
     }
 }
 
-/// One pin. Dropping it needs no access to the volume, so it never has to wait.
-pub(crate) struct PinGuard<'a> {
-    open: &'a Cell<Pins>,
-    pub number: u8,
-}
-
-impl<'a> PinGuard<'a> {
-    pub fn new(open: &'a Cell<Pins>, number: u8) -> Self {
-        open.set(open.get().with(number));
-        Self { open, number }
-    }
-}
-
-impl Drop for PinGuard<'_> {
-    fn drop(&mut self) {
-        self.open.set(self.open.get().without(Pins(1 << self.number)));
-    }
-}
-
-pub(crate) struct Index<'a> {
+pub(crate) struct FileIndex<'a> {
     pub rows: &'a mut [[u8; ROW]],
-    /// One more than the highest id in use. The rows past it hold anything.
+    /// One more than the highest id in use. The rows after that are not initialised.
     pub len: &'a mut usize,
-    pub pins: Pins,
+    pub leases: Leases,
 }
 
-impl Index<'_> {
+impl FileIndex<'_> {
     fn halves(&self, row: usize) -> [u32; 2] {
-        let both = u64::from_ne_bytes(self.rows[row]);
+        let both = u64::from_ne_bytes(self.rows.get(row).copied().unwrap_or_default());
         [both as u32, (both >> 32) as u32]
     }
 
     fn set_halves(&mut self, row: usize, [low, high]: [u32; 2]) {
-        self.rows[row] = (u64::from(high) << 32 | u64::from(low)).to_ne_bytes();
+        if let Some(row) = self.rows.get_mut(row) {
+            *row = (u64::from(high) << 32 | u64::from(low)).to_ne_bytes();
+        }
     }
 
     pub fn ids(&self) -> impl Iterator<Item = FileId> + use<> {
         (0..*self.len).map(|id| FileId(id as u16))
     }
 
-    /// Whether the memory has a row for `id` beside the pins.
+    /// Whether the memory has a row for `id` beside the leases.
     pub fn has_room_for(&self, id: FileId) -> bool {
-        let pins = SURE_PINS.max((32 - self.pins.0.leading_zeros()) as usize);
-        usize::from(id.0) + pins * ROWS_PER_PIN < self.rows.len()
+        let leases = RESERVED_LEASES.max((32 - self.leases.0.leading_zeros()) as usize);
+        usize::from(id.0) + leases * ROWS_PER_LEASE < self.rows.len()
     }
 
     pub fn get(&self, id: FileId) -> Option<Row> {
@@ -140,10 +123,11 @@ impl Index<'_> {
         (row.name_at != 0).then_some(row)
     }
 
-    /// The memory [has room](Self::has_room_for) for `id`. A default row removes the file.
+    /// Stores a row, or removes the file if `row` is the default. The caller has checked
+    /// [`has_room_for`](Self::has_room_for).
     pub fn set(&mut self, id: FileId, row: Row) {
         while *self.len <= id.0.into() {
-            self.rows[*self.len] = [0; ROW];
+            self.set_halves(*self.len, [0; 2]);
             *self.len += 1;
         }
         let hash = u32::from(row.hash);
@@ -154,28 +138,28 @@ impl Index<'_> {
                 row.data_at | u32::from(row.name_len) << 20 | hash >> 12 << 28,
             ],
         );
-        while *self.len > 0 && self.rows[*self.len - 1] == [0; ROW] {
+        while *self.len > 0 && self.halves(*self.len - 1) == [0; 2] {
             *self.len -= 1;
         }
     }
 
-    /// The first of a pin's rows, if no file has it.
-    fn pin_row(&self, number: u8) -> Option<usize> {
+    /// The first of a lease's rows, unless a file is using that row.
+    fn lease_row(&self, number: u8) -> Option<usize> {
         self.rows
             .len()
-            .checked_sub((usize::from(number) + 1) * ROWS_PER_PIN)
+            .checked_sub((usize::from(number) + 1) * ROWS_PER_LEASE)
             .filter(|row| row >= self.len)
     }
 
-    pub fn unused_pin(&self) -> Option<u8> {
-        Some(self.pins.0.trailing_ones() as u8)
-            .filter(|&number| number < 32 && self.pin_row(number).is_some())
+    pub fn unused_lease(&self) -> Option<u8> {
+        Some(self.leases.0.trailing_ones() as u8)
+            .filter(|&number| number < 32 && self.lease_row(number).is_some())
     }
 
-    pub fn pin(&self, number: u8) -> Pin {
-        let Some(row) = self.pin_row(number) else { return Pin::default() };
+    pub fn lease(&self, number: u8) -> Lease {
+        let Some(row) = self.lease_row(number) else { return Lease::default() };
         let ([ends, blocks], [writing, _]) = (self.halves(row), self.halves(row + 1));
-        Pin {
+        Lease {
             first: Block(ends as u16),
             blocks,
             tail: Block((ends >> 16) as u16),
@@ -183,13 +167,13 @@ impl Index<'_> {
         }
     }
 
-    pub fn set_pin(&mut self, number: u8, pin: Pin) {
-        if let Some(row) = self.pin_row(number) {
+    pub fn set_lease(&mut self, number: u8, lease: Lease) {
+        if let Some(row) = self.lease_row(number) {
             self.set_halves(
                 row,
-                [u32::from(pin.first.0) | u32::from(pin.tail.0) << 16, pin.blocks],
+                [u32::from(lease.first.0) | u32::from(lease.tail.0) << 16, lease.blocks],
             );
-            self.set_halves(row + 1, [pin.writing.map_or(0, |hash| hash.0), 0]);
+            self.set_halves(row + 1, [lease.writing.map_or(0, |hash| hash.0), 0]);
         }
     }
 }

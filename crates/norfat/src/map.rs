@@ -1,18 +1,18 @@
 //! The block map in memory: the chains, and what the last sweep found in use.
 //!
-//! Nothing is ever freed one by one. A sweep unmarks every block and marks what
-//! files, open handles and the table refer to; the rest is free. Between sweeps
-//! the map only errs toward in use.
+//! Blocks are never freed one by one. Instead, a *sweep* first takes every block for free, and
+//! then holds those that files, open handles and the table refer to. Between sweeps the map may
+//! show a free block as in use, but never the other way round.
 
 use crate::layout::{Block, Shape};
 
-// A cell is a 14-bit link and a mark, or else a summary of a block's tails. No
-// link leads to a head, so their numbers serve as states.
+// A block's entry is either a 14-bit link to the next block with an in-use bit, or a summary of
+// the tails in the block. No link leads to an anchor, so the anchors' numbers serve as states.
 const LINK: u16 = 0x3FFF;
-const MARK: u16 = 0x4000;
-const RETIRED: u16 = MARK | 1;
-const IDLE: u16 = MARK | 2;
-/// Free, and at mount it was so whether or not the table's last commit counted.
+const IN_USE: u16 = 0x4000;
+const RETIRED: u16 = IN_USE | 1;
+const IDLE: u16 = IN_USE | 2;
+/// The block is free, and was free at mount whether or not the table's last commit counted.
 const SURELY_FREE: u16 = 3;
 const TAILS: u16 = 0x8000;
 const LIVE: u16 = 0x07FF;
@@ -31,35 +31,38 @@ pub(crate) enum Usage {
         /// No tail in it is larger.
         largest: u32,
     },
-    /// It holds nothing, but a space record vouches for it.
+    /// It holds nothing, but a space record lists it as erased.
     Idle,
+    /// It is worn out.
     Retired,
 }
 
 /// Every `Block` passed in is below `shape.blocks`.
-pub(crate) struct Map<'a> {
-    pub cells: &'a mut [[u8; 2]],
+pub(crate) struct BlockMap<'a> {
+    pub entries: &'a mut [[u8; 2]],
     pub shape: &'a Shape,
 }
 
-impl Map<'_> {
+impl BlockMap<'_> {
     fn get(&self, block: Block) -> u16 {
-        u16::from_ne_bytes(self.cells[usize::from(block.0)])
+        self.entries.get(usize::from(block.0)).map_or(RETIRED, |entry| u16::from_ne_bytes(*entry))
     }
 
-    fn set(&mut self, block: Block, cell: u16) {
-        self.cells[usize::from(block.0)] = cell.to_ne_bytes();
+    fn set(&mut self, block: Block, entry: u16) {
+        if let Some(stored) = self.entries.get_mut(usize::from(block.0)) {
+            *stored = entry.to_ne_bytes();
+        }
     }
 
     pub fn usage(&self, block: Block) -> Usage {
         match self.get(block) {
-            ..MARK => Usage::Free,
+            ..IN_USE => Usage::Free,
             RETIRED => Usage::Retired,
             IDLE => Usage::Idle,
-            MARK..TAILS => Usage::Held,
-            cell => {
-                let live = (u32::from(cell & LIVE) + 1) * self.shape.unit();
-                let class = u32::from((cell & !TAILS) >> CLASS_SHIFT) + 1;
+            IN_USE..TAILS => Usage::Held,
+            entry => {
+                let live = (u32::from(entry & LIVE) + 1) * self.shape.unit();
+                let class = u32::from((entry & !TAILS) >> CLASS_SHIFT) + 1;
                 Usage::Tails {
                     live,
                     largest: if class == CLASSES {
@@ -77,8 +80,8 @@ impl Map<'_> {
     }
 
     pub fn next(&self, block: Block) -> Option<Block> {
-        let cell = self.get(block);
-        Some(Block(cell & LINK)).filter(|&next| cell < TAILS && self.shape.in_pool(next))
+        let entry = self.get(block);
+        Some(Block(entry & LINK)).filter(|&next| entry < TAILS && self.shape.in_pool(next))
     }
 
     /// The block `steps` links after `block`.
@@ -87,14 +90,15 @@ impl Map<'_> {
     }
 
     pub fn link(&mut self, block: Block, next: Block) {
-        self.set(block, MARK | next.0);
+        self.set(block, IN_USE | next.0);
     }
 
     pub fn retire(&mut self, block: Block) {
         self.set(block, RETIRED);
     }
 
-    /// The first free block after `block` that is `wanted`, going round.
+    /// The first free block after `block` that is `wanted`. The search wraps at the end of the
+    /// pool.
     pub fn next_free(&self, mut block: Block, wanted: &dyn Fn(Block) -> bool) -> Option<Block> {
         self.shape.pool().find_map(|_| {
             block = self.shape.after(block);
@@ -115,20 +119,21 @@ impl Map<'_> {
         self.get(block) == SURELY_FREE
     }
 
-    /// Begins a sweep. Links stay, for whatever turns out to be in use.
-    pub fn unmark_all(&mut self) {
+    /// Begins a sweep. The links are kept, because the chains that are in use still need them.
+    pub fn assume_all_free(&mut self) {
         for block in self.shape.pool() {
             match self.get(block) {
                 RETIRED => {}
                 IDLE | TAILS.. => self.set(block, 0),
-                cell => self.set(block, cell & LINK),
+                entry => self.set(block, entry & LINK),
             }
         }
     }
 
+    /// Records that `block` is in use, and keeps its link.
     pub fn hold(&mut self, block: Block) {
         if self.usage(block) == Usage::Free {
-            self.set(block, self.get(block) | MARK);
+            self.set(block, self.get(block) | IN_USE);
         }
     }
 
@@ -150,12 +155,12 @@ impl Map<'_> {
             _ => return,
         };
         let size = self.shape.block_size;
-        let class = class.max(((footprint - 1) / (size / 32)).min(CLASSES - 1) as u16);
-        let units = (live + footprint).min(size) / self.shape.unit();
+        let class = class.max(self.shape.blocks_in((footprint - 1) * 32).min(CLASSES - 1) as u16);
+        let units = self.shape.units_in((live + footprint).min(size));
         self.set(block, TAILS | class << CLASS_SHIFT | (units - 1) as u16);
     }
 
-    pub fn mark_idle(&mut self, block: Block) {
+    pub fn set_idle(&mut self, block: Block) {
         if self.usage(block) == Usage::Free {
             self.set(block, IDLE);
         }

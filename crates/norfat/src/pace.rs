@@ -3,10 +3,10 @@
 //! The store has no clock, so it adds up what its work would take on a common SPI part, in
 //! microseconds. Long jobs save their progress and stop when the step's allowance is spent.
 
-use crate::Error;
+use crate::error::Error;
 
-/// What a step may spend before it begins its last piece of work. That piece is at most one
-/// erase and the copy of one block.
+/// The microseconds after which a step begins no more work. What it has begun by then is at
+/// most one erase and the copy of one block.
 const STEP: u32 = 30_000;
 
 /// How much more work the current call may begin.
@@ -14,6 +14,7 @@ const STEP: u32 = 30_000;
 pub(crate) enum Pace {
     /// The call runs until it is done.
     Unlimited,
+    /// This many microseconds are left.
     Limited(u32),
 }
 

@@ -1,24 +1,9 @@
 //! What the volume tells of its files and of itself.
 
-use crate::MAX_NAME;
+use nor_hal::for_stores::bytes;
 
-/// A time in whatever unit and epoch the caller uses. Smaller numbers take less flash.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub struct Timestamp(pub u64);
-
-/// What the table says of a file.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub struct Metadata {
-    /// The length in bytes.
-    pub len: u32,
-    /// The CRC-32C of the content.
-    pub crc: u32,
-    /// The time, as last given to `set_time`, when the content was written.
-    pub timestamp: Timestamp,
-}
+use crate::layout::MAX_NAME;
+use crate::metadata::Metadata;
 
 /// One file in a listing.
 #[derive(Clone)]
@@ -32,13 +17,13 @@ impl Entry {
     /// `name` has at most [`MAX_NAME`] bytes.
     pub(crate) fn new(name: &str, metadata: Metadata) -> Self {
         let mut entry = Self { name: [0; MAX_NAME], name_len: name.len() as u8, metadata };
-        entry.name[..name.len()].copy_from_slice(name.as_bytes());
+        bytes::copy(&mut entry.name, name.as_bytes());
         entry
     }
 
     /// The file's name.
     pub fn name(&self) -> &str {
-        str::from_utf8(&self.name[..self.name_len.into()]).unwrap_or_default()
+        str::from_utf8(bytes::front(&self.name, self.name_len.into())).unwrap_or_default()
     }
 
     /// The file's length, checksum and time.
@@ -69,16 +54,16 @@ pub struct Stats {
     pub block_size: u32,
     /// The blocks in the volume.
     pub blocks: u32,
-    /// Those that hold no file and no table.
+    /// The blocks that hold no file and no table.
     pub blocks_free: u32,
-    /// Those that are worn out.
+    /// The blocks that are worn out.
     pub blocks_retired: u32,
-    /// An estimate of the erases of the most worn data block: one for each lap of
-    /// the allocator. Levelling keeps the true figure below it.
+    /// An estimate of the erases of the most worn data block: one for each time that the
+    /// allocator has gone round the volume. Levelling keeps the true figure below it.
     pub data_wear: u32,
-    /// The mean erases of a table slot.
+    /// The mean erases of the blocks in which tables start.
     pub table_wear: u32,
-    /// How often the table has moved to a new slot. A `format` over a volume of the same
+    /// How often the table has been rewritten in a new place. A `format` over a volume of the same
     /// block size goes on counting.
     pub swaps: u32,
     /// How many blocks compaction and levelling have moved.

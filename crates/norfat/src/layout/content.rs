@@ -1,11 +1,11 @@
 //! How a file's bytes are laid out.
 
-use nor_hal::{Crc32c, MAX_WORD};
+use nor_hal::for_stores::{Crc32c, MAX_WORD};
 
-use super::{Block, Shape, Spot};
-use crate::{Metadata, Timestamp};
+use super::shape::{Block, Shape, Spot};
+use crate::metadata::{Metadata, Timestamp};
 
-/// A piece of data and the CRC of the file up to its end.
+/// The length of a *chunk*: some data, followed by the CRC of the file up to that point.
 pub(crate) const CHUNK: u32 = 512;
 pub(crate) const CHUNK_DATA: u32 = CHUNK - 4;
 
@@ -28,7 +28,7 @@ pub(crate) struct Content {
     /// The first of its whole blocks, if it has any.
     pub first: Block,
     pub tail: Option<Spot>,
-    /// Whether nothing else is, or ever will be, behind the tail in its block.
+    /// Whether the rest of the tail's block is reserved for this file to grow into.
     pub owns_rest: bool,
     /// The last stored bytes, which do not fill a word.
     pub partial: [u8; MAX_WORD],
@@ -55,11 +55,11 @@ impl Content {
     }
 
     pub fn whole_blocks(&self, shape: &Shape) -> u32 {
-        self.placed(shape) / shape.block_size
+        shape.blocks_in(self.placed(shape))
     }
 
     pub fn tail_len(&self, shape: &Shape) -> u32 {
-        self.placed(shape) % shape.block_size
+        shape.within_block(self.placed(shape))
     }
 
     pub fn tail_end(&self, shape: &Shape) -> Option<Spot> {

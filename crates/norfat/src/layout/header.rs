@@ -1,23 +1,24 @@
 //! The header of a table copy.
 
-use nor_hal::{Crc32c, Geometry};
+use nor_hal::Geometry;
+use nor_hal::for_stores::{Crc32c, Unreadable};
 
 use super::record::{Encoded, Fields};
 use super::repair::correct_one_bit;
-use super::{Block, Shape};
+use super::shape::{Block, Shape};
+use super::sizes::RECORDS_START;
 
 const MAGIC: [u8; 4] = *b"NFAT";
 const VERSION: u8 = 1;
 pub(crate) const HEADER_LEN: usize = 28;
-/// Where copy A says that the table is committed.
+/// The offset in copy A of the stamp which says that the table is committed.
 pub(crate) const CONFIRM: u32 = 32;
-/// Where copy A says that a newer table is.
+/// The offset in copy A of the stamp which says that a newer table exists.
 pub(crate) const SUPERSEDED: u32 = 64;
-pub(crate) const RECORDS_START: u32 = 96;
 
 /// One of a table's two copies.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Copy {
+pub(crate) enum TableCopy {
     A,
     B,
 }
@@ -25,17 +26,17 @@ pub(crate) enum Copy {
 /// What a header says of its table.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Table {
-    pub slot: u16,
+    pub pair: u16,
     pub generation: u32,
     pub snapshot_end: u32,
-    /// In each copy, the head included.
+    /// The number of blocks in each copy, including its anchor.
     pub blocks: u32,
     pub sealed: bool,
 }
 
 impl Table {
-    pub fn head(&self, copy: Copy) -> Block {
-        Block(2 * self.slot + copy as u16)
+    pub fn anchor(&self, copy: TableCopy) -> Block {
+        Block(2 * self.pair + copy as u16)
     }
 
     pub fn is_newer_than(&self, generation: u32) -> bool {
@@ -47,23 +48,13 @@ impl Table {
 pub(crate) struct Header {
     pub shape: Shape,
     pub table: Table,
-    pub copy: Copy,
-}
-
-/// Why bytes are not a header.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Unreadable {
-    /// Blank, torn, damaged or foreign.
-    Absent,
-    Version(u8),
-    /// A valid checksum over impossible values.
-    Corrupt,
+    pub copy: TableCopy,
 }
 
 impl Header {
     /// Where this header belongs in the volume.
     pub fn address(&self) -> u32 {
-        u32::from(self.table.head(self.copy).0) * self.shape.block_size
+        u32::from(self.table.anchor(self.copy).0) * self.shape.block_size
     }
 
     pub fn encode(&self) -> [u8; HEADER_LEN] {
@@ -80,14 +71,14 @@ impl Header {
             out.u32(field);
         }
         out.u16(table.blocks as u16);
-        out.bytes(&[table.head(*copy).0 as u8, table.sealed.into()]);
+        out.bytes(&[table.anchor(*copy).0 as u8, table.sealed.into()]);
         out.u32(Crc32c::of(out.as_slice()).value());
         *out.as_slice().first_chunk().unwrap_or(&[0; HEADER_LEN])
     }
 
     /// What `confirm` and `superseded` hold. It is never blank.
     pub fn stamp(shape: Shape, table: Table) -> [u8; 4] {
-        let [.., a, b, c, d] = Self { shape, table, copy: Copy::A }.encode();
+        let [.., a, b, c, d] = Self { shape, table, copy: TableCopy::A }.encode();
         [a & !1, b, c, d]
     }
 
@@ -109,11 +100,11 @@ impl Header {
         if !Self::is_intact(bytes) {
             return Err(Unreadable::Absent);
         }
-        let fields = &bytes[..HEADER_LEN - 4];
-        if fields[4] != VERSION {
-            return Err(Unreadable::Version(fields[4]));
+        let [_, _, _, _, version, fields @ .., _, _, _, _] = bytes;
+        if *version != VERSION {
+            return Err(Unreadable::Version(*version));
         }
-        Self::fields(Fields(&fields[5..])).ok_or(Unreadable::Corrupt)
+        Self::fields(Fields(fields)).ok_or(Unreadable::Corrupt)
     }
 
     fn fields(mut fields: Fields<'_>) -> Option<Self> {
@@ -126,16 +117,17 @@ impl Header {
         let shape = Shape::new(block_size, geometry).ok()?;
         let (generation, snapshot_end, blocks) =
             (fields.number(4)?, fields.number(4)?, fields.number(2)?);
-        let (head, sealed) = (fields.number(1)? as u16, fields.number(1)?);
-        let possible = head < shape.heads
+        let (anchor, sealed) = (fields.number(1)? as u16, fields.number(1)?);
+        let possible = anchor < shape.anchors
             && sealed <= 1
             && blocks <= shape.max_table_blocks()
             && (RECORDS_START..=blocks * block_size).contains(&snapshot_end);
-        let table = Table { slot: head / 2, generation, snapshot_end, blocks, sealed: sealed == 1 };
+        let table =
+            Table { pair: anchor / 2, generation, snapshot_end, blocks, sealed: sealed == 1 };
         possible.then_some(Self {
             shape,
             table,
-            copy: if head % 2 == 0 { Copy::A } else { Copy::B },
+            copy: if anchor % 2 == 0 { TableCopy::A } else { TableCopy::B },
         })
     }
 }

@@ -1,18 +1,12 @@
 //! Table records.
 
-use nor_hal::Crc32c;
+use nor_hal::for_stores::{Crc32c, bytes};
 
+use super::content::Content;
 use super::repair::correct_one_bit;
-use super::{Block, Content, Shape, Spot};
-use crate::Timestamp;
-
-/// The longest name, in bytes of UTF-8.
-pub const MAX_NAME: usize = 128;
-/// A record's tag, length and CRC.
-pub(crate) const FRAMING: u32 = 6;
-pub(crate) const MAX_RECORD: usize = FRAMING as usize + 2 + MAX_NAME;
-const RUN_LEN: usize = 3;
-const RUNS_PER_RECORD: u32 = 43;
+use super::shape::{Block, Shape, Spot};
+use super::sizes::{FRAMING, MAX_NAME, MAX_RECORD, RUN_LEN, RUNS_PER_RECORD};
+use crate::metadata::Timestamp;
 
 const NAME: u8 = 0;
 const DATA: u8 = 1;
@@ -26,25 +20,18 @@ const KIND: u8 = 7;
 const OWNS_REST: u8 = 1 << 3;
 const MOVES_FRONTIER: u8 = 1 << 4;
 const MOVES_CURSOR: u8 = 1 << 5;
-/// In a retire or space record: its retired blocks failed a test that no sag could explain. The
-/// first release retired blocks without one, so without this flag they count as usable.
+/// In a retire or space record: its retired blocks were tested, to rule out a supply sag. The
+/// first release retired blocks untested, so without this bit they count as usable.
 pub(super) const TESTED: u8 = 1 << 3;
 const LAST: u8 = 1 << 6;
 
-/// A file's place in the index. It outlasts renames.
+/// A file's place in the index. A rename does not change it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct FileId(pub u16);
 
 impl FileId {
     /// Ids below this take two bytes at most.
     pub const LIMIT: u16 = 1 << 14;
-}
-
-/// The most bytes that the records for a chain of `blocks` take.
-pub(crate) fn chain_len(blocks: u32) -> u32 {
-    // Each record after the first repeats one block.
-    let records = blocks.saturating_sub(1).div_ceil(RUNS_PER_RECORD - 1);
-    if records == 0 { 0 } else { (blocks + records) * RUN_LEN as u32 + records * FRAMING }
 }
 
 /// What a data record says beside the file's [`Content`].
@@ -55,7 +42,8 @@ pub(crate) struct Data {
     pub moves_cursor: bool,
 }
 
-/// The large bodies are decoded apart, straight to where they are wanted, to spare the stack.
+/// A decoded record. Large bodies are left as bytes, so that the caller can decode them straight
+/// into their destination and save stack.
 pub(crate) enum Record<'a> {
     Name(FileId, &'a str),
     Data(DataBody<'a>),
@@ -110,16 +98,18 @@ impl<'a> Record<'a> {
 
     /// The length of a data record, wherever its tail may be moved to.
     pub fn movable_len(bytes: &[u8]) -> u32 {
-        bytes.len() as u32 + if bytes[0] & KIND == DATA_AT_START { 2 } else { 0 }
+        let lacks_unit = bytes.first().is_some_and(|tag| tag & KIND == DATA_AT_START);
+        bytes.len() as u32 + if lacks_unit { 2 } else { 0 }
     }
 
     pub fn ends_commit(bytes: &[u8]) -> bool {
-        bytes[0] & LAST != 0
+        bytes.first().is_some_and(|tag| tag & LAST != 0)
     }
 
     /// `bytes` is one intact record. `None` if it holds impossible values.
     pub fn decode(bytes: &'a [u8]) -> Option<Self> {
-        let (tag, mut fields) = (bytes[0], Fields(&bytes[2..bytes.len() - 4]));
+        let [tag, _, body @ .., _, _, _, _] = bytes else { return None };
+        let (tag, mut fields) = (*tag, Fields(body));
         Some(match tag & KIND {
             NAME => Self::Name(
                 fields.id()?,
@@ -139,17 +129,14 @@ impl<'a> Record<'a> {
 }
 
 impl Data {
-    /// The longest data record, less its partial word.
-    pub const MAX_LEN: u32 = FRAMING + 2 + 5 + 2 + 4 + 4 + 10;
-
     pub fn encode(&self, content: &Content, shape: &Shape, out: &mut Encoded) {
-        let flag = |set: bool, bit: u8| if set { bit } else { 0 };
+        let bit_if = |set: bool, bit: u8| if set { bit } else { 0 };
         let at_start = content.tail.is_some_and(|tail| tail.offset == 0);
         out.begin(
             if at_start { DATA_AT_START } else { DATA }
-                | flag(content.owns_rest, OWNS_REST)
-                | flag(self.moves_frontier, MOVES_FRONTIER)
-                | flag(self.moves_cursor, MOVES_CURSOR),
+                | bit_if(content.owns_rest, OWNS_REST)
+                | bit_if(self.moves_frontier, MOVES_FRONTIER)
+                | bit_if(self.moves_cursor, MOVES_CURSOR),
         );
         out.varint(self.id.0.into());
         out.varint(content.len.into());
@@ -163,12 +150,13 @@ impl Data {
         }
         out.u32(content.crc.value());
         out.varint(content.timestamp.0);
-        out.bytes(&content.partial[..content.partial_len(shape)]);
+        out.bytes(bytes::front(&content.partial, content.partial_len(shape)));
     }
 }
 
 impl DataBody<'_> {
-    /// `None`, with `content` spoilt, if it holds impossible values.
+    /// Decodes into `content`. If the values are impossible, it returns `None` and `content` is
+    /// undefined.
     pub fn decode(self, shape: &Shape, content: &mut Content) -> Option<Data> {
         let Self(tag, mut fields) = self;
         let id = fields.id()?;
@@ -192,13 +180,20 @@ impl DataBody<'_> {
         content.crc = Crc32c::resume(fields.number(4)?);
         content.timestamp = Timestamp(fields.varint()?);
         let partial = content.partial_len(shape);
-        content.partial[..partial].copy_from_slice(fields.0.get(..partial)?);
+        bytes::copy(&mut content.partial, fields.take(partial)?);
         Some(Data {
             id,
             moves_frontier: tag & MOVES_FRONTIER != 0,
             moves_cursor: tag & MOVES_CURSOR != 0,
         })
     }
+}
+
+/// Where a record lies in its commit or snapshot.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum RecordPosition {
+    NotLast,
+    Last,
 }
 
 /// A record being built. No record's fields can outgrow it.
@@ -256,7 +251,7 @@ impl Encoded {
 
     /// Adds `block` to a chain record, unless that is full.
     pub fn link(&mut self, block: Block) -> bool {
-        if let [.., low, high, count] = &mut self.bytes[..self.len]
+        if let [.., low, high, count] = bytes::front_mut(&mut self.bytes, self.len)
             && *count < u8::MAX
             && u16::from_le_bytes([*low, *high]) + u16::from(*count) == block.0
         {
@@ -270,20 +265,19 @@ impl Encoded {
     }
 
     /// The record as it is stored at `offset`.
-    pub fn finish(&mut self, offset: u32, ends_commit: bool) -> &[u8] {
-        self.bytes[0] |= if ends_commit { LAST } else { 0 };
+    pub fn finish(&mut self, offset: u32, position: RecordPosition) -> &[u8] {
+        self.bytes[0] |= if position == RecordPosition::Last { LAST } else { 0 };
         self.bytes[1] = self.len as u8 - 2;
         self.bytes(&checksum(offset, self.as_slice()));
         self.as_slice()
     }
 
     pub(super) fn as_slice(&self) -> &[u8] {
-        &self.bytes[..self.len]
+        bytes::front(&self.bytes, self.len)
     }
 
     pub(super) fn bytes(&mut self, bytes: &[u8]) {
-        self.bytes[self.len..self.len + bytes.len()].copy_from_slice(bytes);
-        self.len += bytes.len();
+        self.len += bytes::copy(bytes::after_mut(&mut self.bytes, self.len), bytes);
     }
 
     pub(super) fn u16(&mut self, value: u16) {
@@ -296,7 +290,7 @@ impl Encoded {
 
     pub(super) fn spot(&mut self, spot: Spot, shape: &Shape) {
         self.u16(spot.block.0);
-        self.u16((spot.offset / shape.unit()) as u16);
+        self.u16(shape.units_in(spot.offset) as u16);
     }
 
     fn varint(&mut self, mut value: u64) {
@@ -311,16 +305,16 @@ impl Encoded {
 /// The unread part of a body.
 pub(crate) struct Fields<'a>(pub(super) &'a [u8]);
 
-impl Fields<'_> {
+impl<'a> Fields<'a> {
+    fn take(&mut self, len: usize) -> Option<&'a [u8]> {
+        let taken;
+        (taken, self.0) = self.0.split_at_checked(len)?;
+        Some(taken)
+    }
+
     /// A number of up to 4 bytes.
     pub fn number(&mut self, len: usize) -> Option<u32> {
-        Some(
-            self.0
-                .split_off(..len)?
-                .iter()
-                .rev()
-                .fold(0, |number, &byte| number << 8 | u32::from(byte)),
-        )
+        Some(self.take(len)?.iter().rev().fold(0, |number, &byte| number << 8 | u32::from(byte)))
     }
 
     fn id(&mut self) -> Option<FileId> {
@@ -341,8 +335,7 @@ impl Fields<'_> {
     fn varint(&mut self) -> Option<u64> {
         let len = self.0.iter().take(10).position(|&byte| byte < 0x80)? + 1;
         Some(
-            self.0
-                .split_off(..len)?
+            self.take(len)?
                 .iter()
                 .rev()
                 .fold(0, |value, &byte| value << 7 | u64::from(byte & 0x7F)),

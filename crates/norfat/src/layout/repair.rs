@@ -11,11 +11,18 @@ pub(crate) fn correct_one_bit(
     len: usize,
     is_valid: &dyn Fn(&[u8]) -> bool,
 ) -> bool {
-    (0..8 * len.min(bytes.len())).any(|bit| {
-        bytes[bit / 8] ^= 1 << (bit % 8);
-        is_valid(bytes) || {
-            bytes[bit / 8] ^= 1 << (bit % 8);
-            false
+    for bit in 0..8 * len.min(bytes.len()) {
+        flip(bytes, bit);
+        if is_valid(bytes) {
+            return true;
         }
-    })
+        flip(bytes, bit);
+    }
+    false
+}
+
+fn flip(bytes: &mut [u8], bit: usize) {
+    if let Some(byte) = bytes.get_mut(bit / 8) {
+        *byte ^= 1 << (bit % 8);
+    }
 }

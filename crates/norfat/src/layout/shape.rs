@@ -1,9 +1,9 @@
 //! Where things are, given the configuration and the device.
 
 use nor_hal::Geometry;
+use nor_hal::for_stores::bytes;
 
-use super::{Data, RECORDS_START, SPACE_LEN, chain_len};
-use crate::ConfigError;
+use super::sizes::{FRAMING, MAX_DATA_RECORD, RECORDS_START, SPACE_LEN, chain_len};
 
 pub(crate) const MIN_BLOCK_SIZE: u32 = 512;
 const MAX_BLOCK_SIZE: u32 = 256 * 1024;
@@ -15,7 +15,22 @@ const MAX_TABLE: u32 = 1 << 20;
 /// A block has at most this many units.
 const UNITS: u32 = 2048;
 
-/// A block's number. Block 0 is a head, so in a link or a list it means none.
+/// Why a [`Config`](crate::Config) cannot be used on a range.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum ConfigError {
+    /// The block is not a power of two from 512 B to 256 KiB, or not whole sectors.
+    #[error(
+        "a block must be a power of two from 512 B to 256 KiB, and a multiple of the erase size"
+    )]
+    BlockSize,
+    /// The range is not 8 to 16,384 blocks, or is above 1 GiB.
+    #[error("a volume must be 8 to 16,384 blocks, and at most 1 GiB")]
+    BlockCount,
+}
+
+/// A block's number. Block 0 is an anchor, so in a link or a list it means none.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Block(pub u16);
 
@@ -44,7 +59,7 @@ impl Spot {
     }
 }
 
-/// A valid block size on a given device.
+/// The sizes of a volume, which have been checked against each other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Shape {
     pub word: u32,
@@ -52,7 +67,7 @@ pub(crate) struct Shape {
     pub size: u32,
     pub block_size: u32,
     pub blocks: u16,
-    pub heads: u16,
+    pub anchors: u16,
 }
 
 impl Shape {
@@ -68,43 +83,71 @@ impl Shape {
         if !(MIN_BLOCKS..=MAX_BLOCKS).contains(&blocks) || geometry.capacity > MAX_VOLUME {
             return Err(ConfigError::BlockCount);
         }
-        let heads = match blocks {
+        let anchors = match blocks {
             ..32 => 4,
             32..128 => 6,
             _ => (blocks / 128 * 2).clamp(8, 32),
         };
         let Geometry { word_size: word, erase_size, capacity: size, .. } = geometry;
-        Ok(Self { word, erase_size, size, block_size, blocks: blocks as u16, heads: heads as u16 })
+        Ok(Self {
+            word,
+            erase_size,
+            size,
+            block_size,
+            blocks: blocks as u16,
+            anchors: anchors as u16,
+        })
     }
 
-    pub fn slots(&self) -> u16 {
-        self.heads / 2
+    pub fn pairs(&self) -> u16 {
+        self.anchors / 2
+    }
+
+    /// The pair that is `steps` after `pair`. The first pair follows the last.
+    pub fn pair_after(&self, pair: u16, steps: u16) -> u16 {
+        bytes::remainder((pair + steps).into(), self.pairs().into()) as u16
     }
 
     pub fn pool(&self) -> impl Iterator<Item = Block> + use<> {
-        (self.heads..self.blocks).map(Block)
+        (self.anchors..self.blocks).map(Block)
     }
 
     pub fn in_pool(&self, block: Block) -> bool {
-        (self.heads..self.blocks).contains(&block.0)
+        (self.anchors..self.blocks).contains(&block.0)
     }
 
-    /// The pool block after `block`, going round.
+    /// The pool block after `block`. The first one follows the last.
     pub fn after(&self, block: Block) -> Block {
         Some(Block(block.0.wrapping_add(1)))
             .filter(|&next| self.in_pool(next))
-            .unwrap_or(Block(self.heads))
+            .unwrap_or(Block(self.anchors))
     }
 
     pub fn address(&self, spot: Spot) -> u32 {
         u32::from(spot.block.0) * self.block_size + spot.offset
     }
 
+    /// How many whole blocks fit in `len` bytes.
+    pub fn blocks_in(&self, len: u32) -> u32 {
+        bytes::quotient(len, self.block_size)
+    }
+
+    /// What is left of `len` bytes after their whole blocks.
+    pub fn within_block(&self, len: u32) -> u32 {
+        len & (self.block_size - 1)
+    }
+
+    /// How many whole [units](Self::unit) fit in `len` bytes.
+    pub fn units_in(&self, len: u32) -> u32 {
+        bytes::quotient(len, self.unit())
+    }
+
+    /// `len`, rounded up to whole words.
     pub fn padded(&self, len: u32) -> u32 {
         (len + self.word - 1) & !(self.word - 1)
     }
 
-    /// Tails start on multiples of this.
+    /// The size of a *unit*. Tails start on multiples of it.
     pub fn unit(&self) -> u32 {
         self.word.max(self.block_size / UNITS)
     }
@@ -117,7 +160,7 @@ impl Shape {
     /// The room for commits after a snapshot of `len` bytes. It holds any
     /// compaction's records, and grows with the snapshot so that swaps stay cheap.
     pub fn journal_len(&self, len: u32) -> u32 {
-        let compaction = self.block_size / self.unit() * (Data::MAX_LEN + self.word);
+        let compaction = self.units_in(self.block_size) * (MAX_DATA_RECORD + self.word);
         (self.size / 256).clamp(256, 4096).max(len.min(compaction)).max(len / 4)
     }
 
@@ -125,11 +168,11 @@ impl Shape {
     /// in a snapshot and one commit.
     pub fn blocks_for_records(&self, len: u32) -> u32 {
         let bare = RECORDS_START + len + 2 * (SPACE_LEN + self.word);
-        (bare + 2 * chain_len(bare / self.block_size + 2)).div_ceil(self.block_size)
+        self.blocks_in(bare + 2 * chain_len(self.blocks_in(bare) + 2) + self.block_size - 1)
     }
 
-    /// The same for a snapshot of `len` bytes and its journal, or `None` if no
-    /// table is that large. Its own chains must fit its head.
+    /// The blocks in each copy of a table with a snapshot of `len` bytes and room for commits,
+    /// or `None` if no table can be that large.
     pub fn table_blocks(&self, len: u32) -> Option<u32> {
         let len = len.min(MAX_TABLE);
         Some(self.blocks_for_records(len + self.journal_len(len)))
@@ -141,7 +184,13 @@ impl Shape {
         if self.blocks < 128 { 1 } else { 2 }
     }
 
+    /// A table is limited so that the records of its own chains fit in its anchor.
     pub fn max_table_blocks(&self) -> u32 {
-        (self.block_size / 9).min(MAX_TABLE / self.block_size)
+        (self.block_size / 9).min(self.blocks_in(MAX_TABLE))
     }
+}
+
+/// An upper bound on the bytes of records that writing a file with `blocks` new whole blocks adds.
+pub(crate) fn put_len(shape: &Shape, name_len: usize, blocks: u32) -> u32 {
+    FRAMING + 2 + name_len as u32 + chain_len(blocks + 1) + MAX_DATA_RECORD + shape.word
 }

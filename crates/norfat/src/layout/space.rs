@@ -1,22 +1,21 @@
 //! The allocator's durable state.
 
-use super::record::{Encoded, Fields, SPACE, TESTED};
-use super::{Block, Content, Data, FRAMING, Shape, Spot};
-
-/// The length of a space record.
-pub(crate) const SPACE_LEN: u32 = FRAMING + 34;
+use super::content::Content;
+use super::record::{Data, Encoded, Fields, SPACE, TESTED};
+use super::shape::{Block, Shape, Spot};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Space {
+    /// How often the cursor has gone round the pool.
     pub laps: u32,
     /// The lap in which the last levelling pass began.
     pub levelled_lap: u32,
     pub collections: u32,
     /// The block allocated last.
     pub cursor: Block,
-    /// Where the next tail goes. From there to the end of its block is erased, unless not blank.
+    /// Where the next tail goes. If the rest of that block reads blank, it is erased.
     pub frontier: Option<Spot>,
-    /// Blocks that are erased, unless not blank. The oldest is first.
+    /// Blocks whose erase finished, oldest first. They can be used if they still read blank.
     pub erased: [Block; 4],
     /// The block that levelling looked at last, and the one that it filled last.
     pub level_source: Block,
@@ -38,15 +37,18 @@ impl Space {
 
     /// Takes `block` off the erased list, if it is there.
     pub fn withdraw(&mut self, block: Block) {
-        if let Some(at) = self.erased.iter().position(|&erased| erased == block) {
-            for at in at..self.erased.len() {
-                self.erased[at] = self.erased.get(at + 1).copied().unwrap_or_default();
-            }
-        }
+        let [a, b, c, d] = self.erased;
+        self.erased = match block {
+            _ if block == a => [b, c, d, Block::NONE],
+            _ if block == b => [a, c, d, Block::NONE],
+            _ if block == c => [a, b, d, Block::NONE],
+            _ if block == d => [a, b, c, Block::NONE],
+            _ => return,
+        };
     }
 
     /// The blocks that must not be erased while this is what the table says.
-    pub fn vouched_for(&self) -> impl Iterator<Item = Block> + use<> {
+    pub fn listed_as_erased(&self) -> impl Iterator<Item = Block> + use<> {
         let [a, b, c, d] = self.erased;
         [a, b, c, d, self.frontier.map_or(Block::NONE, |spot| spot.block)]
             .into_iter()
@@ -107,8 +109,10 @@ impl Space {
                 .block(shape)
                 .map(|block| if tag & TESTED == 0 { Block::NONE } else { block })?,
         };
-        space.erased[space.erased_count()..]
+        space
+            .erased
             .iter()
+            .skip(space.erased_count())
             .all(|&block| block == Block::NONE)
             .then_some(space)
     }

@@ -1,9 +1,12 @@
 //! `check` and `stats`.
 
-use super::fetch::Source;
+use nor_hal::for_stores::bytes;
+
+use super::fetch::ReadState;
 use super::table::Cache;
-use super::{Flash, Outcome, Volume, flavor};
-use crate::layout::{CHUNK_DATA, Content, Copy, RECORDS_START, Record};
+use super::volume::{Outcome, Volume};
+use super::{Flash, flavor};
+use crate::layout::{CHUNK_DATA, Content, RECORDS_START, Record, TableCopy};
 use crate::map::Usage;
 use crate::{Damage, Error, Health, Stats};
 
@@ -12,16 +15,16 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     /// Where one copy of the table first fails, if it does.
     async fn check_table(&mut self) -> Outcome<Option<u32>, F> {
         let table = self.table;
-        for copy in [Copy::A, Copy::B] {
-            let address = self.head_address(&table, copy);
+        for copy in [TableCopy::A, TableCopy::B] {
+            let address = self.anchor_address(&table, copy);
             if !self.has_exact_header(&table, copy).await? {
                 // A power cut can leave B's header unfinished, but then no commit follows it.
-                if copy == Copy::A || self.end > self.shape.padded(table.snapshot_end) {
+                if copy == TableCopy::A || self.end > self.shape.padded(table.snapshot_end) {
                     return Ok(Some(address));
                 }
             }
-            // The same goes for B's part of the last commit.
-            let end = if copy == Copy::A { self.end } else { self.last_commit };
+            // A cut can also leave the last commit unfinished in B, so that part is not checked.
+            let end = if copy == TableCopy::A { self.end } else { self.last_commit };
             let (mut cache, mut at) = (Cache::sequential(), RECORDS_START);
             while at < end {
                 if !self.fetch_from(&mut cache, copy, at).await? {
@@ -47,10 +50,11 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             let Some(entry) = self.entry(id).await? else { continue };
             let mut content = Content::EMPTY;
             self.load(id, &mut content).await?;
-            let mut source = Source::new(content);
+            let mut source = ReadState::new(content);
             for chunk in 0..content.len.div_ceil(CHUNK_DATA) {
                 let len = source.chunk_len(chunk);
-                match self.read_chunk(&mut source, chunk, &mut buffer[..len]).await {
+                match self.read_chunk(&mut source, chunk, bytes::front_mut(&mut buffer, len)).await
+                {
                     Err(Error::Damaged { offset }) => {
                         health.damaged_files += 1;
                         report(Damage { file: Some(entry.name()), offset });
@@ -81,7 +85,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             blocks_free: budget.free + self.swap_share() + self.map().count(Usage::Idle),
             blocks_retired: self.map().count(Usage::Retired),
             data_wear: self.space.laps.saturating_add(1),
-            table_wear: (self.table.generation / u32::from(self.shape.slots())).saturating_add(1),
+            table_wear: bytes::quotient(self.table.generation, self.shape.pairs().into())
+                .saturating_add(1),
             swaps: self.table.generation,
             collections: self.space.collections,
             sealed: self.table.sealed,

@@ -1,72 +1,24 @@
-//! Moves data: compaction, wear levelling and `wipe`.
-
-use core::ops::Range;
-
-use nor_hal::Aligned;
+//! Decides which data to move, for compaction, wear levelling and `wipe`.
 
 use super::commit::Change;
-use super::frame::Frame;
-use super::space::{Order, Survey};
+use super::space::Survey;
 use super::swap::Sealing;
-use super::sweep::Budget;
-use super::{Flash, Outcome, Volume, flavor};
+use super::volume::{Outcome, Volume};
+use super::{Flash, flavor};
 use crate::Error;
-use crate::draft::PIECE;
-use crate::layout::{Block, Content, FileId, Spot, chain_len};
+use crate::layout::{Block, Content, FileId, chain_len};
 use crate::map::Usage;
+use crate::state::{Budget, Move, Purpose};
 
 /// The laps of the allocator from one levelling pass to the next.
 const LEVELLING_LAPS: u32 = 28;
-/// How many blocks that do not erase one move passes over.
-const TRIES: u32 = 4;
 /// About how many bytes a data record takes.
 const MEAN_RECORD: u32 = 32;
 
-/// Why data is moved.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Purpose {
-    /// To gain space. Tails go to the frontier if they fit there.
-    Compaction,
-    /// To level wear. The data goes to a block of its own.
-    Levelling,
-}
-
-/// The job of emptying one block.
-#[derive(Clone, Copy)]
-pub(super) struct Move {
-    block: Block,
-    /// The files before this one have been dealt with.
-    next: u16,
-    purpose: Purpose,
-}
-
-impl Move {
-    const fn new(block: Block, purpose: Purpose) -> Self {
-        Self { block, next: 0, purpose }
-    }
-}
-
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
-    /// Copies whole words as they are, damage included, so that checksums still tell.
-    #[inline(never)]
-    pub async fn copy(&mut self, from: Spot, to: Spot, len: u32) -> Outcome<(), F> {
-        let mut piece = Aligned::<PIECE>::erased();
-        let mut done = 0;
-        while done < len {
-            let step = (PIECE - (to.offset + done) as usize % PIECE).min((len - done) as usize);
-            self.region
-                .read_confirmed(self.shape.address(from.plus(done)), &mut piece[..step])
-                .await?;
-            let result =
-                self.region.write_words(self.shape.address(to.plus(done)), &piece, step).await;
-            self.check_program(to.plus(done), result)?;
-            done += step as u32;
-        }
-        Ok(())
-    }
-
-    /// One step that gains space, if there is one. Compaction must gain more than `least` bytes.
+    /// Does one step that gains space, and returns whether there was one. It compacts a block only
+    /// if that gains more than `least` bytes.
     pub async fn reclaim(
         &mut self,
         survey: &Survey,
@@ -88,9 +40,9 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         } else if let Some((_, block)) =
             survey.best.filter(|&(gain, _)| gain > least && budget.free > 0)
         {
-            self.vacate(Move::new(block, Purpose::Compaction)).await?;
+            self.empty_block(Move::new(block, Purpose::Compaction)).await?;
         } else if survey.idle > 0 && least == 0 {
-            // Erased blocks are no use to the reserve.
+            // Blocks that were erased ahead do not count towards the reserve, so give them back.
             self.space.erased = Default::default();
             self.commit(&Change::Space, 0).await?;
         } else {
@@ -100,24 +52,13 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         Ok(true)
     }
 
-    /// As `load`, but `None` unless the file's tail is in `block`.
-    async fn tenant(
-        &mut self,
-        id: FileId,
-        block: Block,
-        content: &mut Content,
-    ) -> Outcome<Option<u32>, F> {
-        let len = self.load(id, content).await?;
-        Ok(len.filter(|_| content.tail.is_some_and(|tail| tail.block == block)))
-    }
-
     /// Does `job`, just after a sweep, and tells whether it moved anything. In `maintain` it may
     /// do only a part, and leave the rest in `moving`.
-    pub async fn vacate(&mut self, job: Move) -> Outcome<bool, F> {
+    pub async fn empty_block(&mut self, job: Move) -> Outcome<bool, F> {
         self.moving = Some(job);
         let result = match self.map().usage(job.block) {
-            Usage::Tails { live, .. } => self.evacuate(job, live).await,
-            Usage::Held if job.purpose == Purpose::Levelling => self.relocate(job).await,
+            Usage::Tails { live, .. } => self.empty_block_of_tails(job, live).await,
+            Usage::Held if job.purpose == Purpose::Levelling => self.empty_whole_block(job).await,
             _ => {
                 self.moving = None;
                 Ok(false)
@@ -128,8 +69,9 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         }
         match result {
             Ok(true) if job.purpose == Purpose::Levelling => {
-                // Writes take the block just vacated. Near the target they would leave holes in
-                // the moved data, and those blocks would stay in the free space.
+                // Send new writes to the block that was just emptied. If they went where the moved
+                // data is going, they would leave holes in it, and those worn blocks would stay
+                // in use.
                 self.space.cursor = Some(Block(job.block.0 - 1))
                     .filter(|&last| self.shape.in_pool(last))
                     .unwrap_or_default();
@@ -144,7 +86,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     }
 
     /// Moves the tails out of a block that has `live` bytes of them.
-    async fn evacuate(&mut self, job: Move, live: u32) -> Outcome<bool, F> {
+    async fn empty_block_of_tails(&mut self, job: Move, live: u32) -> Outcome<bool, F> {
         let (Move { block, next, purpose }, budget) = (job, self.budget().await?);
         let fits_frontier = purpose == Purpose::Compaction
             && self.frontier_checked
@@ -159,7 +101,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             // This also counts what the commit will do: read the record again, copy the tail,
             // and write the record twice.
             self.pace.count_read(MEAN_RECORD);
-            if let Some(record) = self.tenant(FileId(end), block, &mut content).await? {
+            if let Some(record) = self.load_if_tail_in(FileId(end), block, &mut content).await? {
                 self.pace.count_program(content.tail_len(&self.shape) + 2 * record);
                 len += record;
             }
@@ -167,7 +109,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         }
         let mut rest = Move { next: end, ..job };
         if len > 0 {
-            self.commit(&Change::Evacuate { block, ids: next..end, purpose }, len).await?;
+            self.commit(&Change::MoveTails { block, ids: next..end, purpose }, len).await?;
             // The other tails follow the first ones, whose block is now the frontier.
             rest.purpose = Purpose::Compaction;
         }
@@ -179,116 +121,17 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     }
 
     /// Moves a whole block, if it belongs to a file that is not open.
-    async fn relocate(&mut self, job: Move) -> Outcome<bool, F> {
+    async fn empty_whole_block(&mut self, job: Move) -> Outcome<bool, F> {
         let owner = self.owner(job).await?;
         if let Some((id, index, len)) = owner {
-            self.commit(&Change::Relocate { id, index }, chain_len(3) + len).await?;
+            self.commit(&Change::MoveBlock { id, index }, chain_len(3) + len).await?;
         }
         self.moving = None;
         Ok(owner.is_some())
     }
 
-    /// The reserved block, or for levelling the next one in its pass.
-    async fn destination(&mut self, purpose: Purpose) -> Outcome<Block, F> {
-        // A pass fills the first free block from where it began, so it leaves no holes behind.
-        let (heads, space) = (u32::from(self.shape.heads), &self.space);
-        let pool = u32::from(self.shape.blocks) - heads;
-        let end = (u32::from(space.level_source.0) + pool - heads + u32::from(space.level_left))
-            % pool
-            + heads;
-        let order = match purpose {
-            Purpose::Levelling => Order::After(Block(end as u16)),
-            Purpose::Compaction => Order::Cursor,
-        };
-        for _ in 0..TRIES {
-            if let Some(block) = self.erase_free(order).await? {
-                if purpose == Purpose::Levelling {
-                    self.space.level_target = block;
-                }
-                return Ok(block);
-            }
-        }
-        Err(Error::WornOut)
-    }
-
-    /// Copies each tail that the files in `ids` have in `block` to the frontier if it fits there,
-    /// and otherwise to one new block.
-    #[inline(never)]
-    pub async fn move_tails(
-        &mut self,
-        frame: &mut Frame,
-        block: Block,
-        ids: Range<u16>,
-        purpose: Purpose,
-    ) -> Outcome<(), F> {
-        let shape = self.shape;
-        let may_use_frontier = purpose == Purpose::Compaction && self.frontier_checked;
-        // The frontier is given up until all has stuck.
-        let mut frontier = self.space.frontier.take().filter(|spot| spot.block != block);
-        let mut overflow: Option<Spot> = None;
-        let mut content = Content::EMPTY;
-        for id in ids.map(FileId) {
-            let Some((_, from)) = self.tenant(id, block, &mut content).await?.zip(content.tail)
-            else {
-                continue;
-            };
-            let len = content.tail_len(&shape);
-            let fits = |spot: &Spot| spot.offset + len <= shape.block_size;
-            let next = match &mut frontier {
-                Some(spot) if may_use_frontier && fits(spot) => spot,
-                _ => match &mut overflow {
-                    Some(spot) => spot,
-                    none => none.insert(Spot::start(self.destination(purpose).await?)),
-                },
-            };
-            let to = Some(*next).filter(fits).ok_or(Error::Corrupt)?;
-            *next = to.plus(shape.footprint(len));
-            self.copy(from, to, len).await?;
-            (content.tail, content.owns_rest) = (Some(to), false);
-            frame.add_data(self, id, &content).await?;
-        }
-        self.space.frontier = frontier.filter(|spot| spot.offset < shape.block_size);
-        self.offer_frontier(overflow, true);
-        self.space.collections = self.durable.collections.wrapping_add(1);
-        Ok(())
-    }
-
-    /// Makes `spot` the frontier if it has more room than the present one, and tells whether it did.
-    pub fn offer_frontier(&mut self, spot: Option<Spot>, checked: bool) -> bool {
-        let better =
-            spot.is_some_and(|spot| self.shape.block_size - spot.offset > self.frontier_room());
-        if better {
-            (self.space.frontier, self.frontier_checked) = (spot, checked);
-        }
-        better
-    }
-
-    #[inline(never)]
-    pub async fn move_block(
-        &mut self,
-        frame: &mut Frame,
-        id: FileId,
-        index: u32,
-    ) -> Outcome<(), F> {
-        let mut content = Content::EMPTY;
-        self.load(id, &mut content).await?.ok_or(Error::Corrupt)?;
-        let from = self.map().walk(content.first, index).ok_or(Error::Corrupt)?;
-        let to = self.destination(Purpose::Levelling).await?;
-        self.copy(Spot::start(from), Spot::start(to), self.shape.block_size).await?;
-        // The map changes only when the commit is replayed.
-        let before = index.checked_sub(1).and_then(|steps| self.map().walk(content.first, steps));
-        let after = self.map().next(from).filter(|_| index + 1 < content.whole_blocks(&self.shape));
-        let record = frame.next(self).await?;
-        record.chain(before.unwrap_or(to));
-        for block in [before.map(|_| to), after].into_iter().flatten() {
-            record.link(block);
-        }
-        content.first = if index == 0 { to } else { content.first };
-        self.space.collections = self.durable.collections.wrapping_add(1);
-        frame.add_data(self, id, &content).await
-    }
-
-    /// Moves the next block of a levelling pass, if one is due or under way, and tells whether it did.
+    /// Moves the next block of a levelling pass, if one is due or under way, and tells whether
+    /// it did.
     pub async fn level(&mut self) -> Outcome<bool, F> {
         if self.space.level_left == 0
             && self.space.laps.wrapping_sub(self.space.levelled_lap) < LEVELLING_LAPS
@@ -306,12 +149,12 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             // Blocks that were erased ahead would be passed over, and the same ones every time.
             space.erased = Default::default();
             (space.levelled_lap, space.level_source, space.level_left) =
-                (space.laps, start, self.shape.blocks - self.shape.heads - 1);
+                (space.laps, start, self.shape.blocks - self.shape.anchors - 1);
         }
         while self.space.level_left > 0 {
             let block = self.shape.after(self.space.level_source);
             (self.space.level_source, self.space.level_left) = (block, self.space.level_left - 1);
-            if self.vacate(Move::new(block, Purpose::Levelling)).await? {
+            if self.empty_block(Move::new(block, Purpose::Levelling)).await? {
                 return Ok(true);
             }
         }
@@ -320,7 +163,6 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
 
     /// The closed file that has the job's block in its chain, the block's index there, and the
     /// length of the file's record. It may pause.
-    #[inline(never)]
     async fn owner(&mut self, job: Move) -> Outcome<Option<(FileId, u32, u32)>, F> {
         let mut content = Content::EMPTY;
         for id in self.index().ids().skip(job.next.into()) {
@@ -331,7 +173,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             let chain = core::iter::successors(Some(content.first), |&block| map.next(block));
             if let Some(at) = chain.take(count as usize).position(|found| found == job.block) {
                 let index = self.index();
-                let is_open = index.pins.iter().any(|pin| index.pin(pin).first == content.first);
+                let is_open =
+                    index.leases.iter().any(|lease| index.lease(lease).first == content.first);
                 return Ok((!is_open).then_some((id, at as u32, len)));
             }
         }
@@ -339,28 +182,28 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     }
 
     pub async fn wipe(&mut self) -> Outcome<(), F> {
-        if !self.pins.is_empty() {
+        if !self.leases.is_empty() {
             return Err(Error::Busy);
         }
-        // No tail may be moved in behind removed data.
+        // Give up the frontier, so that no tail moves into a block that holds removed data.
         self.distrust_blank_space();
         self.commit(&Change::Space, 0).await?;
         self.sweep().await?;
         for block in self.shape.pool() {
             if let Usage::Tails { .. } = self.map().usage(block) {
-                self.vacate(Move::new(block, Purpose::Compaction)).await?;
+                self.empty_block(Move::new(block, Purpose::Compaction)).await?;
                 self.sweep().await?;
             }
         }
         // Old tables hold names, and files' last bytes.
         self.swap(0, Sealing::Open).await?;
-        self.settle().await?;
+        self.swap_if_required().await?;
         self.sweep().await?;
         let mut destroyed = true;
         for block in (0..self.shape.blocks).map(Block) {
             let unused = match self.shape.in_pool(block) {
                 true => matches!(self.map().usage(block), Usage::Free | Usage::Retired),
-                false => block.0 / 2 != self.table.slot,
+                false => block.0 / 2 != self.table.pair,
             };
             destroyed &= !unused || self.erase_with_retry(block).await?;
         }

@@ -1,13 +1,14 @@
 //! Reads a file's data, one verified chunk at a time.
 
-use nor_hal::Crc32c;
+use nor_hal::for_stores::{Crc32c, bytes};
 
-use super::{Flash, Outcome, Volume, flavor};
+use super::volume::{Outcome, Volume};
+use super::{Flash, flavor};
 use crate::Error;
 use crate::layout::{Block, CHUNK, CHUNK_DATA, Content, Spot};
 
 /// A file's content, and what makes reading its next chunk cheap.
-pub(super) struct Source {
+pub(super) struct ReadState {
     pub content: Content,
     /// One of the whole blocks, and its index.
     block: (u32, Block),
@@ -15,7 +16,7 @@ pub(super) struct Source {
     crc: (u32, Crc32c),
 }
 
-impl Source {
+impl ReadState {
     pub fn new(content: Content) -> Self {
         Self { content, block: (0, content.first), crc: (0, Crc32c::default()) }
     }
@@ -30,12 +31,12 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     /// Reads stored bytes that lie within one chunk, and returns their address.
     async fn read_stored(
         &mut self,
-        source: &mut Source,
+        source: &mut ReadState,
         offset: u32,
         bytes: &mut [u8],
     ) -> Outcome<u32, F> {
         let (shape, content) = (self.shape, &source.content);
-        let (index, within) = (offset / shape.block_size, offset % shape.block_size);
+        let (index, within) = (shape.blocks_in(offset), shape.within_block(offset));
         let spot = if index < content.whole_blocks(&shape) {
             let (known, block) =
                 if source.block.0 <= index { source.block } else { (0, content.first) };
@@ -44,16 +45,18 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         } else {
             content.tail.unwrap_or(Spot::start(Block::NONE))
         };
-        let (placed, partial) = bytes
-            .split_at_mut(bytes.len().min(content.placed(&shape).saturating_sub(offset) as usize));
-        partial.copy_from_slice(content.partial.get(..partial.len()).ok_or(Error::Corrupt)?);
+        let (placed, partial) =
+            bytes::split_mut(bytes, content.placed(&shape).saturating_sub(offset) as usize);
+        if bytes::copy(partial, &content.partial) < partial.len() {
+            return Err(Error::Corrupt);
+        }
         let address = shape.address(spot.plus(within));
         self.region.read(address, placed).await?;
         Ok(address)
     }
 
     /// The CRC that is stored after `chunk`.
-    async fn stored_crc(&mut self, source: &mut Source, chunk: u32) -> Outcome<Crc32c, F> {
+    async fn stored_crc(&mut self, source: &mut ReadState, chunk: u32) -> Outcome<Crc32c, F> {
         let mut bytes = [0; 4];
         self.read_stored(source, chunk * CHUNK + CHUNK_DATA, &mut bytes).await?;
         Ok(Crc32c::resume(u32::from_le_bytes(bytes)))
@@ -62,7 +65,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     /// Fills `bytes`, which has the chunk's length, with verified data, or else with zeros.
     pub async fn read_chunk(
         &mut self,
-        source: &mut Source,
+        source: &mut ReadState,
         chunk: u32,
         bytes: &mut [u8],
     ) -> Outcome<(), F> {
@@ -78,7 +81,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
 
     async fn read_chunk_once(
         &mut self,
-        source: &mut Source,
+        source: &mut ReadState,
         chunk: u32,
         bytes: &mut [u8],
     ) -> Outcome<(), F> {

@@ -1,35 +1,54 @@
-//! Creates a volume, and does away with an older one in a single step.
+//! Creates a volume. An older volume in the range disappears in a single step.
+
+use nor_hal::for_stores::{Contents, Unreadable, bytes, stuck};
 
 use super::locate::{discover, read_header};
-use super::swap::{ATTEMPTS_PER_SLOT, Sealing};
-use super::volume::Trust;
-use super::{Flash, Outcome, Volume, flavor};
+use super::swap::{ATTEMPTS_PER_PAIR, Sealing};
+use super::volume::{Outcome, Volume};
+use super::{Flash, flavor};
 use crate::Error;
-use crate::layout::{Block, Copy, RECORDS_START, Spot, Table, Unreadable};
+use crate::layout::{Block, RECORDS_START, Spot, Table, TableCopy};
+use crate::map::Usage;
+use crate::state::Trust;
 
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
-    /// Erases the heads, and writes the first table.
+    /// Formats the range. If that was blank, a notice in its last sector says meanwhile that
+    /// whatever a cut leaves is nobody's data.
     pub async fn create(&mut self) -> Outcome<(), F> {
+        let contents = self.region.begin_format().await?;
+        self.write_first_table().await?;
+        let notice = self.region.format_notice();
+        // The table reaches the last block only if those before it fail, and has then erased it.
+        let block = Block(self.shape.blocks_in(notice.sector) as u16);
+        let is_taken = self.shape.in_pool(block) && self.map().usage(block) != Usage::Free;
+        if contents != Contents::Foreign && !is_taken {
+            stuck(self.region.erase(notice.sector..notice.end).await)?;
+        }
+        Ok(())
+    }
+
+    /// Erases the anchors, and writes an empty table.
+    async fn write_first_table(&mut self) -> Outcome<(), F> {
         let shape = self.shape;
-        let has_tombstone = match self.bury_old_volume().await {
+        let has_tombstone = match self.write_tombstone().await {
             Err(error @ (Error::Device(_) | Error::WornOut)) => return Err(error),
             // Any other error says that no mount of this range would find a volume.
             other => other.is_ok(),
         };
         let continues = has_tombstone && self.shape == shape;
         if has_tombstone && !continues {
-            self.erase_heads(Some(self.table.slot), Survivors::Refused).await?;
-            self.erase_heads(None, Survivors::Refused).await?;
+            self.erase_anchors(Some(self.table.pair), UnerasedHeaders::Refused).await?;
+            self.erase_anchors(None, UnerasedHeaders::Refused).await?;
         }
         self.shape = shape;
         let good = if continues {
-            2 + self.erase_heads(Some(self.table.slot), Survivors::Outranked).await?
+            2 + self.erase_anchors(Some(self.table.pair), UnerasedHeaders::Outranked).await?
         } else {
-            // A table of no blocks, which the first one follows.
-            self.table = Table { slot: shape.slots() - 1, ..Table::default() };
+            // Pretend that the last pair holds a table, so that the first swap goes into pair 0.
+            self.table = Table { pair: shape.pairs() - 1, ..Table::default() };
             self.newest_generation = u32::MAX;
-            self.erase_heads(None, Survivors::Refused).await?
+            self.erase_anchors(None, UnerasedHeaders::Refused).await?
         };
         if good < 4 {
             return Err(Error::EraseFailed);
@@ -39,13 +58,13 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     }
 
     /// Replaces the volume that the range holds by a tombstone: an empty table that is only its
-    /// two headers. It needs no pool block, and a torn erase finds nothing in it to ruin.
+    /// two headers. It needs no pool block, so no later erase can damage it.
     /// `shape` and `table` are then the old volume's and the tombstone's.
-    async fn bury_old_volume(&mut self) -> Outcome<(), F> {
+    async fn write_tombstone(&mut self) -> Outcome<(), F> {
         self.shape = discover(&mut self.region).await?;
         let choice = self.choose_table().await?;
         (self.table, self.rival) = (choice.table, choice.rival);
-        for attempt in 0..ATTEMPTS_PER_SLOT * (self.shape.slots() - 1) {
+        for attempt in 0..ATTEMPTS_PER_PAIR * (self.shape.pairs() - 1) {
             let table = Table {
                 snapshot_end: RECORDS_START,
                 blocks: 1,
@@ -53,8 +72,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                 ..self.next_table(attempt)
             };
             // COMMIT POINT of `format`, as in a swap. Before it the old volume is whole.
-            if self.erase(table.head(Copy::A)).await?
-                && self.erase(table.head(Copy::B)).await?
+            if self.erase(table.anchor(TableCopy::A)).await?
+                && self.erase(table.anchor(TableCopy::B)).await?
                 && self.write_headers(&table).await?
             {
                 (self.table, self.rival) = (table, None);
@@ -64,15 +83,20 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         Err(Error::WornOut)
     }
 
-    /// Erases the heads of every slot but `keep`, and returns how many of them erased.
-    async fn erase_heads(&mut self, keep: Option<u16>, survivors: Survivors) -> Outcome<u32, F> {
+    /// Erases the anchors of every pair but `keep`, and returns how many of them erased.
+    async fn erase_anchors(
+        &mut self,
+        keep: Option<u16>,
+        unerased: UnerasedHeaders,
+    ) -> Outcome<u32, F> {
         let mut good = 0;
-        for head in (0..self.shape.heads).filter(|head| Some(head / 2) != keep).map(Block) {
-            if self.erase_with_retry(head).await? {
+        for anchor in (0..self.shape.anchors).filter(|anchor| Some(anchor / 2) != keep).map(Block) {
+            if self.erase_with_retry(anchor).await? {
                 good += 1;
-            } else if survivors == Survivors::Refused {
-                for offset in (0..self.shape.block_size).step_by(self.shape.erase_size as usize) {
-                    let address = self.shape.address(Spot { block: head, offset });
+            } else if unerased == UnerasedHeaders::Refused {
+                for sector in 0..bytes::quotient(self.shape.block_size, self.shape.erase_size) {
+                    let offset = sector * self.shape.erase_size;
+                    let address = self.shape.address(Spot { block: anchor, offset });
                     let header = read_header(&mut self.region, address).await?;
                     if header.err() != Some(Unreadable::Absent) {
                         return Err(Error::WornOut);
@@ -86,7 +110,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
 
 /// What becomes of an old header that cannot be erased.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Survivors {
+enum UnerasedHeaders {
     /// The new volume goes on counting generations from the old one, so the header is harmless.
     Outranked,
     /// It might outrank the new volume's tables, so `format` fails.

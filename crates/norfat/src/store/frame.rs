@@ -3,11 +3,16 @@
 //! Here [`Error::WornOut`] means only that one write did not stick. The callers
 //! try again elsewhere.
 
-use super::hal::Programmer;
-use super::table::{Reading, TABLE_PIECE};
-use super::{Flash, Outcome, Volume, flavor};
+use nor_hal::for_stores::{Aligned, bytes};
+
+use super::table::Reading;
+use super::volume::{Outcome, Volume};
+use super::{Flash, Programmer, flavor};
 use crate::Error;
-use crate::layout::{Block, Content, Copy, Data, Encoded, FileId, Space, Table};
+use crate::layout::{
+    Block, Content, Data, Encoded, FileId, RecordPosition, Space, Table, TableCopy,
+};
+use crate::state::TABLE_PIECE;
 
 /// Records that belong together: a snapshot, or one commit.
 pub(super) struct Frame {
@@ -30,20 +35,20 @@ impl Frame {
     async fn push_pending<F: Flash, M: AsMut<[u8]>>(
         &mut self,
         volume: &mut Volume<F, M>,
-        last: bool,
+        position: RecordPosition,
     ) -> Outcome<(), F> {
         if self.pending.is_empty() {
             return Ok(());
         }
-        let mut bytes = self.pending.finish(self.end, last);
+        let mut bytes = self.pending.finish(self.end, position);
         volume.pace.count_program(bytes.len() as u32);
         while !bytes.is_empty() {
-            let spot = volume.table_spot(&self.table, Copy::A, self.end)?;
+            let spot = volume.table_spot(&self.table, TableCopy::A, self.end)?;
             if self.end == self.start || spot.offset == 0 {
                 volume.programmer = Programmer::new(volume.shape.address(spot));
             }
             let (piece, rest) =
-                bytes.split_at(bytes.len().min((volume.shape.block_size - spot.offset) as usize));
+                bytes::split(bytes, (volume.shape.block_size - spot.offset) as usize);
             let result = volume.programmer.push(&mut volume.region, piece).await;
             volume.check_program(spot, result)?;
             (self.end, bytes) = (self.end + piece.len() as u32, rest);
@@ -52,16 +57,16 @@ impl Frame {
         Ok(())
     }
 
-    /// Where to encode the next record.
+    /// Writes the pending record, and returns the buffer in which to encode the next one.
     pub async fn next<F: Flash, M: AsMut<[u8]>>(
         &mut self,
         volume: &mut Volume<F, M>,
     ) -> Outcome<&mut Encoded, F> {
-        self.push_pending(volume, false).await?;
+        self.push_pending(volume, RecordPosition::NotLast).await?;
         Ok(&mut self.pending)
     }
 
-    /// Adds a data record, with the flags that may save a space record.
+    /// Adds a data record, with the tag bits that may make a space record unnecessary.
     pub async fn add_data<F: Flash, M: AsMut<[u8]>>(
         &mut self,
         volume: &mut Volume<F, M>,
@@ -117,8 +122,8 @@ impl Frame {
         if self.pending.is_empty() || self.implied != volume.space {
             self.add_space(volume).await?;
         }
-        self.push_pending(volume, true).await?;
-        let spot = volume.table_spot(&self.table, Copy::A, self.end - 1)?;
+        self.push_pending(volume, RecordPosition::Last).await?;
+        let spot = volume.table_spot(&self.table, TableCopy::A, self.end - 1)?;
         let result = volume.programmer.flush(&mut volume.region).await;
         volume.check_program(spot, result)
     }
@@ -128,13 +133,19 @@ impl Frame {
 impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     /// Copies from A to B the piece that starts at `at`, of records that end at `end`.
     /// Returns where the next piece starts.
-    #[inline(never)]
     pub async fn mirror_piece(&mut self, table: &Table, at: u32, end: u32) -> Outcome<u32, F> {
-        let mut piece = nor_hal::Aligned::<TABLE_PIECE>::erased();
+        let mut piece = Aligned::<TABLE_PIECE>::erased();
         let len =
             (TABLE_PIECE - at as usize % TABLE_PIECE).min((self.shape.padded(end) - at) as usize);
-        self.read_table(table, Copy::A, at, &mut piece[..len], Reading::Confirmed).await?;
-        let spot = self.table_spot(table, Copy::B, at)?;
+        self.read_table(
+            table,
+            TableCopy::A,
+            at,
+            bytes::front_mut(&mut piece, len),
+            Reading::Confirmed,
+        )
+        .await?;
+        let spot = self.table_spot(table, TableCopy::B, at)?;
         self.pace.count_program(len as u32);
         let result = self.region.write_words(self.shape.address(spot), &piece, len).await;
         self.check_program(spot, result)?;

@@ -1,6 +1,7 @@
 //! Lists files.
 
-use super::{Flash, NorFat, flavor};
+use super::handle::NorFat;
+use super::{Flash, flavor};
 use crate::layout::FileId;
 use crate::{Entry, Error};
 
@@ -14,11 +15,15 @@ pub struct Listing<'a, F, M> {
 }
 
 #[flavor]
-impl<'a, F: Flash, M: AsMut<[u8]>> Listing<'a, F, M> {
-    pub(super) fn new(fs: &'a NorFat<F, M>, prefix: &'a str) -> Self {
-        Self { fs, prefix, next: 0 }
+impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
+    /// Lists the files whose names start with `prefix`; `""` lists all.
+    pub fn list<'a>(&'a self, prefix: &'a str) -> Listing<'a, F, M> {
+        Listing { fs: self, prefix, next: 0 }
     }
+}
 
+#[flavor]
+impl<F: Flash, M: AsMut<[u8]>> Listing<'_, F, M> {
     /// The next file, or `None` after the last.
     ///
     /// # Errors

@@ -1,13 +1,17 @@
 //! Reads the headers, and decides which table is the current one. Nothing here writes.
 
-use super::{Flash, Outcome, Region, Volume, flavor};
+use nor_hal::for_stores::Unreadable;
+
+use super::volume::{Outcome, Volume};
+use super::{Flash, Region, flavor};
 use crate::Error;
 use crate::layout::{
-    CONFIRM, Copy, HEADER_LEN, Header, RECORDS_START, SUPERSEDED, Shape, Table, Unreadable,
+    CONFIRM, HEADER_LEN, Header, RECORDS_START, SUPERSEDED, Shape, Table, TableCopy,
 };
+use crate::state::{Rival, RivalKind};
 
-/// The heads of any volume end within this.
-const HEAD_AREA: u32 = 32 * 256 * 1024;
+/// The anchors of any volume end within this.
+const ANCHOR_AREA: u32 = 32 * 256 * 1024;
 
 /// The header at `address`, with one flipped bit corrected.
 #[flavor]
@@ -28,9 +32,10 @@ pub(super) async fn read_header<F: Flash>(
 #[flavor]
 pub(super) async fn discover<F: Flash>(region: &mut Region<F>) -> Outcome<Shape, F> {
     let geometry = region.geometry();
-    let mut complaint = Error::NotFormatted;
-    let last = geometry.capacity.saturating_sub(HEADER_LEN as u32).min(HEAD_AREA);
-    for address in (0..last).step_by(geometry.erase_size as usize) {
+    let mut error = Error::NotFormatted;
+    let last = geometry.capacity.saturating_sub(HEADER_LEN as u32).min(ANCHOR_AREA);
+    let mut address = 0;
+    while address < last {
         match read_header(region, address).await? {
             Ok(header)
                 if Shape::new(header.shape.block_size, geometry) == Ok(header.shape)
@@ -38,20 +43,21 @@ pub(super) async fn discover<F: Flash>(region: &mut Region<F>) -> Outcome<Shape,
             {
                 return Ok(header.shape);
             }
-            Ok(_) => complaint = Error::WrongGeometry,
+            Ok(_) => error = Error::WrongGeometry,
             Err(Unreadable::Version(version)) => return Err(Error::UnsupportedVersion(version)),
-            Err(Unreadable::Corrupt) => complaint = Error::Corrupt,
+            Err(Unreadable::Corrupt) => error = Error::Corrupt,
             Err(Unreadable::Absent) => {}
         }
+        address = address.saturating_add(geometry.erase_size);
     }
-    Err(complaint)
+    Err(error)
 }
 
 /// A table that has a header.
 #[derive(Clone, Copy)]
 struct Candidate {
     table: Table,
-    /// Whether copy A has its header. A slot that is being erased loses that first.
+    /// Whether copy A has its header. A pair that is being erased loses that first.
     has_a: bool,
 }
 
@@ -59,22 +65,6 @@ impl Candidate {
     fn outranks(self, other: Option<Self>) -> bool {
         other.is_none_or(|other| self.table.is_newer_than(other.table.generation))
     }
-}
-
-/// Another table that a later mount might take instead of the current one.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Rival {
-    pub slot: u16,
-    pub kind: RivalKind,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum RivalKind {
-    /// A newer table that has only copy A's header.
-    Unfinished,
-    /// The table before the current one, which counts only because B's header is not blank.
-    Predecessor,
-    Other,
 }
 
 /// What the headers say.
@@ -93,8 +83,8 @@ pub(super) struct Choice {
 
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
-    pub async fn header(&mut self, slot: u16, copy: Copy) -> Outcome<Option<Table>, F> {
-        let address = self.head_address(&Table { slot, ..Table::default() }, copy);
+    pub async fn header(&mut self, pair: u16, copy: TableCopy) -> Outcome<Option<Table>, F> {
+        let address = self.anchor_address(&Table { pair, ..Table::default() }, copy);
         match read_header(&mut self.region, address).await? {
             Ok(header) if header.shape == self.shape && header.address() == address => {
                 Ok(Some(header.table))
@@ -104,55 +94,62 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         }
     }
 
-    pub fn head_address(&self, table: &Table, copy: Copy) -> u32 {
+    pub fn anchor_address(&self, table: &Table, copy: TableCopy) -> u32 {
         Header { shape: self.shape, table: *table, copy }.address()
     }
 
     /// Whether `copy` has its header with no bit wrong.
-    pub async fn has_exact_header(&mut self, table: &Table, copy: Copy) -> Outcome<bool, F> {
+    pub async fn has_exact_header(&mut self, table: &Table, copy: TableCopy) -> Outcome<bool, F> {
         let header = Header { shape: self.shape, table: *table, copy };
         Ok(self.region.holds(header.address(), &header.encode()).await?)
     }
 
     async fn has_stamp(&mut self, table: &Table, offset: u32) -> Outcome<bool, F> {
-        let address = self.head_address(table, Copy::A) + offset;
+        let address = self.anchor_address(table, TableCopy::A) + offset;
         Ok(self.region.holds(address, &Header::stamp(self.shape, *table)).await?)
     }
 
-    /// Whether the 32 bytes at `offset` in a head are blank.
-    pub async fn head_is_blank(&mut self, slot: u16, copy: Copy, offset: u32) -> Outcome<bool, F> {
-        let address = self.head_address(&Table { slot, ..Table::default() }, copy) + offset;
+    /// Whether the 32 bytes at `offset` in an anchor are blank.
+    pub async fn anchor_is_blank(
+        &mut self,
+        pair: u16,
+        copy: TableCopy,
+        offset: u32,
+    ) -> Outcome<bool, F> {
+        let address = self.anchor_address(&Table { pair, ..Table::default() }, copy) + offset;
         Ok(self.region.is_blank(address..address + CONFIRM).await?)
     }
 
     /// Whether both headers and `confirm` are exactly as a finished swap leaves them.
     pub async fn is_confirmed(&mut self, table: &Table) -> Outcome<bool, F> {
-        Ok(self.has_exact_header(table, Copy::A).await?
-            && self.has_exact_header(table, Copy::B).await?
+        Ok(self.has_exact_header(table, TableCopy::A).await?
+            && self.has_exact_header(table, TableCopy::B).await?
             && self.has_stamp(table, CONFIRM).await?)
     }
 
-    /// Whether a slot with no valid header was cut while its first header was written. Weak
+    /// Whether a pair with no valid header was cut while its first header was written. Weak
     /// bits may make that header valid at another boot.
-    async fn has_torn_header(&mut self, slot: u16) -> Outcome<bool, F> {
-        Ok(!self.head_is_blank(slot, Copy::A, 0).await?
-            && self.head_is_blank(slot, Copy::B, 0).await?
-            && !self.head_is_blank(slot, Copy::B, RECORDS_START).await?)
+    async fn has_torn_header(&mut self, pair: u16) -> Outcome<bool, F> {
+        Ok(!self.anchor_is_blank(pair, TableCopy::A, 0).await?
+            && self.anchor_is_blank(pair, TableCopy::B, 0).await?
+            && !self.anchor_is_blank(pair, TableCopy::B, RECORDS_START).await?)
     }
 
-    /// Applies the rules in `docs/norfat.md`, "Which table counts", and sets `newest_generation`.
+    /// Applies the rules in `docs/norfat-format.md`, "Which table counts", and sets
+    /// `newest_generation`.
     pub async fn choose_table(&mut self) -> Outcome<Choice, F> {
         // The two newest committed tables, and the newest that is not committed.
         let (mut best, mut second, mut unfinished, mut torn) = (None, None, None, None);
-        for slot in 0..self.shape.slots() {
-            let (a, b) = (self.header(slot, Copy::A).await?, self.header(slot, Copy::B).await?);
+        for pair in 0..self.shape.pairs() {
+            let (a, b) =
+                (self.header(pair, TableCopy::A).await?, self.header(pair, TableCopy::B).await?);
             let Some(table) = a.or(b) else {
-                torn = if self.has_torn_header(slot).await? { Some(slot) } else { torn };
+                torn = if self.has_torn_header(pair).await? { Some(pair) } else { torn };
                 continue;
             };
             let found = Candidate { table, has_a: a.is_some() };
             let is_committed = b.is_some()
-                || !self.head_is_blank(slot, Copy::B, 0).await?
+                || !self.anchor_is_blank(pair, TableCopy::B, 0).await?
                 || self.has_stamp(&table, CONFIRM).await?;
             if !is_committed {
                 unfinished = if found.outranks(unfinished) { Some(found) } else { unfinished };
@@ -182,33 +179,34 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let is_confirmed = unfinished.is_none() && self.is_confirmed(&table).await?;
         let kind = match (unfinished, intact) {
             (Some(_), Some(_)) => RivalKind::Unfinished,
-            (None, Some(_)) if !is_confirmed && self.rests_on_junk(&table).await? => {
+            (None, Some(_)) if !is_confirmed && self.is_committed_only_by_junk(&table).await? => {
                 RivalKind::Predecessor
             }
             _ => RivalKind::Other,
         };
         let is_in_doubt = unfinished.is_some() || !chosen.has_a || kind == RivalKind::Predecessor;
-        let slot = rival.filter(|_| !is_confirmed).map(|rival| rival.table.slot).or(torn);
+        let pair = rival.filter(|_| !is_confirmed).map(|rival| rival.table.pair).or(torn);
         Ok(Choice {
             table,
             is_superseded: self.has_stamp(&table, SUPERSEDED).await?,
             is_settled: is_confirmed && torn.is_none(),
             has_a: chosen.has_a,
-            rival: slot.map(|slot| Rival { slot, kind }),
+            rival: pair.map(|pair| Rival { pair, kind }),
             fallback: fallback.filter(|_| is_in_doubt).map(|older| older.table),
         })
     }
 
     /// Whether `newer` can have been made from `older`, and nothing says that it has replaced it.
-    /// A table between the two would have left a gap in both the slots and the generations.
+    /// A table between the two would have left a gap in both the pairs and the generations.
     async fn may_precede(&mut self, older: &Table, newer: &Table) -> Outcome<bool, F> {
-        let is_next = newer.slot == (older.slot + 1) % self.shape.slots()
+        let is_next = newer.pair == self.shape.pair_after(older.pair, 1)
             || newer.generation == older.generation.wrapping_add(1);
         Ok(is_next && !self.has_stamp(older, SUPERSEDED).await?)
     }
 
     /// Whether all that commits `table` is bits in B that are not its header.
-    async fn rests_on_junk(&mut self, table: &Table) -> Outcome<bool, F> {
-        Ok(!self.has_exact_header(table, Copy::B).await? && !self.has_stamp(table, CONFIRM).await?)
+    async fn is_committed_only_by_junk(&mut self, table: &Table) -> Outcome<bool, F> {
+        Ok(!self.has_exact_header(table, TableCopy::B).await?
+            && !self.has_stamp(table, CONFIRM).await?)
     }
 }

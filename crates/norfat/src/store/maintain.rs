@@ -3,7 +3,8 @@
 use super::commit::Change;
 use super::space::Order;
 use super::swap::Sealing;
-use super::{Flash, Outcome, Volume, flavor};
+use super::volume::{Outcome, Volume};
+use super::{Flash, flavor};
 use crate::layout::SPACE_LEN;
 
 /// The bytes of commits that may arrive while the next table erases one block of each copy.
@@ -34,7 +35,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         }
         if let Some(job) = self.moving {
             self.sweep().await?;
-            self.vacate(job).await?;
+            self.empty_block(job).await?;
             return Ok(true);
         }
         if self.space.erased_count() > 0 && self.level().await? {
@@ -48,8 +49,10 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             }
             self.pace.pause_if_spent()?;
             if self.surplus(budget, 0).unwrap_or(0) > 0 {
-                if let Some(block) = self.erase_free(Order::Cursor).await? {
-                    self.space.erased[erased] = block;
+                if let Some(block) = self.erase_free(Order::Cursor).await?
+                    && let Some(entry) = self.space.erased.get_mut(erased)
+                {
+                    *entry = block;
                     self.erased_this_boot = self.erased_this_boot.min(erased) + 1;
                 }
                 self.commit(&Change::Space, 0).await?;

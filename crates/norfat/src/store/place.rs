@@ -1,16 +1,26 @@
 //! Puts a draft's bytes on flash.
 
-use super::commit::{Action, put_len};
+use nor_hal::for_stores::{bytes, stuck};
+
+use super::commit::Action;
 use super::space::Need;
-use super::volume::Trust;
-use super::{Flash, Outcome, Volume, flavor};
+use super::volume::{Outcome, Volume};
+use super::{Flash, flavor};
 use crate::draft::{Draft, PIECE, Rest};
-use crate::index::Pins;
-use crate::layout::{Block, Content, Spot, stored_len};
+use crate::index::Leases;
+use crate::layout::{Block, Content, Spot, put_len, stored_len};
+use crate::state::Trust;
 use crate::{Error, Timestamp};
 
 /// How many places are tried for one piece. The frontier and each erased block may hold junk.
 const TRIES: u32 = 10;
+
+/// What a writer does with an existing file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum OpenMode {
+    Replace,
+    Append,
+}
 
 /// What is known of the data that will follow a draft's buffer.
 #[derive(Clone, Copy)]
@@ -21,20 +31,20 @@ pub(super) struct Coming {
 
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
-    /// Readies `draft` to write the file called `name`, from its end if `append`.
+    /// Readies `draft` to write the file called `name`.
     pub async fn begin(
         &mut self,
         draft: &mut Draft,
         name: &str,
-        append: bool,
-        own: Pins,
+        mode: OpenMode,
+        own: Leases,
     ) -> Outcome<(), F> {
         let mut content = Content::EMPTY;
         let exists = self.load_named(name, &mut content).await?;
         self.check_not_open(name, own)?;
         if !exists {
             self.unused_id(&[])?;
-        } else if append {
+        } else if mode == OpenMode::Append {
             let steps = content.whole_blocks(&self.shape).saturating_sub(1);
             let last = self.map().walk(content.first, steps).ok_or(Error::Corrupt)?;
             content.owns_rest &= self.trust != Trust::Withdrawn;
@@ -46,22 +56,27 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                 draft.rest = Rest::Erased;
             }
         }
-        self.repin(draft);
+        self.update_lease(draft);
         Ok(())
     }
 
-    fn repin(&mut self, draft: &Draft) {
-        let pin = draft.as_pin(&self.shape);
-        self.index().set_pin(draft.pin, pin);
+    fn update_lease(&mut self, draft: &Draft) {
+        let lease = draft.as_lease(&self.shape);
+        self.index().set_lease(draft.lease, lease);
     }
 
     /// What `draft` needs to place its tail anew, with `coming` more bytes of data.
     fn need(&self, draft: &Draft, name_len: usize, coming: usize) -> Need {
-        let (shape, size) = (&self.shape, self.shape.block_size);
+        let shape = &self.shape;
         let len = draft.content.len.saturating_add(u32::try_from(coming).unwrap_or(u32::MAX));
         let placed = stored_len(len) & !(shape.word - 1);
-        let records = put_len(shape, name_len, placed / size - draft.chained(shape));
-        Need { blocks: placed / size - draft.placed / size, tail: placed % size, records }
+        let blocks = shape.blocks_in(placed);
+        let records = put_len(shape, name_len, blocks - draft.chained(shape));
+        Need {
+            blocks: blocks - shape.blocks_in(draft.placed),
+            tail: shape.within_block(placed),
+            records,
+        }
     }
 
     /// Writes all of `data` to a new draft, or nothing if it does not fit.
@@ -73,7 +88,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     ) -> Outcome<(), F> {
         self.make_room(self.need(draft, name_len, data.len())).await?;
         while !data.is_empty() {
-            data = &data[self.accept(draft, name_len, data, true).await?..];
+            let coming = Coming { at_least: data.len(), is_all: true };
+            data = bytes::after(data, self.accept(draft, name_len, data, coming).await?);
         }
         Ok(())
     }
@@ -84,10 +100,10 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         draft: &mut Draft,
         name_len: usize,
         data: &[u8],
-        is_all: bool,
+        coming: Coming,
     ) -> Outcome<usize, F> {
         if draft.room() == 0 {
-            self.flush(draft, name_len, Coming { at_least: data.len(), is_all }).await?;
+            self.flush(draft, name_len, coming).await?;
         }
         Ok(draft.push(data))
     }
@@ -100,16 +116,17 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         coming: Coming,
     ) -> Outcome<(), F> {
         let (size, len) = (self.shape.block_size, draft.buffered & !(self.shape.word as usize - 1));
-        self.settle().await?;
+        self.swap_if_required().await?;
         (self.sweep, self.erased_rest) = (None, None);
         if len == 0 {
             return Ok(());
         }
-        let (need, tail_len) = (self.need(draft, name_len, coming.at_least), draft.placed % size);
+        let (need, tail_len) =
+            (self.need(draft, name_len, coming.at_least), self.shape.within_block(draft.placed));
         let grows_to = if need.blocks > 0 { size } else { need.tail };
         let (mut tries, mut last_retired) = (0, self.space.last_retired);
         while tries < TRIES {
-            // Retiring a block is progress, so any run of worn blocks is passed.
+            // Retiring a block is progress, so it resets the count of tries.
             let has_retired = last_retired != self.space.last_retired;
             (tries, last_retired) =
                 (if has_retired { 0 } else { tries + 1 }, self.space.last_retired);
@@ -120,15 +137,15 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             }
             let Some(tail) = draft.content.tail else { continue };
             // If this is interrupted, what follows the tail is junk.
-            let rest = core::mem::replace(&mut draft.rest, Rest::Foreign);
-            if !nor_hal::stuck(
+            let rest = core::mem::replace(&mut draft.rest, Rest::NotOwned);
+            if !stuck(
                 self.region
                     .write_words(self.shape.address(tail.plus(tail_len)), &draft.buffer, len)
                     .await,
             )? {
                 continue;
             }
-            draft.buffer.copy_within(len..draft.buffered, 0);
+            bytes::shift_left(bytes::front_mut(&mut draft.buffer, draft.buffered), len);
             (draft.rest, draft.buffered, draft.placed) =
                 (rest, draft.buffered - len, draft.placed + len as u32);
             if tail_len + len as u32 == size {
@@ -136,8 +153,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                     Some(last) => self.map().link(last, tail.block),
                     None => draft.content.first = tail.block,
                 }
-                (draft.last, draft.content.tail, draft.rest) = (tail.block, None, Rest::Foreign);
-                self.repin(draft);
+                (draft.last, draft.content.tail, draft.rest) = (tail.block, None, Rest::NotOwned);
+                self.update_lease(draft);
             }
             return Ok(());
         }
@@ -150,8 +167,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         if self.frontier_checked { Rest::Erased } else { Rest::Unchecked }
     }
 
-    /// Whether `len` bytes at `spot` can be programmed. A torn call that reached
-    /// them has left a bit no more than one piece further on.
+    /// Whether `len` bytes at `spot` can be programmed. It also checks one piece beyond them,
+    /// because a torn program that touched them may have left its only firm bit there.
     async fn is_clear(&mut self, rest: Rest, spot: Spot, len: u32) -> Outcome<bool, F> {
         Ok(rest == Rest::Erased
             || rest == Rest::Unchecked && self.is_blank(spot, len + PIECE as u32).await?)
@@ -164,14 +181,14 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         else {
             return Ok(false);
         };
-        let tail_len = draft.placed % self.shape.block_size;
-        // Not across padding: a torn call could leave its one firm bit there, where
-        // nobody who starts at the frontier looks.
-        if draft.rest == Rest::Foreign && self.space.frontier == Some(tail.plus(tail_len)) {
+        let tail_len = self.shape.within_block(draft.placed);
+        // Take the frontier only if no padding lies before it. A torn program could leave its only
+        // firm bit in that padding, where a later blank check from the frontier would miss it.
+        if draft.rest == Rest::NotOwned && self.space.frontier == Some(tail.plus(tail_len)) {
             draft.rest = self.take_frontier();
         }
         let clear = self.is_clear(draft.rest, tail.plus(tail_len), len).await?;
-        draft.rest = if clear { draft.rest } else { Rest::Foreign };
+        draft.rest = if clear { draft.rest } else { Rest::NotOwned };
         Ok(clear)
     }
 
@@ -183,16 +200,17 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         coming: Coming,
     ) -> Outcome<bool, F> {
         let mut spare = self.make_room(need).await?;
-        // Levelling keeps pace with callers who never call `maintain`.
+        // Level wear here too, because some callers never call `maintain`.
         if core::mem::take(&mut self.owes_levelling) && self.level().await? {
             spare = self.make_room(need).await?;
         }
         // A commit above may have closed the table.
         if self.must_swap() {
-            self.settle().await?;
+            self.swap_if_required().await?;
             spare = self.make_room(need).await?;
         }
-        // A long file that may go on would only have to move again.
+        // A long file that is still growing gets a new block. At the frontier it would soon
+        // move again.
         let open_ended = !coming.is_all && draft.last != Block::NONE && spare > 0;
         let (spot, rest) = match self.space.frontier {
             Some(spot) if need.blocks == 0 && need.tail <= self.frontier_room() && !open_ended => {
@@ -207,18 +225,18 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             return Ok(false);
         }
         if let Some(old) = draft.content.tail {
-            match self.copy(old, spot, draft.placed % self.shape.block_size).await {
+            match self.copy(old, spot, self.shape.within_block(draft.placed)).await {
                 Err(Error::WornOut) => return Ok(false),
                 other => other?,
             }
         }
         (draft.content.tail, draft.rest) = (Some(spot), rest);
-        self.repin(draft);
+        self.update_lease(draft);
         Ok(true)
     }
 
     /// Puts all of `draft` on flash, and returns the action that commits it.
-    pub async fn conclude(
+    pub async fn finish_draft(
         &mut self,
         draft: &mut Draft,
         name_len: usize,
@@ -226,17 +244,18 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     ) -> Outcome<Action<'static>, F> {
         self.flush(draft, name_len, Coming { at_least: 0, is_all: true }).await?;
         let content = &mut draft.content;
-        content.partial[..draft.buffered].copy_from_slice(&draft.buffer[..draft.buffered]);
+        bytes::copy(&mut content.partial, bytes::front(&draft.buffer, draft.buffered));
         content.timestamp = now;
-        // A file that has grown once will again, so it keeps the rest of its block.
+        // A file that has been appended to will probably grow again, so it keeps the rest of
+        // its block.
         let is_new = !core::mem::replace(&mut draft.has_grown, content.len > 0);
         if is_new
-            && draft.rest != Rest::Foreign
-            && self.offer_frontier(content.after_tail(&self.shape), draft.rest == Rest::Erased)
+            && draft.rest != Rest::NotOwned
+            && self.offer_frontier(content.after_tail(&self.shape), draft.rest)
         {
-            draft.rest = Rest::Foreign;
+            draft.rest = Rest::NotOwned;
         }
-        content.owns_rest = draft.rest != Rest::Foreign;
+        content.owns_rest = draft.rest != Rest::NotOwned;
         self.erased_rest = content.tail_end(&self.shape).filter(|_| draft.rest == Rest::Erased);
         Ok(Action::Put {
             content: *content,

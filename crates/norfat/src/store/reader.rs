@@ -1,9 +1,13 @@
 //! A file that is open to read.
 
-use super::fetch::Source;
-use super::{Flash, NorFat, Outcome, flavor, io};
-use crate::index::{Pin, PinGuard};
+use nor_hal::for_stores::bytes;
+
+use super::fetch::ReadState;
+use super::handle::NorFat;
+use super::{Flash, flavor, io};
+use crate::index::Lease;
 use crate::layout::{Block, CHUNK_DATA};
+use crate::shared::LeaseGuard;
 use crate::{Error, Metadata, SeekFrom};
 
 /// One version of a file. It stays readable while the file is replaced or
@@ -13,8 +17,8 @@ use crate::{Error, Metadata, SeekFrom};
 /// its checksum has been verified.
 pub struct Reader<'a, F, M> {
     fs: &'a NorFat<F, M>,
-    _pin: PinGuard<'a>,
-    source: Source,
+    _lease: LeaseGuard<'a>,
+    source: ReadState,
     position: u32,
     /// The chunk that `buffer` holds.
     buffered: Option<u32>,
@@ -22,28 +26,35 @@ pub struct Reader<'a, F, M> {
 }
 
 #[flavor]
-impl<'a, F: Flash, M: AsMut<[u8]>> Reader<'a, F, M> {
-    pub(super) async fn open(fs: &'a NorFat<F, M>, name: &str) -> Outcome<Self, F> {
-        let mut volume = fs.lock().await?;
+impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
+    /// Opens a file to read. The reader keeps this version, whatever happens to the file.
+    ///
+    /// # Errors
+    /// [`Error::NotFound`] or [`Error::TooManyOpen`].
+    pub async fn open(&self, name: &str) -> Result<Reader<'_, F, M>, Error<F::Error>> {
+        let mut volume = self.lock().await?;
         let content = volume.content_of(name).await?;
-        let pin = fs.pin(&mut volume)?;
+        let lease = self.lease(&mut volume)?;
         let (blocks, tail) = (
             content.whole_blocks(&volume.shape),
             content.tail.map_or(Block::NONE, |tail| tail.block),
         );
         volume
             .index()
-            .set_pin(pin.number, Pin { first: content.first, blocks, tail, writing: None });
-        Ok(Self {
-            fs,
-            _pin: pin,
-            source: Source::new(content),
+            .set_lease(lease.number, Lease { first: content.first, blocks, tail, writing: None });
+        Ok(Reader {
+            fs: self,
+            _lease: lease,
+            source: ReadState::new(content),
             position: 0,
             buffered: None,
             buffer: [0; CHUNK_DATA as usize],
         })
     }
+}
 
+#[flavor]
+impl<F: Flash, M: AsMut<[u8]>> Reader<'_, F, M> {
     /// This version's length, checksum and timestamp.
     pub fn metadata(&self) -> Metadata {
         self.source.content.metadata()
@@ -66,11 +77,11 @@ impl<'a, F: Flash, M: AsMut<[u8]>> Reader<'a, F, M> {
             self.fs
                 .lock()
                 .await?
-                .read_chunk(&mut self.source, chunk, &mut self.buffer[..chunk_len])
+                .read_chunk(&mut self.source, chunk, bytes::front_mut(&mut self.buffer, chunk_len))
                 .await?;
             self.buffered = Some(chunk);
         }
-        bytes[..len].copy_from_slice(&self.buffer[within..within + len]);
+        bytes::copy(bytes::front_mut(bytes, len), bytes::after(&self.buffer, within));
         self.position += len as u32;
         Ok(len)
     }

@@ -1,15 +1,15 @@
 //! Replays the current table. Nothing here writes.
 
-use super::locate::{Rival, RivalKind};
-use super::swap::Stage;
-use super::sweep::Budget;
-use super::table::{Cache, TABLE_PIECE};
-use super::volume::Trust;
-use super::{Flash, Outcome, Volume, flavor};
+use super::table::Cache;
+use super::volume::{Outcome, Volume};
+use super::{Flash, flavor};
 use crate::Error;
 use crate::index::Row;
-use crate::layout::{Block, Content, Copy, FileId, RECORDS_START, Record, Space, Table, chain_len};
+use crate::layout::{
+    Block, Content, FileId, RECORDS_START, Record, Space, Table, TableCopy, chain_len,
+};
 use crate::map::Usage;
+use crate::state::{Budget, Rival, RivalKind, Stage, TABLE_PIECE, Trust};
 
 /// Whether a commit whose records are all there counts.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -51,10 +51,11 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             };
             let Some(older) = fallback.take().filter(|_| is_leftover) else {
                 self.closed |= !choice.is_settled;
-                (self.rival, self.space, self.stale) = (rival, self.durable, false);
+                (self.rival, self.space) = (rival, self.durable);
+                self.freshness.recovered();
                 return result;
             };
-            (rival, table) = (Some(Rival { slot: table.slot, kind: RivalKind::Other }), older);
+            (rival, table) = (Some(Rival { pair: table.pair, kind: RivalKind::Other }), older);
         }
     }
 
@@ -64,14 +65,14 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         self.forget_sweep();
         if let Some(swap) = self.swap
             && swap.stage == Stage::Headers
-            && !self.head_is_blank(swap.table.slot, Copy::B, 0).await?
+            && !self.anchor_is_blank(swap.table.pair, TableCopy::B, 0).await?
         {
             self.switch_to(swap.table);
             self.closed = true;
         }
         self.swap = None;
         self.replay(Occasion::Recovery).await?;
-        self.stale = false;
+        self.freshness.recovered();
         Ok(())
     }
 
@@ -80,25 +81,28 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         if self.trust != Trust::Inherited {
             return Ok(());
         }
+        let mut guard = None;
         // Junk in B may come from a torn erase, and then A's header may be weak. Such a table must
         // not become the only one. It has no commits, so its predecessor holds the same files.
-        if let Some(Rival { slot, kind: RivalKind::Predecessor }) = self.rival
+        if let Some(Rival { pair, kind: RivalKind::Predecessor }) = self.rival
             && self.end == self.shape.padded(self.table.snapshot_end)
-            && let Some(older) = self.header(slot, Copy::A).await?
+            && let Some(older) = self.header(pair, TableCopy::A).await?
         {
-            let rival = Rival { slot: self.table.slot, kind: RivalKind::Unfinished };
+            let rival = Rival { pair: self.table.pair, kind: RivalKind::Unfinished };
             self.switch_to(older);
-            (self.rival, self.has_unread_commits, self.stale) = (Some(rival), true, true);
+            (self.rival, self.has_unread_commits) = (Some(rival), true);
+            guard = Some(self.freshness.guard());
         }
         (self.trust, self.closed) = (Trust::Withdrawn, true);
         self.distrust_blank_space();
-        if self.stale {
+        if let Some(guard) = guard {
             self.replay(Occasion::Mount).await?;
-            self.stale = false;
+            self.freshness.finish(guard);
         }
         Ok(())
     }
 
+    /// Makes `table` the current one. Its records have yet to be replayed.
     pub fn switch_to(&mut self, table: Table) {
         (self.table, self.end, self.closed, self.degraded) = (table, 0, table.sealed, false);
         (self.swap, self.rival) = (None, None);
@@ -119,7 +123,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         if self.end < self.table.snapshot_end {
             self.apply(&mut cache, self.table.snapshot_end, &mut files_needed).await?;
         }
-        // The flag keeps a mounted volume from judging a commit twice, and perhaps differently.
+        // `has_unread_commits` keeps a mounted volume from judging a commit twice, and perhaps
+        // differently.
         while self.has_unread_commits
             && let Some((end, verdict)) = self.next_commit(&mut cache).await?
         {
@@ -151,8 +156,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let mut end = start;
         loop {
             if !self.fetch(cache, end).await? {
-                let in_a = self.cleared_bits(cache, Copy::A, start, first_piece).await?;
-                let in_b = self.cleared_bits(cache, Copy::B, start, first_piece).await?;
+                let in_a = self.cleared_bits(cache, TableCopy::A, start, first_piece).await?;
+                let in_b = self.cleared_bits(cache, TableCopy::B, start, first_piece).await?;
                 self.closed |= in_a + in_b > 0;
                 if in_a == 0 || in_b == 0 {
                     return Ok(None);
@@ -172,7 +177,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             return Ok(Some((end, Verdict::Followed)));
         }
         let mut at = start;
-        while at < end && self.fetch_from(cache, Copy::B, at).await? {
+        while at < end && self.fetch_from(cache, TableCopy::B, at).await? {
             at += cache.record().len() as u32;
         }
         if at < end {
@@ -180,8 +185,9 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             // A blank B means that the commit never began, unless B has lost the one before it too.
             let previous = if self.last_commit < start { self.last_commit } else { 0 };
             let before = start.saturating_sub(TABLE_PIECE as u32).max(previous);
-            if self.cleared_bits(cache, Copy::B, start, first_piece).await? == 0
-                && self.cleared_bits(cache, Copy::B, before, (start - before) as usize).await? > 0
+            if self.cleared_bits(cache, TableCopy::B, start, first_piece).await? == 0
+                && self.cleared_bits(cache, TableCopy::B, before, (start - before) as usize).await?
+                    > 0
             {
                 return Ok(Some((end, Verdict::Uncommitted)));
             }
@@ -213,7 +219,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                 }
                 Record::Space(tag, fields) => {
                     let space = Space::decode(tag, fields, &shape).ok_or(Error::Corrupt)?;
-                    space.vouched_for().chain([space.last_retired]).for_each(hold);
+                    space.listed_as_erased().chain([space.last_retired]).for_each(hold);
                 }
                 _ => {}
             }
@@ -221,14 +227,13 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             records = records.saturating_add(cache.record().len() as u32 + 2);
         }
         self.map().note_surely_free();
-        // This errs toward in use, as after any commit, so the first write needs no sweep.
+        // This budget can only be too low, as after any commit, so the first write needs no sweep.
         let free = self.map().count(Usage::Free);
         (self.sweep, self.budget) = (None, Some(Budget { free, records }));
         Ok(())
     }
 
     /// Applies the commit that was just written, up to `end`.
-    #[inline(never)] // Keeps the cache off the stack while tables are written.
     pub async fn apply_commit(&mut self, end: u32) -> Outcome<(), F> {
         self.last_commit = self.end;
         self.apply(&mut Cache::single(), end, &mut 0).await

@@ -1,51 +1,18 @@
-//! Erases blocks, and decides which of them are worn out.
+//! Decides which blocks are worn out.
 //!
 //! One failure proves nothing about a block: while the supply sags, every block fails. So a
 //! failure only makes the block a suspect, which is tested when the volume next has time.
 
-use nor_hal::{IoError, stuck};
+use nor_hal::for_stores::stuck;
 
 use super::commit::Change;
-use super::{Flash, Outcome, Volume, flavor};
+use super::volume::{Outcome, Volume};
+use super::{Flash, flavor};
 use crate::layout::{Block, Spot};
 use crate::map::Usage;
 
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
-    /// Whether `block` erased.
-    pub async fn erase(&mut self, block: Block) -> Outcome<bool, F> {
-        self.pace.count_erase(self.shape.block_size);
-        let start = self.shape.address(Spot::start(block));
-        let erased = stuck(self.region.erase(start..start + self.shape.block_size).await)?;
-        if !erased {
-            self.note_failure(Spot::start(block));
-        }
-        Ok(erased)
-    }
-
-    /// Whether `block` erased, at the first try or the second.
-    pub async fn erase_with_retry(&mut self, block: Block) -> Outcome<bool, F> {
-        Ok(self.erase(block).await? || self.erase(block).await?)
-    }
-
-    /// Passes on the `result` of a program at `spot`, and notes it if it did not stick.
-    pub fn check_program(
-        &mut self,
-        spot: Spot,
-        result: Result<(), IoError<F::Error>>,
-    ) -> Outcome<(), F> {
-        if matches!(result, Err(IoError::Verify)) {
-            self.note_failure(spot);
-        }
-        Ok(result?)
-    }
-
-    fn note_failure(&mut self, spot: Spot) {
-        if self.shape.in_pool(spot.block) {
-            self.suspect = Some(spot);
-        }
-    }
-
     /// Whether the block of `spot` is free, and yet cannot be erased and then programmed there.
     /// The program matters because a worn block that is blank seems to erase.
     async fn fails_test(&mut self, spot: Spot) -> Outcome<bool, F> {
@@ -58,12 +25,13 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     }
 
     /// Tests the suspect, if there is one. It is retired only if it fails, a commit sticks, it
-    /// fails again, and the commit that retires it sticks too. No one sag explains that.
+    /// fails again, and the commit that retires it sticks too. A single supply sag cannot
+    /// cause that sequence.
     pub async fn examine_suspect(&mut self) -> Outcome<(), F> {
         if self.suspect.is_none() {
             return Ok(());
         }
-        self.settle().await?;
+        self.swap_if_required().await?;
         self.sweep().await?;
         self.pace.pause_if_spent()?;
         let Some(spot) = self.suspect.take() else { return Ok(()) };
@@ -76,7 +44,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         if !is_worn {
             return Ok(());
         }
-        // The budget is only out by this block, and a commit of the allocator's state takes none.
+        // The budget now counts one block too many, which is harmless: this commit needs none.
         self.map().retire(spot.block);
         let earlier = core::mem::replace(&mut self.space.last_retired, spot.block);
         let result = self.commit(&Change::Space, 0).await;

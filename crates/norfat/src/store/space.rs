@@ -1,11 +1,11 @@
 //! What is free, what must be kept back, and taking a block.
 
-use super::commit::put_len;
-use super::sweep::Budget;
-use super::{Flash, Outcome, Volume, flavor};
-use crate::layout::{Block, Spot, data_len};
+use super::volume::{Outcome, Volume};
+use super::{Flash, flavor};
+use crate::draft::Rest;
+use crate::layout::{Block, Spot};
 use crate::map::Usage;
-use crate::{Error, MAX_NAME};
+use crate::state::Budget;
 
 /// What a write takes.
 #[derive(Clone, Copy)]
@@ -21,7 +21,7 @@ pub(super) struct Need {
 pub(super) enum Order {
     /// The one after the cursor, which moves on.
     Cursor,
-    /// The same for a new table, which passes over blocks that a commit in doubt may need.
+    /// As `Cursor`, for a new table. It passes over blocks that a commit in doubt may need.
     Table,
     /// The one after this block. The cursor stays.
     After(Block),
@@ -38,7 +38,7 @@ pub(super) struct Survey {
     pub certain: u32,
     /// The longest run of free bytes that compacting one block leaves.
     pub longest: u32,
-    /// The block whose compaction gains most at least, and that gain.
+    /// The greatest gain that compacting one block is sure to give, and that block.
     pub best: Option<(u32, Block)>,
 }
 
@@ -61,15 +61,16 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         self.beside_tables(budget, records)?.checked_sub(self.shape.spare_blocks())
     }
 
-    /// The same, with the spare blocks counted as free.
+    /// As [`surplus`](Self::surplus), with the spare blocks counted as free.
     pub fn beside_tables(&self, budget: Budget, records: u32) -> Option<u32> {
         let next = 2 * (self.shape.table_blocks(budget.records.saturating_add(records))? - 1);
         (budget.free + self.swap_share().min(next))
             .checked_sub(next + next.saturating_sub(self.table_share()))
     }
 
-    /// The same, once idle blocks, `gained` others and an oversized table have been given back.
-    fn eventual_surplus(&self, budget: Budget, records: u32, gained: u32) -> Option<u32> {
+    /// The [`surplus`](Self::surplus) after `gained` blocks have been freed, and the table has
+    /// shrunk to the size that it needs.
+    pub fn eventual_surplus(&self, budget: Budget, records: u32, gained: u32) -> Option<u32> {
         let next = 2 * (self.shape.table_blocks(budget.records.saturating_add(records))? - 1);
         (budget.free + gained + self.table_share() + self.swap_share())
             .checked_sub(self.shape.spare_blocks() + 2 * next)
@@ -80,7 +81,18 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         self.space.frontier.map_or(0, |spot| self.shape.block_size - spot.offset)
     }
 
-    /// Just after a sweep.
+    /// Makes `spot` the frontier if it has more room than the present one, and tells whether it
+    /// did.
+    pub fn offer_frontier(&mut self, spot: Option<Spot>, rest: Rest) -> bool {
+        let better =
+            spot.is_some_and(|spot| self.shape.block_size - spot.offset > self.frontier_room());
+        if better {
+            (self.space.frontier, self.frontier_checked) = (spot, rest == Rest::Erased);
+        }
+        better
+    }
+
+    /// Works out what compaction could gain. Call it just after a sweep.
     pub async fn survey(&mut self) -> Outcome<Survey, F> {
         if let Some(spot) = self.space.frontier
             && !self.frontier_checked
@@ -119,65 +131,6 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         Ok(survey)
     }
 
-    /// Compacts until `need` can be met, and returns the blocks left over.
-    pub async fn make_room(&mut self, need: Need) -> Outcome<u32, F> {
-        // Every step gains space, so this bound is only a backstop.
-        for _ in 0..4 * u32::from(self.shape.blocks) + 16 {
-            self.examine_suspect().await?;
-            let fresh = self.budget.is_none();
-            let budget = self.budget().await?;
-            let blocks = need.blocks + u32::from(need.tail > self.frontier_room());
-            let surplus = self
-                .surplus(budget, need.records)
-                .map(|surplus| surplus + self.space.erased_count() as u32);
-            if let Some(spare) = surplus.and_then(|surplus| surplus.checked_sub(blocks)) {
-                return Ok(spare);
-            }
-            if fresh {
-                let survey = self.survey().await?;
-                // Refuse, before any erase, what perfect packing would not fit.
-                let size = self.shape.block_size;
-                let gained = (survey.idle * size + survey.dead + size)
-                    .checked_sub(need.tail)
-                    .map(|bytes| bytes / size);
-                let at_best =
-                    gained.and_then(|gained| self.eventual_surplus(budget, need.records, gained));
-                if at_best.is_none_or(|blocks| blocks <= need.blocks)
-                    || !self.reclaim(&survey, budget, 0).await?
-                {
-                    break;
-                }
-            }
-            self.forget_sweep();
-        }
-        Err(Error::Full)
-    }
-
-    /// A file length that [`make_room`](Self::make_room) is sure to find room for. Just after a sweep.
-    pub async fn certain_room(&mut self, budget: Budget) -> Outcome<u32, F> {
-        let survey = self.survey().await?;
-        let size = self.shape.block_size;
-        let surplus = |blocks, gained| {
-            self.eventual_surplus(
-                budget,
-                put_len(&self.shape, MAX_NAME, blocks),
-                survey.idle + gained,
-            )
-        };
-        // Compaction needs somewhere to start, which wear can have taken.
-        let gained = if budget.free + survey.idle > 0 { survey.certain / size } else { 0 };
-        let most = surplus(0, gained).unwrap_or(0);
-        Ok(data_len(
-            match (1..=most).rev().find(|&blocks| surplus(blocks, gained) >= Some(blocks)) {
-                Some(blocks) => blocks * size,
-                None if self.surplus(budget, put_len(&self.shape, MAX_NAME, 0)).is_some() => {
-                    survey.longest
-                }
-                None => 0,
-            },
-        ))
-    }
-
     /// Takes a free block, which may come out of the reserve. The suspect is taken last.
     pub fn take_free(&mut self, order: Order) -> Option<Block> {
         let budget = self.budget?;
@@ -204,7 +157,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         Ok(self.erase(block).await?.then_some(block))
     }
 
-    /// An erased block for a file, after `make_room`. `None` if the one on offer was no good.
+    /// An erased block for a file, after `make_room`. `None` if the next block was not usable.
     pub async fn take_block(&mut self) -> Outcome<Option<Block>, F> {
         let (count, block) = (self.space.erased_count(), self.space.erased[0]);
         if count == 0 {
@@ -213,7 +166,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         }
         let blank = self.erased_this_boot >= count
             || self.is_blank(Spot::start(block), self.shape.block_size).await?;
-        // If it holds junk, it stays idle until the table no longer vouches for it.
+        // If it holds junk, it stays idle until the table no longer lists it as erased.
         self.space.withdraw(block);
         self.erased_this_boot = self.erased_this_boot.min(count - 1);
         self.map().link(block, Block::NONE);

@@ -2,13 +2,13 @@
 
 use core::ops::Range;
 
-use super::{Flash, Outcome, Volume, flavor};
-use crate::index::{NameHash, Row};
-use crate::layout::{Content, Copy, FileId, MAX_RECORD, Record, Spot, Table};
-use crate::{Entry, Error, MAX_NAME};
+use nor_hal::for_stores::bytes;
 
-/// No program call in a table crosses a multiple of this.
-pub(super) const TABLE_PIECE: usize = 128;
+use super::volume::{Outcome, Volume};
+use super::{Flash, flavor};
+use crate::index::{NameHash, Row};
+use crate::layout::{Content, FileId, MAX_RECORD, Record, Spot, Table, TableCopy};
+use crate::{Entry, Error, MAX_NAME};
 
 /// How often a committed record is read before it counts as lost. A flipped bit in copy B can
 /// commit a record whose bits in copy A are weak, and read right only now and then.
@@ -17,7 +17,7 @@ const READS: u32 = 64;
 /// Whether bytes come from one read, or have been confirmed by another.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Reading {
-    /// A checksum must vouch for them.
+    /// They may be used only if they match a checksum.
     Single,
     Confirmed,
 }
@@ -25,7 +25,7 @@ pub(super) enum Reading {
 /// The part of one copy that was read last.
 pub(super) struct Cache {
     bytes: [u8; MAX_RECORD],
-    copy: Copy,
+    copy: TableCopy,
     range: Range<u32>,
     /// How much a read fetches at least.
     ahead: u32,
@@ -40,7 +40,7 @@ impl Cache {
     pub fn single() -> Self {
         Self {
             bytes: [0; MAX_RECORD],
-            copy: Copy::A,
+            copy: TableCopy::A,
             range: 0..0,
             ahead: 24,
             keep_from: u32::MAX,
@@ -54,7 +54,11 @@ impl Cache {
     }
 
     pub fn record(&self) -> &[u8] {
-        &self.bytes[self.record.clone()]
+        self.part(self.record.clone())
+    }
+
+    fn part(&self, range: Range<usize>) -> &[u8] {
+        self.bytes.get(range).unwrap_or_default()
     }
 }
 
@@ -72,19 +76,16 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         self.table.blocks * self.shape.block_size
     }
 
-    pub fn table_spot(&mut self, table: &Table, copy: Copy, offset: u32) -> Outcome<Spot, F> {
-        let size = self.shape.block_size;
-        let block = self
-            .map()
-            .walk(table.head(copy), offset / size)
-            .filter(|_| offset / size < table.blocks);
-        Ok(Spot { block: block.ok_or(Error::Corrupt)?, offset: offset % size })
+    pub fn table_spot(&mut self, table: &Table, copy: TableCopy, offset: u32) -> Outcome<Spot, F> {
+        let index = self.shape.blocks_in(offset);
+        let block = self.map().walk(table.anchor(copy), index).filter(|_| index < table.blocks);
+        Ok(Spot { block: block.ok_or(Error::Corrupt)?, offset: self.shape.within_block(offset) })
     }
 
     pub async fn read_table(
         &mut self,
         table: &Table,
-        copy: Copy,
+        copy: TableCopy,
         mut offset: u32,
         mut bytes: &mut [u8],
         reading: Reading,
@@ -92,7 +93,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         while !bytes.is_empty() {
             let spot = self.table_spot(table, copy, offset)?;
             let (piece, rest) =
-                bytes.split_at_mut(bytes.len().min((self.shape.block_size - spot.offset) as usize));
+                bytes::split_mut(bytes, (self.shape.block_size - spot.offset) as usize);
             let address = self.shape.address(spot);
             self.pace.count_read(piece.len() as u32);
             self.region.read(address, piece).await?;
@@ -108,7 +109,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     async fn cached(
         &mut self,
         cache: &mut Cache,
-        copy: Copy,
+        copy: TableCopy,
         offset: u32,
         len: usize,
         reading: Reading,
@@ -126,14 +127,18 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                 let wanted = cache.keep_from.max(held).min(offset);
                 start = if end - wanted <= MAX_RECORD as u32 { wanted } else { offset };
                 kept = held_end - start;
-                cache.bytes.copy_within((start - held) as usize..(held_end - held) as usize, 0);
+                let old = bytes::front_mut(&mut cache.bytes, (held_end - held) as usize);
+                bytes::shift_left(old, (start - held) as usize);
             }
             // While the table's own chain is being loaded, the next block is not known yet.
             let block_end = (offset | (self.shape.block_size - 1)) + 1;
             let ahead = if reading == Reading::Single { cache.ahead } else { 0 };
             let stop = (start + ahead).min(block_end).max(end);
             cache.range = 0..0;
-            let missing = &mut cache.bytes[kept as usize..(stop - start) as usize];
+            let missing = cache
+                .bytes
+                .get_mut(kept as usize..(stop - start) as usize)
+                .ok_or(Error::Corrupt)?;
             self.read_table(&table, copy, start + kept, missing, reading).await?;
             (cache.copy, cache.range) = (copy, start..stop);
         }
@@ -145,12 +150,12 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     pub async fn cleared_bits(
         &mut self,
         cache: &mut Cache,
-        copy: Copy,
+        copy: TableCopy,
         offset: u32,
         len: usize,
     ) -> Outcome<u32, F> {
         let range = self.cached(cache, copy, offset, len, Reading::Confirmed).await?;
-        Ok(cache.bytes[range.unwrap_or(0..0)].iter().map(|byte| byte.count_zeros()).sum())
+        Ok(cache.part(range.unwrap_or(0..0)).iter().map(|byte| byte.count_zeros()).sum())
     }
 
     /// Whether `copy` has an intact record at `offset`, which the cache then holds.
@@ -158,15 +163,14 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     pub async fn fetch_from(
         &mut self,
         cache: &mut Cache,
-        copy: Copy,
+        copy: TableCopy,
         offset: u32,
     ) -> Outcome<bool, F> {
         for reading in [Reading::Single, Reading::Confirmed] {
             if let Some(lead) = self.cached(cache, copy, offset, 2, reading).await?
-                && let Some(len) =
-                    Record::len([cache.bytes[lead.start], cache.bytes[lead.start + 1]])
+                && let Some(len) = cache.part(lead).first_chunk().copied().and_then(Record::len)
                 && let Some(record) = self.cached(cache, copy, offset, len, reading).await?
-                && Record::is_intact(&cache.bytes[record.clone()], offset)
+                && Record::is_intact(cache.part(record.clone()), offset)
             {
                 cache.record = record;
                 return Ok(true);
@@ -178,11 +182,11 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     /// Whether copy A has a record at `offset` with at most one bit wrong. The cache then holds
     /// it, corrected.
     pub async fn fetch_repaired(&mut self, cache: &mut Cache, offset: u32) -> Outcome<bool, F> {
-        let in_block = self.shape.block_size - offset % self.shape.block_size;
+        let in_block = self.shape.block_size - self.shape.within_block(offset);
         // The shorter length is for a block that no known block follows.
         for len in [MAX_RECORD, MAX_RECORD.min(in_block as usize)] {
-            if self.cached(cache, Copy::A, offset, len, Reading::Confirmed).await?.is_some() {
-                let repaired = Record::repair(&mut cache.bytes[..len], offset);
+            if self.cached(cache, TableCopy::A, offset, len, Reading::Confirmed).await?.is_some() {
+                let repaired = Record::repair(bytes::front_mut(&mut cache.bytes, len), offset);
                 (cache.range, cache.record) = (0..0, 0..repaired.unwrap_or(0));
                 self.degraded = true;
                 return Ok(repaired.is_some());
@@ -193,10 +197,10 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
 
     /// As [`fetch_from`](Self::fetch_from), from either copy.
     pub async fn fetch(&mut self, cache: &mut Cache, offset: u32) -> Outcome<bool, F> {
-        if self.fetch_from(cache, Copy::A, offset).await? {
+        if self.fetch_from(cache, TableCopy::A, offset).await? {
             return Ok(true);
         }
-        let found = self.fetch_from(cache, Copy::B, offset).await?;
+        let found = self.fetch_from(cache, TableCopy::B, offset).await?;
         self.degraded |= found;
         Ok(found)
     }
@@ -234,7 +238,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         Ok(Some(Record::movable_len(cache.record())))
     }
 
-    /// The same for the file called `name`, and whether there is one.
+    /// As [`load`](Self::load), for the file called `name`. Returns whether it exists.
     pub async fn load_named(&mut self, name: &str, content: &mut Content) -> Outcome<bool, F> {
         let Some(id) = self.find(name).await? else { return Ok(false) };
         Ok(self.load(id, content).await?.is_some())

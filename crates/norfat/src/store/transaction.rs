@@ -1,10 +1,16 @@
 //! Several changes in one commit.
 
+use nor_hal::for_stores::bytes;
+
 use super::commit::{Action, Edit};
+use super::handle::NorFat;
 use super::table::check_name;
-use super::{Flash, NorFat, Outcome, Writer, flavor};
+use super::volume::Outcome;
+use super::writer::Writer;
+use super::{Flash, flavor};
 use crate::Error;
-use crate::index::{PinGuard, Pins};
+use crate::index::Leases;
+use crate::shared::LeaseGuard;
 
 /// Up to `N` changes that appear together, in the order given, or not at all.
 ///
@@ -27,29 +33,40 @@ use crate::index::{PinGuard, Pins};
 pub struct Transaction<'a, F, M, const N: usize> {
     fs: &'a NorFat<F, M>,
     edits: [Edit<'a>; N],
-    pins: [Option<PinGuard<'a>>; N],
+    leases: [Option<LeaseGuard<'a>>; N],
     len: usize,
 }
 
 #[flavor]
+impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
+    /// Begins a transaction of up to `N` writes, renames and removes.
+    pub fn transaction<const N: usize>(&self) -> Transaction<'_, F, M, N> {
+        Transaction {
+            fs: self,
+            edits: [Edit::new("", Action::Remove); N],
+            leases: [const { None }; N],
+            len: 0,
+        }
+    }
+}
+
+#[flavor]
 impl<'a, F: Flash, M: AsMut<[u8]>, const N: usize> Transaction<'a, F, M, N> {
-    pub(super) fn new(fs: &'a NorFat<F, M>) -> Self {
-        Self { fs, edits: [Edit::new("", Action::Remove); N], pins: [const { None }; N], len: 0 }
+    fn own(&self) -> Leases {
+        self.leases.iter().flatten().fold(Leases::default(), |own, lease| own.with(lease.number))
     }
 
-    fn own(&self) -> Pins {
-        self.pins.iter().flatten().fold(Pins::default(), |own, pin| own.with(pin.number))
-    }
-
-    fn admit(&self, name: &str) -> Outcome<(), F> {
+    fn check_step(&self, name: &str) -> Outcome<(), F> {
         check_name(name)?;
         if self.len < N { Ok(()) } else { Err(Error::TransactionFull) }
     }
 
     /// After [`admit`](Self::admit).
-    fn push(&mut self, edit: Edit<'a>, pin: Option<PinGuard<'a>>) {
-        (self.edits[self.len], self.pins[self.len]) = (edit, pin);
-        self.len += 1;
+    fn push(&mut self, edit: Edit<'a>, lease: Option<LeaseGuard<'a>>) {
+        if let Some(free) = self.edits.get_mut(self.len).zip(self.leases.get_mut(self.len)) {
+            (*free.0, *free.1) = (edit, lease);
+            self.len += 1;
+        }
     }
 
     /// Creates or replaces a file.
@@ -57,20 +74,21 @@ impl<'a, F: Flash, M: AsMut<[u8]>, const N: usize> Transaction<'a, F, M, N> {
     /// # Errors
     /// [`Error::TransactionFull`], or as [`NorFat::write`].
     pub async fn write(&mut self, name: &'a str, data: &[u8]) -> Result<(), Error<F::Error>> {
-        self.admit(name)?;
-        let (pin, action) =
+        self.check_step(name)?;
+        let (lease, action) =
             self.fs.stage(&mut *self.fs.lock().await?, name, data, self.own()).await?;
-        self.push(Edit::new(name, action), Some(pin));
+        self.push(Edit::new(name, action), Some(lease));
         Ok(())
     }
 
     /// Closes `writer` as part of the transaction, for files that are streamed or appended to.
+    /// The writer must borrow its name, as those from `create` and `append` do.
     ///
     /// # Errors
     /// [`Error::TransactionFull`], [`Error::Busy`] if it writes to another volume,
     /// or as [`Writer::sync`]. The writer is then dropped.
     pub async fn close(&mut self, mut writer: Writer<'a, F, M>) -> Result<(), Error<F::Error>> {
-        self.admit(writer.name)?;
+        self.check_step(writer.name)?;
         if !core::ptr::eq(writer.fs, self.fs) {
             return Err(Error::Busy);
         }
@@ -78,9 +96,9 @@ impl<'a, F: Flash, M: AsMut<[u8]>, const N: usize> Transaction<'a, F, M, N> {
             .fs
             .lock()
             .await?
-            .conclude(&mut writer.draft, writer.name.len(), self.fs.now.get())
+            .finish_draft(&mut writer.draft, writer.name.len(), self.fs.now.get())
             .await?;
-        self.push(Edit::new(writer.name, action), Some(writer.pin));
+        self.push(Edit::new(writer.name, action), Some(writer.lease));
         Ok(())
     }
 
@@ -89,7 +107,7 @@ impl<'a, F: Flash, M: AsMut<[u8]>, const N: usize> Transaction<'a, F, M, N> {
     /// # Errors
     /// [`Error::TransactionFull`], [`Error::EmptyName`] or [`Error::NameTooLong`].
     pub fn rename(&mut self, from: &'a str, to: &'a str) -> Result<(), Error<F::Error>> {
-        self.admit(from).and(self.admit(to))?;
+        self.check_step(from).and(self.check_step(to))?;
         self.push(Edit::new(to, Action::RenameFrom(from)), None);
         Ok(())
     }
@@ -99,7 +117,7 @@ impl<'a, F: Flash, M: AsMut<[u8]>, const N: usize> Transaction<'a, F, M, N> {
     /// # Errors
     /// As [`rename`](Self::rename).
     pub fn remove(&mut self, name: &'a str) -> Result<(), Error<F::Error>> {
-        self.admit(name)?;
+        self.check_step(name)?;
         self.push(Edit::new(name, Action::Remove), None);
         Ok(())
     }
@@ -111,7 +129,7 @@ impl<'a, F: Flash, M: AsMut<[u8]>, const N: usize> Transaction<'a, F, M, N> {
     /// away before the step that closes a writer which was appending to it.
     pub async fn commit(mut self) -> Result<(), Error<F::Error>> {
         let own = self.own();
-        match &mut self.edits[..self.len] {
+        match bytes::front_mut(&mut self.edits, self.len) {
             [] => Ok(()),
             edits => self.fs.lock().await?.edit(edits, own).await,
         }

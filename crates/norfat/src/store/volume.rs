@@ -1,17 +1,14 @@
 //! A mounted volume's state.
 
-use super::collect::Move;
-use super::hal::Programmer;
-use super::locate::Rival;
-use super::swap::Swap;
-use super::sweep::{Budget, Sweep};
-use super::table::TABLE_PIECE;
-use super::{Flash, Region, flavor};
+use nor_hal::for_stores::{Freshness, bytes};
+
+use super::{Flash, Programmer, Region, flavor};
 use crate::Error;
-use crate::index::{Index, Pins};
+use crate::index::{FileIndex, Leases};
 use crate::layout::{Shape, Space, Spot, Table};
-use crate::map::Map;
+use crate::map::BlockMap;
 use crate::pace::Pace;
+use crate::state::{Budget, Move, Rival, Swap, Sweep, TABLE_PIECE, Trust};
 
 pub(super) type Outcome<T, F> = Result<T, Error<<F as Flash>::Error>>;
 
@@ -20,8 +17,8 @@ pub(super) struct Volume<F, M> {
     pub shape: Shape,
     pub memory: M,
     pub index_len: usize,
-    /// The files that were open when this call began. Others can only have closed since.
-    pub pins: Pins,
+    /// The files that were open when this call began. Some may have been closed since.
+    pub leases: Leases,
     pub pace: Pace,
 
     pub table: Table,
@@ -38,20 +35,22 @@ pub(super) struct Volume<F, M> {
     pub closed: bool,
     /// Whether one copy is known to be incomplete or damaged.
     pub degraded: bool,
-    /// Set while flash may differ from this state. An error or a dropped future
-    /// leaves it set, and the next call recovers.
-    pub stale: bool,
+    /// Whether this state agrees with the table on flash. Commits and swaps take its guard.
+    /// File data needs none, because it means nothing until a commit refers to it.
+    pub freshness: Freshness,
     pub swap: Option<Swap>,
     /// The bytes on their way to copy A. They wait here while a swap is paused.
     pub programmer: Programmer<TABLE_PIECE>,
     pub trust: Trust,
 
+    /// The allocator's current state.
     pub space: Space,
-    /// What a mount would find in place of `space`.
+    /// The allocator's state as the table has it, which is what a mount would find.
     pub durable: Space,
     /// Whether this boot knows the frontier to be blank.
     pub frontier_checked: bool,
-    /// The end of the tail that was written last, if this boot knows the rest of its block to be blank.
+    /// The end of the tail that was written last, if this boot knows the rest of its block to
+    /// be blank.
     pub erased_rest: Option<Spot>,
     /// How many of the last blocks in `space.erased` this boot erased.
     pub erased_this_boot: usize,
@@ -67,35 +66,22 @@ pub(super) struct Volume<F, M> {
     pub owes_levelling: bool,
 }
 
-/// Where the blank areas that the table vouches for come from.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Trust {
-    /// From an earlier boot, and they are used if they read blank.
-    Inherited,
-    /// From an earlier boot, and the write policy forbids them. The next table lists none.
-    Withdrawn,
-    /// They have all been erased since the mount.
-    Own,
-}
-
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
-    pub fn new(region: Region<F>, shape: Shape, mut memory: M) -> Outcome<Self, F> {
-        let needed = crate::index::memory(shape.blocks, 0);
-        memory.as_mut().get_mut(..needed).ok_or(Error::MemoryTooSmall { needed })?.fill(0);
-        Ok(Self {
+    pub fn new(region: Region<F>, shape: Shape, memory: M) -> Outcome<Self, F> {
+        let mut volume = Self {
             region,
             shape,
             memory,
             index_len: 0,
-            pins: Pins::default(),
+            leases: Leases::default(),
             table: Table::default(),
             end: 0,
             last_commit: 0,
             newest_generation: 0,
             closed: false,
             degraded: false,
-            stale: true,
+            freshness: Freshness::STALE,
             space: Space::default(),
             durable: Space::default(),
             frontier_checked: false,
@@ -112,17 +98,36 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             moving: None,
             suspect: None,
             erased_rest: None,
-        })
+        };
+        volume.set_shape(shape)?;
+        Ok(volume)
     }
 
-    pub fn map(&mut self) -> Map<'_> {
-        let cells = self.memory.as_mut()[..2 * usize::from(self.shape.blocks)].as_chunks_mut().0;
-        Map { cells, shape: &self.shape }
+    /// Clears the working memory for a volume of `shape`. No table may have been loaded yet.
+    pub fn set_shape(&mut self, shape: Shape) -> Outcome<(), F> {
+        let needed = crate::index::memory(shape.blocks, 0);
+        self.memory.as_mut().get_mut(..needed).ok_or(Error::MemoryTooSmall { needed })?.fill(0);
+        self.shape = shape;
+        Ok(())
     }
 
-    pub fn index(&mut self) -> Index<'_> {
-        let rows = self.memory.as_mut()[2 * usize::from(self.shape.blocks)..].as_chunks_mut().0;
-        Index { rows, len: &mut self.index_len, pins: self.pins }
+    /// Makes a new sweep due.
+    pub fn forget_sweep(&mut self) {
+        (self.budget, self.sweep) = (None, None);
+    }
+
+    pub fn map(&mut self) -> BlockMap<'_> {
+        let entries = bytes::front_mut(self.memory.as_mut(), 2 * usize::from(self.shape.blocks))
+            .as_chunks_mut()
+            .0;
+        BlockMap { entries, shape: &self.shape }
+    }
+
+    pub fn index(&mut self) -> FileIndex<'_> {
+        let rows = bytes::after_mut(self.memory.as_mut(), 2 * usize::from(self.shape.blocks))
+            .as_chunks_mut()
+            .0;
+        FileIndex { rows, len: &mut self.index_len, leases: self.leases }
     }
 
     pub async fn is_blank(&mut self, spot: Spot, len: u32) -> Outcome<bool, F> {

@@ -1,10 +1,16 @@
 //! A file that is open to write.
 
+use nor_hal::for_stores::bytes;
+
 use super::commit::Edit;
-use super::{Flash, NorFat, Outcome, flavor, io};
+use super::handle::NorFat;
+use super::place::{Coming, OpenMode};
+use super::volume::Outcome;
+use super::{Flash, flavor, io, own_frame};
 use crate::Error;
 use crate::draft::Draft;
-use crate::index::{PinGuard, Pins};
+use crate::index::{Leases, NameHash};
+use crate::shared::LeaseGuard;
 
 /// Adds bytes to the end of a file. Nobody sees them until [`sync`](Self::sync) or
 /// [`close`](Self::close). Dropping it, like a power cut, leaves the file as last
@@ -12,26 +18,67 @@ use crate::index::{PinGuard, Pins};
 ///
 /// It implements `Write` of `embedded-io`, where `flush` is `sync`. After any
 /// error, or a dropped future, it can be used again.
+///
+/// `N` is the type of its name: a borrowed `str`, or whatever was given to
+/// [`NorFat::create_owned`] or [`NorFat::append_owned`].
 #[must_use = "what is written is lost unless `sync` or `close` is called"]
-pub struct Writer<'a, F, M> {
+pub struct Writer<'a, F, M, N = &'a str> {
     pub(super) fs: &'a NorFat<F, M>,
-    pub(super) pin: PinGuard<'a>,
-    pub(super) name: &'a str,
+    pub(super) lease: LeaseGuard<'a>,
+    pub(super) name: N,
     pub(super) draft: Draft,
 }
 
 #[flavor]
-impl<'a, F: Flash, M: AsMut<[u8]>> Writer<'a, F, M> {
-    #[inline(never)] // Keeps its copy of the buffer off the caller's stack.
-    pub(super) async fn open(
-        fs: &'a NorFat<F, M>,
-        name: &'a str,
-        append: bool,
-    ) -> Outcome<Self, F> {
+impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
+    /// Opens a writer that creates or replaces a file, at its first `sync` or `close`.
+    ///
+    /// # Errors
+    /// [`Error::TooManyFiles`], [`Error::TooManyOpen`], or [`Error::Busy`] if a
+    /// writer has that name open.
+    pub async fn create<'a>(&'a self, name: &'a str) -> Result<Writer<'a, F, M>, Error<F::Error>> {
+        own_frame(|| Writer::open(self, name, OpenMode::Replace)).await
+    }
+
+    /// Opens a writer at the end of a file. If there is none, it is as [`create`](Self::create).
+    ///
+    /// # Errors
+    /// As [`create`](Self::create).
+    pub async fn append<'a>(&'a self, name: &'a str) -> Result<Writer<'a, F, M>, Error<F::Error>> {
+        own_frame(|| Writer::open(self, name, OpenMode::Append)).await
+    }
+
+    /// As [`create`](Self::create), but the writer owns its name, which can be a `String` or a
+    /// `heapless::String`. A task can then keep the writer open under a name that it built.
+    ///
+    /// # Errors
+    /// As [`create`](Self::create).
+    pub async fn create_owned<N: AsRef<str>>(
+        &self,
+        name: N,
+    ) -> Result<Writer<'_, F, M, N>, Error<F::Error>> {
+        own_frame(|| Writer::open(self, name, OpenMode::Replace)).await
+    }
+
+    /// As [`append`](Self::append), but the writer owns its name.
+    ///
+    /// # Errors
+    /// As [`create`](Self::create).
+    pub async fn append_owned<N: AsRef<str>>(
+        &self,
+        name: N,
+    ) -> Result<Writer<'_, F, M, N>, Error<F::Error>> {
+        own_frame(|| Writer::open(self, name, OpenMode::Append)).await
+    }
+}
+
+#[flavor]
+impl<'a, F: Flash, M: AsMut<[u8]>, N: AsRef<str>> Writer<'a, F, M, N> {
+    async fn open(fs: &'a NorFat<F, M>, name: N, mode: OpenMode) -> Outcome<Self, F> {
         let mut volume = fs.lock().await?;
-        let pin = fs.pin(&mut volume)?;
-        let mut writer = Self { fs, draft: Draft::new(pin.number, name), pin, name };
-        volume.begin(&mut writer.draft, name, append, Pins::default()).await?;
+        let lease = fs.lease(&mut volume)?;
+        let mut writer = Self { fs, draft: Draft::new(lease.number, name.as_ref()), lease, name };
+        volume.begin(&mut writer.draft, writer.name.as_ref(), mode, Leases::default()).await?;
         Ok(writer)
     }
 
@@ -48,7 +95,9 @@ impl<'a, F: Flash, M: AsMut<[u8]>> Writer<'a, F, M> {
         if bytes.is_empty() {
             return Ok(0);
         }
-        self.fs.lock().await?.accept(&mut self.draft, self.name.len(), bytes, false).await
+        let name_len = self.name.as_ref().len();
+        let coming = Coming { at_least: bytes.len(), is_all: false };
+        self.fs.lock().await?.accept(&mut self.draft, name_len, bytes, coming).await
     }
 
     /// Takes all of `bytes`.
@@ -57,7 +106,7 @@ impl<'a, F: Flash, M: AsMut<[u8]>> Writer<'a, F, M> {
     /// As [`write`](Self::write). [`position`](Self::position) tells how much it took.
     pub async fn write_all(&mut self, mut bytes: &[u8]) -> Result<(), Error<F::Error>> {
         while !bytes.is_empty() {
-            bytes = &bytes[self.write(bytes).await?..];
+            bytes = bytes::after(bytes, self.write(bytes).await?);
         }
         Ok(())
     }
@@ -71,10 +120,15 @@ impl<'a, F: Flash, M: AsMut<[u8]>> Writer<'a, F, M> {
         if self.draft.committed == Some(self.position()) {
             return Ok(());
         }
+        let name = self.name.as_ref();
+        // Under another name, the commit would give two files the same blocks.
+        if NameHash::of(name) != self.draft.name {
+            return Err(Error::Busy);
+        }
         let mut volume = self.fs.lock().await?;
-        let action = volume.conclude(&mut self.draft, self.name.len(), self.fs.now.get()).await?;
+        let action = volume.finish_draft(&mut self.draft, name.len(), self.fs.now.get()).await?;
         volume
-            .edit(&mut [Edit::new(self.name, action)], Pins::default().with(self.pin.number))
+            .edit(&mut [Edit::new(name, action)], Leases::default().with(self.lease.number))
             .await?;
         self.draft.committed = Some(self.position());
         Ok(())
@@ -89,12 +143,12 @@ impl<'a, F: Flash, M: AsMut<[u8]>> Writer<'a, F, M> {
     }
 }
 
-impl<F: Flash, M> io::ErrorType for Writer<'_, F, M> {
+impl<F: Flash, M, N> io::ErrorType for Writer<'_, F, M, N> {
     type Error = Error<F::Error>;
 }
 
 #[flavor(AFIT)]
-impl<F: Flash, M: AsMut<[u8]>> io::Write for Writer<'_, F, M> {
+impl<F: Flash, M: AsMut<[u8]>, N: AsRef<str>> io::Write for Writer<'_, F, M, N> {
     async fn write(&mut self, bytes: &[u8]) -> Result<usize, Self::Error> {
         Self::write(self, bytes).await
     }

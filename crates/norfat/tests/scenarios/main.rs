@@ -3,10 +3,12 @@
 mod damage;
 mod everyday;
 mod field;
+mod first_use;
 mod handles;
 mod idle;
 mod named_cases;
 mod swaps;
+mod tasks;
 mod wear;
 
 use std::collections::BTreeMap;

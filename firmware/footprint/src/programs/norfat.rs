@@ -50,6 +50,49 @@ fn work(data: &mut Data) -> usize {
     size_of_val(fs) + size_of::<Memory>() + size_of::<Writer<'_, Flash, &mut Memory>>()
 }
 
+/// Makes every other public call, so that the search for panics covers the whole crate.
+#[cfg(feature = "find-panics")]
+fn other_calls() {
+    use footprint::keep;
+    use norfat::{SeekFrom, Timestamp, WritePolicy};
+
+    let (mut memory, mut buffer): (Memory, _) = ([0; _], [0; 600]);
+    let (name, number, bytes) = (black_box("a"), black_box(0), black_box(&mut buffer[..]));
+    let config = black_box(CONFIG.with_block_size(number));
+    keep((config.block_size(number, black_box(0)), norfat::probe(bytes)));
+    keep(config.memory(number, black_box(0), black_box(0)));
+    let memory = black_box(&mut memory[..]);
+    let fs = ok(wait!(NorFat::mount_or_format(Flash, number..black_box(0), config, memory)));
+    fs.set_time(black_box(Timestamp(0)));
+    fs.set_write_policy(black_box(WritePolicy::EraseFirst));
+    keep(wait!(fs.write(name, bytes)));
+    keep(wait!(fs.read(name, bytes)));
+    keep((wait!(fs.exists(name)), wait!(fs.metadata(name)), wait!(fs.stats())));
+    keep((wait!(fs.maintain()), wait!(fs.wipe()), wait!(fs.seal())));
+    keep((ok(wait!(fs.check())).is_healthy(), wait!(fs.check_with(|damage| keep(damage)))));
+    let entry = {
+        let mut listing = fs.list(name);
+        ok(wait!(listing.next_entry()))
+    };
+    keep(entry.map(|entry| keep((entry.name(), entry.metadata()))));
+    {
+        let mut reader = ok(wait!(fs.open(name)));
+        keep((wait!(reader.seek(black_box(SeekFrom::End(0)))), reader.metadata()));
+        keep(wait!(reader.read(bytes)));
+        for mut writer in [ok(wait!(fs.create_owned(name))), ok(wait!(fs.append_owned(name)))] {
+            keep((wait!(writer.write(bytes)), wait!(writer.sync()), writer.position()));
+        }
+        let mut transaction = fs.transaction::<4>();
+        keep(wait!(transaction.write(name, bytes)));
+        keep(wait!(transaction.close(ok(wait!(fs.create(name))))));
+        keep((transaction.rename(name, black_box("b")), transaction.remove(name)));
+        keep(wait!(black_box(transaction).commit()));
+    }
+    keep(fs.release());
+}
+
 pub fn main() -> ! {
+    #[cfg(feature = "find-panics")]
+    other_calls();
     footprint::run(&[("use", work)])
 }

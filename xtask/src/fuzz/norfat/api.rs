@@ -7,8 +7,8 @@ use norfat::{Error, MAX_NAME, SeekFrom, Timestamp};
 
 use super::super::model::View;
 use super::super::{Edit, Fs, Op, stop};
-use super::hal::{Ecc, flavor};
-use super::{NorFat, Writer};
+use super::hal::Ecc;
+use super::{NorFat, Writer, flavor};
 use crate::fuzz::blob::Blob;
 
 pub type Volume = NorFat<Ecc<SimFlash>, Vec<u8>>;
@@ -99,8 +99,15 @@ async fn single(fs: &Volume, edit: &Edit) -> Outcome<()> {
     }
 }
 
+/// What becomes of a transaction.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Ending {
+    Commit,
+    Abandon,
+}
+
 #[flavor]
-async fn transact(fs: &Volume, edits: &[Edit], commit: bool) -> Outcome<()> {
+async fn transact(fs: &Volume, edits: &[Edit], ending: Ending) -> Outcome<()> {
     let mut transaction = fs.transaction::<4>();
     for edit in edits {
         match edit {
@@ -121,7 +128,7 @@ async fn transact(fs: &Volume, edits: &[Edit], commit: bool) -> Outcome<()> {
             fs.maintain().await?;
         }
     }
-    if commit { transaction.commit().await } else { Ok(()) }
+    if ending == Ending::Commit { transaction.commit().await } else { Ok(()) }
 }
 
 /// Whether a reader that was open across `edit` and maintenance kept its version.
@@ -152,8 +159,12 @@ async fn edit_under_reader(fs: &Volume, number: u8, edit: &Edit) -> Outcome<bool
 pub async fn apply(fs: &Volume, op: &Op) -> Result<Effect, Stop> {
     match op {
         Op::Single(edit) => single(fs, edit).await.map(|()| Effect::Written),
-        Op::Transaction(edits) => transact(fs, edits, true).await.map(|()| Effect::Written),
-        Op::Abandon(edits) => transact(fs, edits, false).await.map(|()| Effect::Unchanged),
+        Op::Transaction(edits) => {
+            transact(fs, edits, Ending::Commit).await.map(|()| Effect::Written)
+        }
+        Op::Abandon(edits) => {
+            transact(fs, edits, Ending::Abandon).await.map(|()| Effect::Unchanged)
+        }
         Op::UnderReader(number, edit) => match edit_under_reader(fs, *number, edit).await {
             Ok(false) => return Err(Stop::Broken("a reader lost its version".into())),
             other => other.map(|_| Effect::Written),

@@ -6,6 +6,7 @@ mod model;
 #[path = "."]
 mod blocking {
     use nor_hal::blocking as hal;
+    use nor_hal::for_stores::blocking::flavor;
     use norfat::blocking::{NorFat, Writer};
     pub mod api;
 }
@@ -13,15 +14,16 @@ mod blocking {
 #[path = "."]
 mod asynch {
     use nor_hal::asynch as hal;
+    use nor_hal::for_stores::asynch::flavor;
     use norfat::asynch::{NorFat, Writer};
     pub mod api;
 }
 
 use std::ops::Range;
 
-use nor_hal::Crc32c;
+use nor_hal::for_stores::Crc32c;
 use nor_sim::{
-    Effect, Fault, FlashConfig, Harness, Rng, SimError, SimFlash, Stop, Subject, block_on,
+    Device, Effect, Fault, FlashConfig, Harness, Rng, SimError, SimFlash, Stop, Subject, block_on,
 };
 use norfat::{Config, Error, WritePolicy};
 
@@ -64,6 +66,7 @@ fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
         names: 4,
         policy: WritePolicy::TrustBlank,
         first_generation: None,
+        boot: Boot::MountThenFormat,
         focus: Focus::AllFaults,
     };
     Outcome::on_chip(harness, &fs, rng.u64())
@@ -95,6 +98,7 @@ fn run(case: u64, rng: &mut Rng) -> Outcome {
             WritePolicy::TrustBlank
         },
         first_generation: rng.one_in(3).then(|| u32::MAX - rng.below(4) as u32),
+        boot: if case % 5 == 4 { Boot::MountOrFormat } else { Boot::MountThenFormat },
     };
     // The long warm-ups reach the levelling passes.
     let warm_up = [0, rng.below(60), rng.below(60), rng.below(1500)][rng.below(4)];
@@ -112,10 +116,19 @@ fn run(case: u64, rng: &mut Rng) -> Outcome {
 enum Focus {
     AllFaults,
     /// Many tears of a few operations that swap the table. Some bugs need a weak header and then
-    /// a torn erase of one certain head, which is rare among all faults and all operations.
+    /// a torn erase of one certain anchor, which is rare among all faults and all operations.
     CutsInSwaps,
     /// Short appends to two files, so that later ones land on what a cut has left.
     CutsInAppends,
+}
+
+/// The calls with which a case starts up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Boot {
+    MountThenFormat,
+    /// The harness must know whether a call may format. So `mount_or_format` stands in for `format`
+    /// on a range without headers, and for `mount` on a range with a whole table.
+    MountOrFormat,
 }
 
 /// A change to files, whose names are numbered.
@@ -171,6 +184,7 @@ pub struct Fs {
     policy: WritePolicy,
     /// If set, the device comes with an empty volume of this generation.
     first_generation: Option<u32>,
+    boot: Boot,
 }
 
 /// Sizes from the format page, worked out apart from the store's own code.
@@ -185,7 +199,7 @@ impl Fs {
         (blob.len() as u64).wrapping_pow(blob.len() as u32 % 7)
     }
 
-    fn slots(&self) -> u32 {
+    fn pairs(&self) -> u32 {
         match self.blocks {
             ..32 => 2,
             32..128 => 3,
@@ -194,7 +208,7 @@ impl Fs {
     }
 
     fn pool(&self) -> u32 {
-        self.blocks - 2 * self.slots()
+        self.blocks - 2 * self.pairs()
     }
 
     fn blocks_for(&self, len: usize) -> u32 {
@@ -233,16 +247,38 @@ impl Fs {
         store
     }
 
+    /// If this case boots through `mount_or_format`, how many sectors `matches` accepts.
+    fn count_sectors(&self, flash: &SimFlash, matches: fn(&[u8]) -> bool) -> Option<usize> {
+        let size = self.flash.geometry().erase_size as usize;
+        (self.boot == Boot::MountOrFormat)
+            .then(|| flash.image().chunks(size).filter(|sector| matches(sector)).count())
+    }
+
+    /// `None` if it reports foreign data, which it must leave alone.
+    fn mount_or_format(&self, flash: &SimFlash) -> Result<Option<<Self as Subject>::Store>, Stop> {
+        let before = flash.mutations();
+        let result = open!(self.flavor, norfat, |api, hal| api::NorFat::mount_or_format(
+            hal::Ecc::new(flash.clone(), SimError::is_ecc),
+            self.range(),
+            Config::new().with_block_size(self.block_size),
+            self.memory()
+        ));
+        match result {
+            Err(Error::ForeignData) if flash.mutations() == before => Ok(None),
+            other => other.map(|store| Some(self.with_policy(store))).map_err(stop),
+        }
+    }
+
     /// Gives the first table of a new volume another generation, and the stamp to match.
     fn set_generation(&self, flash: &SimFlash, generation: u32) {
-        for head in [self.start, self.start + self.block_size] {
-            let mut header = flash.image()[head as usize..][..24].to_vec();
+        for anchor in [self.start, self.start + self.block_size] {
+            let mut header = flash.image()[anchor as usize..][..24].to_vec();
             header[12..16].copy_from_slice(&generation.to_le_bytes());
             let crc = Crc32c::of(&header).value();
             header.extend(crc.to_le_bytes());
-            flash.load(head, &header);
-            if head == self.start {
-                flash.load(head + 32, &(crc & !1).to_le_bytes());
+            flash.load(anchor, &header);
+            if anchor == self.start {
+                flash.load(anchor + 32, &(crc & !1).to_le_bytes());
             }
         }
     }
@@ -327,6 +363,12 @@ impl Subject for Fs {
     }
 
     fn format(&self, flash: SimFlash) -> Result<Self::Store, Stop> {
+        let resembles_header = |bytes: &[u8]| bytes.starts_with(b"NF") || bytes[2..4] == *b"AT";
+        if self.count_sectors(&flash, resembles_header) == Some(0)
+            && let Some(store) = self.mount_or_format(&flash)?
+        {
+            return Ok(store);
+        }
         let config = Config::new().with_block_size(self.block_size);
         open!(self.flavor, norfat, |api, hal| api::NorFat::format(
             hal::Ecc::new(flash, SimError::is_ecc),
@@ -339,6 +381,9 @@ impl Subject for Fs {
     }
 
     fn mount(&self, flash: SimFlash) -> Result<Self::Store, Stop> {
+        if self.count_sectors(&flash, |bytes| norfat::probe(bytes).is_some()) >= Some(2) {
+            return self.mount_or_format(&flash)?.ok_or(Stop::Unformatted);
+        }
         open!(self.flavor, norfat, |api, hal| api::NorFat::mount(
             hal::Ecc::new(flash, SimError::is_ecc),
             self.range(),
@@ -368,7 +413,8 @@ impl Subject for Fs {
     }
 
     fn generate(&self, model: &Model, rng: &mut Rng) -> Op {
-        // The scenario's model cannot know which writes the volume will refuse, so it is only a guide.
+        // The scenario's model cannot know which writes the volume will refuse, so it is only a
+        // guide.
         match rng.below(100) {
             50.. if self.focus == Focus::CutsInSwaps => Op::Seal,
             20.. if self.focus == Focus::CutsInAppends => {

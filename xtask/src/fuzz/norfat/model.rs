@@ -121,12 +121,12 @@ impl Model {
         self.after(op).is_none() || records > 0 && self.least_free(fs, records) < blocks
     }
 
-    /// A swap needs a sound slot beside the current one, and the reserve must not have worn out.
-    /// `wipe` reports any block that it cannot erase.
+    /// A swap needs a sound anchor pair beside the current one, and the reserve must not have
+    /// worn out. `wipe` reports any block that it cannot erase.
     pub fn may_wear_out(&self, fs: &Fs, op: &Op, bad_sectors: u32) -> bool {
         let (blocks, records) = self.need(fs, op);
         matches!(op, Op::Wipe)
-            || bad_sectors + 2 > fs.slots()
+            || bad_sectors + 2 > fs.pairs()
             || self.least_free(fs, records) < blocks
     }
 
