@@ -437,3 +437,14 @@ fn a_copy_with_a_torn_length_does_not_replace_a_source_that_ends_in_an_empty_rec
     let check = || board.sweep_flips(5, |_| board.assert_recovers(&wanted));
     board.sweep(Fault::TornProgram, 4, || board.collect(), check);
 }
+
+#[test]
+fn a_page_with_only_an_armed_delete_note_is_not_taken_for_the_swap_page() {
+    let board = Board::new(3, CrcMode::Off);
+    board.boot().write(FILE, Key(1), b"gone").unwrap();
+    let page = board.flash.image().chunks(PAGE as usize).position(|page| page[8] == 1).unwrap();
+    board.flash.load((1 - page as u32) * PAGE + 8, b"\0\0\0\0\x02\0\xC3\xA5\x01\0\0\0");
+    // A torn length makes the swap page look like the fuller of the two.
+    board.flash.load(2 * PAGE + 8, b"\xFF\xFF\x83\x8C");
+    board.sweep_flips(8, |_| board.assert_recovers(&Content::new()));
+}

@@ -5,7 +5,7 @@ use core::ops::Range;
 use super::pages::{Chunk, Io, Pages, RecordState};
 use super::{MultiwriteFlash, flavor};
 use crate::error::Failure;
-use crate::layout::{HEADER_LEN, TAG_LEN};
+use crate::layout::{HEADER_LEN, Note, TAG_LEN};
 use crate::record::Walk;
 use crate::{CrcMode, Filter};
 
@@ -25,6 +25,8 @@ pub struct Comparison {
     /// Whether some record has the other CRC setting. Stock firmware copies whatever a
     /// rotted length makes of the data after it.
     pub has_junk: bool,
+    /// Whether an armed note deletes some record. No collection copies a note.
+    pub has_delete_note: bool,
     /// The bytes up to the end of the last record.
     pub used: u32,
 }
@@ -47,6 +49,7 @@ impl<F: MultiwriteFlash> Pages<F> {
         while let Some(copy) = self.next_header(&mut walk).await? {
             let state = self.classify(&copy).await?;
             found.headers += 1;
+            found.has_delete_note |= copy.header.note() == Some(Note::Delete);
             found.has_junk |= state == RecordState::OtherMode;
             if state != RecordState::Live {
                 continue;

@@ -56,14 +56,14 @@ enum Evidence {
     NothingLive,
     /// Its only live record may be an unfinished copy.
     Unfinished,
-    /// It has records that are whole nowhere else.
+    /// It has records that are whole nowhere else, or a note that deletes a record.
     None,
 }
 
 impl Evidence {
     fn of(page: &Comparison) -> Self {
         match page {
-            Comparison { unique: 1.., .. } => Self::None,
+            Comparison { unique: 1.., .. } | Comparison { has_delete_note: true, .. } => Self::None,
             Comparison { source: Some(_), is_unfinished: true, .. } => {
                 Self::DuplicatesAndUnfinished
             }
