@@ -11,8 +11,25 @@ use crate::layout::{Block, RECORDS_START, Spot, Table, TableCopy};
 use crate::map::Usage;
 use crate::state::Trust;
 
+/// How often `mount_or_format` looks for its notice, and writes it if it is not there.
+const NOTICE_CHECKS: u32 = 3;
+
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
+    /// Fails unless nobody has used the range, and makes sure that it holds the notice of a first
+    /// format. Without the notice, a format in a supply sag could leave junk that every later
+    /// boot takes for foreign data.
+    pub async fn claim_unused_range(&mut self) -> Outcome<(), F> {
+        for _ in 0..NOTICE_CHECKS {
+            match self.region.contents().await? {
+                Contents::Foreign => return Err(Error::ForeignData),
+                Contents::FormatBegun => return Ok(()),
+                Contents::Blank => self.region.begin_format().await?,
+            };
+        }
+        Err(Error::WornOut)
+    }
+
     /// Formats the range. If that was blank, a notice in its last sector says meanwhile that
     /// whatever a cut leaves is nobody's data.
     pub async fn create(&mut self) -> Outcome<(), F> {

@@ -3,8 +3,6 @@
 use core::ops::{DerefMut, RangeBounds};
 use core::sync::atomic::{AtomicBool, Ordering};
 
-use nor_hal::for_stores::Contents;
-
 use super::commit::{Action, Edit};
 use super::fetch::ReadState;
 use super::locate::discover;
@@ -96,7 +94,8 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
     /// # Errors
     /// [`Error::ForeignData`], with nothing written, if the range holds anything else. Otherwise
     /// those of [`mount`](Self::mount) and [`format`](Self::format), but not
-    /// [`Error::NotFormatted`].
+    /// [`Error::NotFormatted`]. It gives [`Error::WornOut`] if the last sector of a blank range
+    /// takes no write. If a good supply does not cure that, `format` can do without the sector.
     pub async fn mount_or_format(
         flash: F,
         range: impl RangeBounds<u32>,
@@ -117,9 +116,7 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
                 result => return result.map(|()| Self::new(volume)),
             }
         }
-        if volume.region.contents().await? == Contents::Foreign {
-            return Err(Error::ForeignData);
-        }
+        volume.claim_unused_range().await?;
         volume.create().await?;
         Ok(Self::new(volume))
     }

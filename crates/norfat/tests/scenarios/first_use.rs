@@ -57,6 +57,39 @@ fn a_first_format_may_be_cut_anywhere_and_again_and_again() {
 }
 
 #[test]
+fn a_first_format_in_a_supply_sag_leaves_no_foreign_data() {
+    for seed in 0..400 {
+        let flash = chip(12);
+        arm(&flash, Fault::SupplySag, seed as u32 % 8, seed);
+        for _ in 0..2 {
+            assert_ne!(boot(&flash).err(), Some(Error::ForeignData), "{seed}");
+        }
+        flash.disarm();
+        flash.end_sag();
+        flash.power_cycle(seed);
+        let written = boot(&flash).and_then(|fs| fs.write("a", b"first"));
+        assert_eq!((written, flash.violation()), (Ok(()), None), "{seed}");
+    }
+}
+
+#[test]
+fn a_notice_that_does_not_stick_is_written_again() {
+    for seed in 0..100 {
+        let flash = chip(12);
+        arm(&flash, Fault::SilentFailure, 0, seed);
+        assert_eq!((boot(&flash).err(), flash.violation()), (None, None), "{seed}");
+    }
+}
+
+#[test]
+fn format_does_without_a_last_sector_that_is_dead() {
+    let flash = chip(12);
+    flash.kill_sector(11 * BLOCK);
+    format(&flash).write("a", b"first").unwrap();
+    assert_eq!(boot(&flash).unwrap().exists("a"), Ok(true));
+}
+
+#[test]
 fn other_data_is_refused_with_no_write_even_after_a_bad_read() {
     let littlefs = b"\x01\0\0\0\xf0\x0f\xff\xf7littlefs\x2f\xe0\0\x10".to_vec();
     let size = 8 * BLOCK;
