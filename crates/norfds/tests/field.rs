@@ -448,3 +448,14 @@ fn a_page_with_only_an_armed_delete_note_is_not_taken_for_the_swap_page() {
     board.flash.load(2 * PAGE + 8, b"\xFF\xFF\x83\x8C");
     board.sweep_flips(8, |_| board.assert_recovers(&Content::new()));
 }
+
+#[test]
+fn a_half_erased_swap_page_and_a_flipped_tag_do_not_repeat_a_promotion() {
+    let board = Board::with_records(2, CrcMode::On, 2);
+    board.collect();
+    let wanted = content(&mut board.boot());
+    // Page 1 has been promoted. Page 0 lost its word 0 to recovery, and a bit to a torn erase.
+    board.flash.load(0, b"\0\0\0\0\xFE");
+    board.flash.flip(PAGE + 4, 1);
+    board.assert_recovers(&wanted);
+}

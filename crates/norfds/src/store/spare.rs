@@ -8,7 +8,7 @@ use super::pages::{Io, Pages};
 use super::{MultiwriteFlash, flavor};
 use crate::Probe;
 use crate::error::Failure;
-use crate::layout::{DATA, TAG_LEN, Tag};
+use crate::layout::{TAG_LEN, Tag};
 
 /// How to make the spare page a clean swap page.
 #[derive(Clone, Copy)]
@@ -110,9 +110,9 @@ impl<F: MultiwriteFlash> Pages<F> {
         let then = match swaps.find(|&page| page != spare) {
             None if is_blank && is_exact => return Ok(None),
             None => OtherSwap::None,
-            // Promotion follows the erase of the replaced page. Once that page has lost its tag,
-            // the swap page may be one that was promoted and whose bit has flipped back.
-            Some(_) if tags.swaps == 1 && is_exact && self.tag(spare).await?.words()[1] == DATA => {
+            // Promotion follows the erase of the replaced page. Once that page has lost any of its
+            // tag, the swap page may be one that was promoted and whose bit has flipped back.
+            Some(_) if tags.swaps == 1 && is_exact && self.tag(spare).await? == Tag::DATA => {
                 OtherSwap::Promote(swap)
             }
             Some(page) => OtherSwap::Collect(page),
