@@ -459,3 +459,18 @@ fn a_half_erased_swap_page_and_a_flipped_tag_do_not_repeat_a_promotion() {
     board.flash.flip(PAGE + 4, 1);
     board.assert_recovers(&wanted);
 }
+
+#[test]
+fn a_tag_that_began_to_clear_shows_the_source_when_a_failed_erase_has_changed_its_records() {
+    let board = Board::new(2, CrcMode::Off);
+    board.boot().set(FILE, Key(1), &[7; 108]).unwrap();
+    let wanted = content(&mut board.boot());
+    board.flash.load(PAGE + 8, &board.flash.image()[8..PAGE as usize]);
+    // The commit cleared one bit, and the erase set some in the record's id.
+    board.flash.flip(1, 0x80);
+    board.flash.load(17, &[0xFF; 3]);
+    assert_eq!(content(&mut board.boot()), wanted);
+    board.collect();
+    assert_eq!(content(&mut board.boot()), wanted);
+    assert!(!board.boot().stats().unwrap().needs_repair);
+}

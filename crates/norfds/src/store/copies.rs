@@ -5,7 +5,7 @@ use core::ops::Range;
 use super::pages::{Chunk, Io, Pages, RecordState};
 use super::{MultiwriteFlash, flavor};
 use crate::error::Failure;
-use crate::layout::{HEADER_LEN, Note, TAG_LEN};
+use crate::layout::{HEADER_LEN, MAGIC, Note, TAG_LEN};
 use crate::record::Walk;
 use crate::{CrcMode, Filter};
 
@@ -144,19 +144,22 @@ impl<F: MultiwriteFlash> Pages<F> {
         }
         // A torn erase has left the source its tag, but none of its records. Of the pages with no
         // live record, the source is the one with the least free space.
-        let mut best = None;
+        let (mut best, mut half_cleared) = (None, None);
         for page in self.all().filter(|&page| page != swap) {
             let fill = self.fill(page).await?;
+            if MAGIC & !self.tag(page).await?.words()[0] != 0 {
+                half_cleared = Some(page);
+            }
             let rank = (fill.free, page);
             if fill.records == 0 && best.is_none_or(|best| rank < best) {
                 best = Some(rank);
             }
         }
         // If every page has live records, CRCs prove that swap replaces none of them. So does an
-        // original that only a flipped bit keeps from matching. Otherwise either choice could
-        // erase the only copy of something.
+        // original that only a flipped bit keeps from matching. Otherwise only a tag that the
+        // collection began to clear can show the source. Any guess could erase the only copy.
         if best.is_none() && !has_crcs && !self.has_first_original(1).await? {
-            return Err(Failure::Corrupt);
+            return half_cleared.map(Some).ok_or(Failure::Corrupt);
         }
         Ok(best.map(|(_, page)| page))
     }
