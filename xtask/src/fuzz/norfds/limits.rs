@@ -4,7 +4,7 @@
 use std::cell::RefCell;
 
 use nor_hal::for_stores::is_erased;
-use nor_sim::SimFlash;
+use nor_sim::{SimFlash, Violation};
 use norfds::{CrcMode, RecordId};
 
 use super::Volume;
@@ -180,6 +180,25 @@ pub fn spoil_restored_tag(volume: &Volume, flash: &SimFlash, before: &[u8]) {
             flash.load(volume.range.start + at as u32, &[0xFF; 8]);
         }
     }
+}
+
+/// Whether `violation` is the clearing of word 1 in a half-erased swap page that has a torn word 0,
+/// in a volume with no erase note. `image` is from before the other swap page, `flipped`, lost its
+/// swap tag to a flip. With two swap pages that word could not be cleared before the erase.
+pub fn is_late_tag_clear(
+    volume: &Volume,
+    image: &[u8],
+    flipped: usize,
+    violation: &Violation,
+) -> bool {
+    let &Violation::NotErased { address } = violation else { return false };
+    let (at, page_size) =
+        ((address - volume.range.start) as usize, volume.config.page_size() as usize);
+    at % page_size == 4
+        && image[at..].starts_with(&SWAP_TAG[4..])
+        && (1..=2).contains(&(word(image, at - 4) ^ MAGIC).count_ones())
+        && image[flipped * page_size..].starts_with(SWAP_TAG)
+        && !image.chunks(page_size).flat_map(records).any(is_erase_note)
 }
 
 fn is_erase_note(record: &[u8]) -> bool {

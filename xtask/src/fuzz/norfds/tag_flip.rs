@@ -22,6 +22,7 @@ pub fn check(volume: &Volume, flash: &SimFlash, ids: &[RecordId]) -> Result<(), 
     copy.flip(volume.range.start + page * volume.config.page_size() + 4, 1);
     let found = ids_around_recovery(volume, &copy);
     match copy.violation() {
+        Some(it) if limits::is_late_tag_clear(volume, &image, page as usize, &it) => Ok(()),
         Some(violation) => Err(format!("with page {page}'s kind flipped: {violation}")),
         None if found.as_ref().is_ok_and(|found| found.iter().all(|it| it == ids)) => Ok(()),
         None => Err(format!("with page {page}'s kind flipped, the ids are {found:x?}")),
