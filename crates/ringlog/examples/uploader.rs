@@ -9,10 +9,9 @@ const CONFIG: Config = Config::new().with_when_full(WhenFull::Refuse);
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut flash = TypedFlash::<1, 1, 4096>::blank(128 * 1024)?;
     let (mut memory, mut window) = ([0; CONFIG.memory()], [0; CONFIG.window_size()]);
-    RingLog::format(&mut flash, .., CONFIG, &mut memory)?;
 
     for boot in 0..3 {
-        let mut log = RingLog::mount(&mut flash, .., &mut memory)?;
+        let mut log = RingLog::mount_or_format(&mut flash, .., CONFIG, &mut memory)?;
         for sale in 0..3 {
             log.append(format!("boot {boot}: sale {sale}").as_bytes())?;
         }

@@ -1,6 +1,6 @@
 //! The async API.
 
-use nor_hal::asynch as hal;
+use nor_hal::for_stores::asynch as hal;
 
 #[path = "store/mod.rs"]
 mod store;

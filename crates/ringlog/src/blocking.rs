@@ -1,6 +1,6 @@
 //! The blocking API.
 
-use nor_hal::blocking as hal;
+use nor_hal::for_stores::blocking as hal;
 
 #[path = "store/mod.rs"]
 mod store;

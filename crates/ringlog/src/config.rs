@@ -1,7 +1,6 @@
 //! What is chosen at format.
 
 use crate::Seq;
-use crate::codec::Arena;
 
 /// What an append does when the ring is full.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -122,11 +121,5 @@ impl Config {
     /// What happens when the ring is full.
     pub const fn when_full(&self) -> WhenFull {
         self.when_full
-    }
-
-    /// The bytes of working memory that `format` and `mount` need. More lets
-    /// longer records be compressed.
-    pub const fn memory(&self) -> usize {
-        self.context_capacity as usize + Arena::size(self.window_size())
     }
 }

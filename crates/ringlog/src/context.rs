@@ -1,8 +1,10 @@
-//! The key-value set at the head of each page, as bytes.
+//! Encodes the context, which is the set of keys and values at the start of each page.
 
 use core::ops::Range;
 
-/// The key's length and the value's.
+use nor_hal::for_stores::bytes;
+
+/// The bytes before each item: one for the key's length, and two for the value's.
 const ITEM_HEADER: usize = 3;
 
 /// A view of the context: the keys and values that survive the ring wrapping.
@@ -57,19 +59,18 @@ pub(crate) fn edit(
     key: &[u8],
     value: Option<&[u8]>,
 ) -> Option<usize> {
-    let old = Context(&buffer[..len]).locate(key);
+    let old = Context(buffer.get(..len)?).locate(key);
     let kept = len - old.len();
     let end = value.map_or(kept, |value| kept + ITEM_HEADER + key.len() + value.len());
     if end > buffer.len() {
         return None;
     }
-    buffer.copy_within(old.end..len, old.start);
+    bytes::shift_left(bytes::after_mut(bytes::front_mut(buffer, len), old.start), old.len());
     if let Some(value) = value {
         let [low, high] = (value.len() as u16).to_le_bytes();
         let mut at = kept;
         for part in [&[key.len() as u8, low, high], key, value] {
-            buffer[at..at + part.len()].copy_from_slice(part);
-            at += part.len();
+            at += bytes::copy(bytes::after_mut(buffer, at), part);
         }
     }
     Some(end)

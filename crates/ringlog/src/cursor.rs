@@ -55,7 +55,7 @@ pub struct Cursor<W> {
     pub(crate) window: W,
     /// The next record to return; `None` is the oldest.
     pub(crate) next: Option<Seq>,
-    /// Taken out during a read, so that an interrupted one starts afresh.
+    /// A read takes this out while it works, so that the read after an interrupted one seeks again.
     pub(crate) place: Option<Place>,
     pub(crate) table: Table,
 }

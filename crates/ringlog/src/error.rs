@@ -1,6 +1,7 @@
 //! What can go wrong.
 
-use nor_hal::{GeometryError, IoError};
+use nor_hal::GeometryError;
+use nor_hal::for_stores::IoError;
 
 use crate::ConfigError;
 
@@ -72,9 +73,46 @@ pub enum Error<E> {
     /// and the log then works again when the supply is back.
     #[error("the flash is worn out: no usable page keeps its data")]
     WornOut,
+    /// `mount_or_format` found data that is not a log, and wrote nothing. `format` erases it.
+    #[error("the range holds data that is not a ring log")]
+    ForeignData,
+}
+
+/// The errors that arise while the store works on the flash. Each means the same as the [`Error`]
+/// of that name. This type is small enough to be returned in a register, which saves much code.
+pub(crate) enum InnerError<E> {
+    Device(E),
+    NotFormatted,
+    UnsupportedVersion(u8),
+    WrongGeometry,
+    Corrupt,
+    Full,
+    EraseFailed,
+    WornOut,
+}
+
+impl<E> From<InnerError<E>> for Error<E> {
+    fn from(error: InnerError<E>) -> Self {
+        match error {
+            InnerError::Device(error) => Self::Device(error),
+            InnerError::NotFormatted => Self::NotFormatted,
+            InnerError::UnsupportedVersion(version) => Self::UnsupportedVersion(version),
+            InnerError::WrongGeometry => Self::WrongGeometry,
+            InnerError::Corrupt => Self::Corrupt,
+            InnerError::Full => Self::Full,
+            InnerError::EraseFailed => Self::EraseFailed,
+            InnerError::WornOut => Self::WornOut,
+        }
+    }
 }
 
 impl<E> From<IoError<E>> for Error<E> {
+    fn from(error: IoError<E>) -> Self {
+        InnerError::from(error).into()
+    }
+}
+
+impl<E> From<IoError<E>> for InnerError<E> {
     fn from(error: IoError<E>) -> Self {
         match error {
             IoError::Device(error) => Self::Device(error),

@@ -6,13 +6,13 @@
 //!
 //! const CONFIG: Config = Config::new();
 //! let mut memory = [0; CONFIG.memory()];
-//! let mut log = RingLog::format(flash, .., CONFIG, &mut memory)?;
+//! let mut log = RingLog::mount_or_format(flash, .., CONFIG, &mut memory)?;
 //! log.set_context(b"device", b"vm-0042")?;
 //! let seq = log.append(b"coin accepted: 50")?;
 //!
 //! // After a reboot:
 //! let (flash, memory) = log.release();
-//! let mut log = RingLog::mount(flash, .., memory)?;
+//! let mut log = RingLog::mount_or_format(flash, .., CONFIG, memory)?;
 //! let mut cursor = Cursor::oldest([0; CONFIG.window_size()]);
 //! let mut buffer = [0; 256];
 //! while let Some(item) = log.read(&mut cursor, &mut buffer)? {
@@ -29,8 +29,8 @@
 //! - A read gives the right bytes, a [`Gap`] or an error.
 //! - The log mounts and takes writes, nearly always in the same page.
 //!
-//! A bad read loses nothing. The log goes round a worn or dead sector, but does not mistake a
-//! sagging supply for one. To survive faint tears too, choose [`WritePolicy::EraseFirst`].
+//! A bad read loses nothing. The log skips a worn or dead sector, but does not mistake a low supply
+//! for one. To survive faint tears too, choose [`WritePolicy::EraseFirst`].
 //!
 //! `blocking::RingLog` and `asynch::RingLog` are compiled from one source.
 #![no_std]
@@ -46,6 +46,7 @@ mod context;
 mod cursor;
 mod error;
 mod layout;
+mod memory;
 mod report;
 mod seq;
 

@@ -1,13 +1,14 @@
 //! Entry framing and the resume marker.
 
-use nor_hal::Crc32c;
+use nor_hal::for_stores::{Crc32c, bytes};
 
 pub(super) const CRC_LEN: usize = 4;
 pub(crate) const MARKER_LEN: usize = 8;
 /// An `Uploaded` entry whose count is padded to this length starts a tally.
 pub(crate) const TALLY_COUNT_LEN: usize = 8;
 
-/// The longest body whose length fits in the mark. 63 would leave marks with one zero bit.
+/// The longest body whose length fits in the tag. With 63, some tags would have only one zero bit,
+/// and one flipped bit could make them blank.
 const SHORT: usize = 62;
 const LONG: u8 = 0xC0;
 const WIDE: u8 = 0x08;
@@ -41,56 +42,56 @@ impl Kind {
         self as u8 <= Self::Blocks as u8
     }
 
-    /// Whether such an entry proves that all before it were committed. It does, since it is
-    /// never a later part of a batch.
+    /// Whether such an entry is a *witness*, which proves that all entries before it were
+    /// committed. These kinds prove that because they are never a later part of a batch.
     pub const fn is_witness(self) -> bool {
         self as u8 >= Self::Context as u8
     }
 }
 
-/// An entry's mark and the length bytes that it announces.
+/// An entry's tag and the length bytes that it announces.
 #[derive(Clone, Copy)]
-pub(crate) struct Lead {
-    pub mark: u8,
+pub(crate) struct Prefix {
+    pub tag: u8,
     length: [u8; 2],
 }
 
-impl Lead {
-    /// Every mark is below this.
-    pub const MARK_LIMIT: u8 = LONG + 2 * WIDE;
+impl Prefix {
+    /// Every tag is below this.
+    pub const TAG_LIMIT: u8 = LONG + 2 * WIDE;
 
-    /// `len` fits 16 bits.
+    /// The prefix for a body of `len` bytes. `len` must fit in 16 bits.
     pub fn new(kind: Kind, len: usize) -> Self {
-        let mark = if kind as u8 <= Kind::Learned as u8 && len <= SHORT {
+        let tag = if kind as u8 <= Kind::Learned as u8 && len <= SHORT {
             (kind as u8) << 6 | len as u8
         } else if len <= u8::MAX.into() {
             LONG | kind as u8
         } else {
             LONG | WIDE | kind as u8
         };
-        Self { mark, length: (len as u16).to_le_bytes() }
+        Self { tag, length: (len as u16).to_le_bytes() }
     }
 
-    /// From a mark and the two bytes that follow its word.
-    pub fn decode(mark: u8, length: [u8; 2]) -> Option<Self> {
+    /// Decodes a tag and the two bytes that follow its word. `None` if no entry has this tag.
+    pub fn decode(tag: u8, length: [u8; 2]) -> Option<Self> {
         let valid =
-            if mark < LONG { usize::from(mark & 0x3F) <= SHORT } else { mark < Self::MARK_LIMIT };
-        valid.then_some(Self { mark, length })
+            if tag < LONG { usize::from(tag & 0x3F) <= SHORT } else { tag < Self::TAG_LIMIT };
+        valid.then_some(Self { tag, length })
     }
 
     /// The length bytes.
     pub fn length(&self) -> &[u8] {
-        let count = if self.mark < LONG { 0 } else { 1 + usize::from(self.mark & WIDE != 0) };
-        &self.length[..count]
+        let count = if self.tag < LONG { 0 } else { 1 + usize::from(self.tag & WIDE != 0) };
+        bytes::front(&self.length, count)
     }
 
     pub fn kind(&self) -> Kind {
-        Kind::ALL[usize::from(if self.mark < LONG { self.mark >> 6 } else { self.mark & 7 })]
+        Kind::ALL[usize::from(if self.tag < LONG { self.tag >> 6 } else { self.tag }) % 8]
     }
 
     pub fn body_len(&self) -> u32 {
-        if self.mark < LONG {
-            u32::from(self.mark & 0x3F)
+        if self.tag < LONG {
+            u32::from(self.tag & 0x3F)
         } else {
             decode_count(self.length()) as u32
         }
@@ -98,7 +99,7 @@ impl Lead {
 
     /// The checksum up to the start of the body.
     pub fn crc(&self, chain: Crc32c) -> Crc32c {
-        chain.update(&[self.mark]).update(self.length())
+        chain.update(&[self.tag]).update(self.length())
     }
 }
 
@@ -112,22 +113,22 @@ pub(crate) struct Position {
 impl Position {
     /// The resume marker for this chain at this offset.
     pub fn marker(&self) -> [u8; MARKER_LEN] {
-        // With its lowest bit cleared it is never blank.
+        // Clearing the lowest bit ensures that a marker is never blank.
         let half = u64::from(self.chain.update(&self.offset.to_le_bytes()).value() & !1);
         (half << 32 | half).to_le_bytes()
     }
 
     /// Whether either half of `bytes` is this position's marker.
     pub fn is_marker(&self, bytes: &[u8; MARKER_LEN]) -> bool {
-        let marker = self.marker();
-        bytes[..4] == marker[..4] || bytes[4..] == marker[4..]
+        let difference = u64::from_le_bytes(*bytes) ^ u64::from_le_bytes(self.marker());
+        difference as u32 == 0 || difference >> 32 == 0
     }
 }
 
 /// `count` without its leading zero bytes.
 pub(crate) fn encode_count(count: u64, buffer: &mut [u8; 8]) -> &[u8] {
     *buffer = count.to_le_bytes();
-    &buffer[..8 - count.leading_zeros() as usize / 8]
+    bytes::front(buffer, 8 - count.leading_zeros() as usize / 8)
 }
 
 /// A little-endian number of up to 8 bytes.
@@ -140,20 +141,20 @@ mod tests {
     use super::*;
 
     #[test]
-    fn one_flipped_bit_never_blanks_a_mark() {
-        let marks = || (0..=u8::MAX).filter(|&mark| Lead::decode(mark, [0; 2]).is_some());
-        assert_eq!(marks().count(), 205);
-        assert!(marks().all(|mark| mark.count_zeros() >= 2));
+    fn one_flipped_bit_never_blanks_a_tag() {
+        let tags = || (0..=u8::MAX).filter(|&tag| Prefix::decode(tag, [0; 2]).is_some());
+        assert_eq!(tags().count(), 205);
+        assert!(tags().all(|tag| tag.count_zeros() >= 2));
     }
 
     #[test]
     fn every_kind_and_length_survives_encoding() {
         for kind in Kind::ALL {
             for len in [0, 1, 62, 63, 255, 256, 65_535] {
-                let lead = Lead::new(kind, len);
+                let prefix = Prefix::new(kind, len);
                 let mut length = [0xFF; 2];
-                length[..lead.length().len()].copy_from_slice(lead.length());
-                let decoded = Lead::decode(lead.mark, length).unwrap();
+                length[..prefix.length().len()].copy_from_slice(prefix.length());
+                let decoded = Prefix::decode(prefix.tag, length).unwrap();
                 assert_eq!((decoded.kind(), decoded.body_len()), (kind, len as u32));
             }
         }

@@ -1,72 +1,17 @@
-//! The page header and the link.
+//! The bytes of a page header.
 
-use nor_hal::{Crc32c, Geometry};
+use nor_hal::Geometry;
+use nor_hal::for_stores::{Crc32c, Unreadable, bytes};
 
-use super::Shape;
+use super::entry::decode_count;
+use super::page::{HEADER_LEN, HEADER_ROOM, Page, PageNo, Progress};
+use super::shape::Shape;
 use crate::{Config, Seq, WhenFull};
 
 pub(crate) const MAGIC: [u8; 4] = *b"RLOG";
 const VERSION: u8 = 1;
-pub(crate) const HEADER_LEN: usize = 60;
-/// The room for each copy: whole words of any size.
-pub(super) const HEADER_SLOT: u32 = 64;
-/// No flash survives this many erases, so page numbers never overflow.
-const PAGE_LIMIT: u64 = 1 << 62;
-
-/// A page's number, which counts up for ever.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct PageNo(pub u64);
-
-impl PageNo {
-    pub const fn plus(self, pages: u32) -> Self {
-        Self(self.0 + pages as u64)
-    }
-
-    pub const fn minus(self, pages: u32) -> Self {
-        Self(self.0.saturating_sub(pages as u64))
-    }
-
-    pub const fn is_exhausted(self) -> bool {
-        self.0 >= PAGE_LIMIT
-    }
-}
-
-/// The two durable positions in the sequence.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Marks {
-    /// The first record that is not uploaded.
-    pub upload: Seq,
-    /// The first record that is not cleared.
-    pub floor: Seq,
-}
-
-/// What a header says of its own page.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Page {
-    pub number: PageNo,
-    /// The distance to the predecessor; 0 in the anchor.
-    pub back: u16,
-    pub first_seq: Seq,
-    pub marks: Marks,
-    /// Whether the predecessor's link was not blank already, so that only the seal commits it.
-    pub needs_seal: bool,
-}
-
-impl Page {
-    pub const fn is_anchor(&self) -> bool {
-        self.back == 0
-    }
-
-    /// Whether this is an anchor that `format` has put ahead of an old log. A log's first
-    /// anchor lies in the first lap.
-    pub const fn retires_a_log(&self, shape: &Shape) -> bool {
-        self.is_anchor() && self.number.0 >= shape.pages as u64
-    }
-
-    pub const fn predecessor(&self) -> PageNo {
-        self.number.minus(self.back as u32)
-    }
-}
+/// The bytes of a header that its checksum covers.
+const CHECKED_LEN: usize = 56;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Header {
@@ -74,47 +19,47 @@ pub(crate) struct Header {
     pub page: Page,
 }
 
-/// Why bytes are not a header.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Unreadable {
-    /// Blank, torn, damaged or foreign.
-    Absent,
-    Version(u8),
-    /// A valid checksum over impossible values.
-    Corrupt,
+fn checksum(header: &[u8; HEADER_LEN]) -> Crc32c {
+    Crc32c::of(bytes::front(header, CHECKED_LEN))
 }
 
 impl Header {
     pub fn encode(&self) -> [u8; HEADER_LEN] {
         let Self { shape, page } = self;
         let config = shape.config;
-        let mut bytes = [0; HEADER_LEN];
-        bytes[..4].copy_from_slice(&MAGIC);
-        bytes[4] = VERSION;
-        bytes[5] = shape.word as u8;
-        bytes[6] = config.window.trailing_zeros() as u8;
-        bytes[7] = u8::from(config.when_full == WhenFull::Refuse) | u8::from(page.needs_seal) << 1;
-        bytes[8..12].copy_from_slice(&shape.erase_size.to_le_bytes());
-        bytes[12..16].copy_from_slice(&config.page_size.to_le_bytes());
-        bytes[16..20].copy_from_slice(&shape.pages.to_le_bytes());
-        bytes[20..22].copy_from_slice(&config.context_capacity.to_le_bytes());
-        bytes[22..24].copy_from_slice(&page.back.to_le_bytes());
-        bytes[24..32].copy_from_slice(&page.number.0.to_le_bytes());
-        bytes[32..40].copy_from_slice(&page.first_seq.0.to_le_bytes());
-        bytes[40..48].copy_from_slice(&page.marks.upload.0.to_le_bytes());
-        bytes[48..56].copy_from_slice(&page.marks.floor.0.to_le_bytes());
-        let crc = Crc32c::of(&bytes[..56]);
-        bytes[56..].copy_from_slice(&crc.to_le_bytes());
-        bytes
+        let flags =
+            u8::from(config.when_full == WhenFull::Refuse) | u8::from(page.commits_itself) << 1;
+        let fields: [&[u8]; 11] = [
+            &MAGIC,
+            &[VERSION, shape.word as u8, config.window.trailing_zeros() as u8, flags],
+            &shape.erase_size.to_le_bytes(),
+            &config.page_size.to_le_bytes(),
+            &shape.pages.to_le_bytes(),
+            &config.context_capacity.to_le_bytes(),
+            &page.back.to_le_bytes(),
+            &page.number.0.to_le_bytes(),
+            &page.first_seq.0.to_le_bytes(),
+            &page.progress.upload.0.to_le_bytes(),
+            &page.progress.first_uncleared.0.to_le_bytes(),
+        ];
+        let (mut header, mut len) = ([0; HEADER_LEN], 0);
+        for field in &fields {
+            len += bytes::copy(bytes::after_mut(&mut header, len), field);
+        }
+        let crc = checksum(&header).to_le_bytes();
+        bytes::copy(bytes::after_mut(&mut header, CHECKED_LEN), &crc);
+        header
     }
 
     /// The checksum that the page's first entry continues.
     pub fn crc(&self) -> Crc32c {
-        Crc32c::of(&self.encode()[..56])
+        checksum(&self.encode())
     }
 
     pub fn decode(bytes: &[u8; HEADER_LEN]) -> Result<Self, Unreadable> {
-        if bytes[..4] != MAGIC || Crc32c::of(&bytes[..56]).to_le_bytes() != bytes[56..] {
+        if bytes.first_chunk() != Some(&MAGIC)
+            || bytes.last_chunk() != Some(&checksum(bytes).to_le_bytes())
+        {
             return Err(Unreadable::Absent);
         }
         if bytes[4] != VERSION {
@@ -140,7 +85,8 @@ impl Header {
     }
 
     fn fields(bytes: &[u8; HEADER_LEN]) -> Option<Self> {
-        let number = |at: usize, len: usize| super::decode_count(&bytes[at..at + len]);
+        let number =
+            |at: usize, len: usize| decode_count(bytes::front(bytes::after(bytes, at), len));
         let config = Config::new()
             .with_page_size(number(12, 4) as u32)
             .with_window_size(1u32.checked_shl(bytes[6].into())?)
@@ -158,8 +104,8 @@ impl Header {
             number: PageNo(number(24, 8)),
             back: number(22, 2) as u16,
             first_seq: Seq(number(32, 8)),
-            marks: Marks { upload: Seq(number(40, 8)), floor: Seq(number(48, 8)) },
-            needs_seal: bytes[7] & 2 != 0,
+            progress: Progress { upload: Seq(number(40, 8)), first_uncleared: Seq(number(48, 8)) },
+            commits_itself: bytes[7] & 2 != 0,
         };
         let back = u32::from(page.back);
         let possible = bytes[7] < 4
@@ -170,49 +116,8 @@ impl Header {
     }
 }
 
-/// What a page's trailer says of its successor.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Link {
-    Blank,
-    /// The successor lies this many pages on.
-    To(u16),
-    /// Torn or damaged: there is a successor, at a distance that cannot be read.
-    Garbled,
-    /// Nothing more may be written to this page, and the link commits no successor.
-    Sealed,
-    /// `format` has given up the log.
-    Retired,
-}
-
-impl Link {
-    pub const LEN: usize = 4;
-    /// A link to a page has only 8 zero bits in the first and third bytes together.
-    pub const SEALED: [u8; Self::LEN] = [0x00, 0xFF, 0x00, 0xFF];
-    pub const RETIRED: [u8; Self::LEN] = [0xFF, 0xFF, 0xFF, 0x00];
-
-    pub fn encode(distance: u16) -> [u8; Self::LEN] {
-        (u32::from(!distance) << 16 | u32::from(distance)).to_le_bytes()
-    }
-
-    /// A torn link keeps ones that should be zeros, so it never names another page.
-    pub fn decode(bytes: [u8; Self::LEN]) -> Self {
-        let distance = u16::from_le_bytes([bytes[0], bytes[1]]);
-        if nor_hal::is_erased(&bytes) {
-            Self::Blank
-        } else if distance != 0 && bytes == Self::encode(distance) {
-            Self::To(distance)
-        } else if bytes[0].count_ones() + bytes[2].count_ones() <= 1 {
-            Self::Sealed
-        } else if nor_hal::is_erased(&bytes[..3]) && bytes[3].count_zeros() > 1 {
-            Self::Retired
-        } else {
-            Self::Garbled
-        }
-    }
-}
-
 /// How many bytes [`probe`] looks at.
-pub const PROBE_LEN: usize = HEADER_SLOT as usize + HEADER_LEN;
+pub const PROBE_LEN: usize = HEADER_ROOM as usize + HEADER_LEN;
 
 /// What the start of a page says about its log.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -238,7 +143,7 @@ pub enum Probe {
 /// Recognises a page in a dump, so that a host can mount it without being told
 /// its geometry. `bytes` starts where a page might.
 pub fn probe(bytes: &[u8]) -> Option<Probe> {
-    [0, HEADER_SLOT as usize].into_iter().find_map(|at| {
+    [0, HEADER_ROOM as usize].into_iter().find_map(|at| {
         match Header::decode(bytes.get(at..)?.first_chunk()?) {
             Ok(Header { shape, page }) => Some(Probe::Page {
                 version: VERSION,

@@ -1,18 +1,23 @@
-//! The bytes on flash, as pure encoding and decoding. `docs/ringlog.md` has the
-//! full format, and why each order of writes is safe.
+//! The bytes on flash, as pure encoding and decoding. `docs/ringlog-format.md` has the full format,
+//! and explains why each order of writes is safe. The range is divided into *frames*, and each
+//! frame holds one page at a time.
 //!
 //! ```text
 //! page:  | header | header copy | entry | entry | ... blank ... | trailer |
-//! entry: | mark | length (0 to 2 bytes) | body | CRC-32C |
+//! entry: | tag | length (0 to 2 bytes) | body | CRC-32C |
 //! ```
 
 mod entry;
 mod header;
+mod link;
+mod page;
 mod shape;
 
 pub(crate) use entry::{
-    Kind, Lead, MARKER_LEN, Position, TALLY_COUNT_LEN, decode_count, encode_count,
+    Kind, MARKER_LEN, Position, Prefix, TALLY_COUNT_LEN, decode_count, encode_count,
 };
-pub(crate) use header::{HEADER_LEN, Header, Link, MAGIC, Marks, Page, PageNo, Unreadable};
+pub(crate) use header::{Header, MAGIC};
 pub use header::{PROBE_LEN, Probe, probe};
-pub(crate) use shape::{Copy, Flag, MAX_CHUNK, MIN_PAGES, Shape};
+pub(crate) use link::Link;
+pub(crate) use page::{HEADER_LEN, Page, PageNo, Progress};
+pub(crate) use shape::{Flag, HeaderCopy, MAX_CHUNK, MAX_RECORD, MIN_PAGES, Shape, WINDOWS, steps};

@@ -3,10 +3,11 @@
 //! Leaving a page costs its room, and the records in the next one. So the log leaves a page only
 //! if it fails twice, a test write elsewhere then sticks exactly, and the page fails again.
 
-use nor_hal::stuck;
+use nor_hal::for_stores::stuck;
 
-use super::{Flash, NextSlot, RingLog, flavor};
-use crate::Error;
+use super::state::NextFrame;
+use super::{Flash, RingLog, flavor};
+use crate::error::InnerError;
 use crate::layout::{Flag, Link, PageNo};
 
 /// How many pages get a test write before the supply is blamed. Some may be bad themselves.
@@ -18,35 +19,37 @@ pub(super) struct Failures(u8);
 
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
-    /// Counts a failure in `page`. If that does not prove it bad, the caller tries again.
+    /// Counts a failure in `page`, and returns whether the page is now proven bad. If it is not,
+    /// the caller tries again.
     ///
     /// # Errors
-    /// [`Error::WornOut`] if writes stick nowhere.
+    /// [`InnerError::WornOut`] if writes stick nowhere.
     pub(super) async fn is_proven_bad(
         &mut self,
         page: PageNo,
         failures: &mut Failures,
-    ) -> Result<bool, Error<F::Error>> {
+    ) -> Result<bool, InnerError<F::Error>> {
         failures.0 += 1;
         if failures.0 == 2 {
-            // With nowhere left to test, a bad page must still not stop the log for good.
-            // One page is then given up untested, and no more until a write succeeds.
+            // If there is no place left for a test write, a bad page must still not stop the log
+            // for good. So one page is given up untested, but no second one until a write succeeds.
             let works = self.test_supply(page).await?;
-            let may_go_on = works.unwrap_or(!self.doubts_supply);
-            self.doubts_supply = works != Some(true);
+            let may_go_on = works.unwrap_or(!self.suspects_low_supply);
+            self.suspects_low_supply = works != Some(true);
             if !may_go_on {
-                return Err(Error::WornOut);
+                return Err(InnerError::WornOut);
             }
         }
         Ok(failures.0 > 2)
     }
 
     /// Whether a harmless write outside `failing` sticks, or `None` if there is no place for one.
-    async fn test_supply(&mut self, failing: PageNo) -> Result<Option<bool>, Error<F::Error>> {
+    async fn test_supply(&mut self, failing: PageNo) -> Result<Option<bool>, InnerError<F::Error>> {
         let (shape, head) = (self.pages.shape, self.state.head);
         let mut tested = 0;
-        // A vacant slot serves any number of times, unless its erase has been recorded.
-        let is_recorded = self.state.next_slot == NextSlot::Erased
+        // A vacant frame can be erased for any number of tests, unless `maintain` has recorded that
+        // it is erased.
+        let is_recorded = self.state.next_frame == NextFrame::Erased
             || self.pages.is_set(head.number, Flag::Erased).await?;
         let scratch = failing.plus(1).max(head.number.plus(1 + u32::from(is_recorded)));
         if scratch <= head.number.plus(self.max_distance())
@@ -60,7 +63,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             }
             tested += 1;
         }
-        // An earlier boot may have begun to erase the slots just ahead.
+        // An earlier boot may have begun to erase the frames just ahead.
         let untouched = scratch.max(head.number.plus(2)).plus(1).minus(shape.pages);
         let mut next = Some(head);
         while let Some(page) = next.filter(|_| tested < TEST_PAGES) {
@@ -84,9 +87,12 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         Ok((tested > 0).then_some(false))
     }
 
-    async fn blank_spare_word(&mut self, page: PageNo) -> Result<Option<u32>, Error<F::Error>> {
+    async fn blank_spare_word(
+        &mut self,
+        page: PageNo,
+    ) -> Result<Option<u32>, InnerError<F::Error>> {
         let shape = self.pages.shape;
-        // After `Taken`, `Erased` means nothing either.
+        // Once `Taken` is set, `Erased` no longer matters, so it is a spare word too.
         let is_taken = self.pages.is_set(page, Flag::Taken).await?;
         let erased = is_taken.then(|| shape.flag(page, Flag::Erased));
         for word in erased.into_iter().chain(shape.spare_words(page)) {

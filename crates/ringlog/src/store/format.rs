@@ -2,177 +2,178 @@
 //!
 //! An old log is first *retired*: an anchor with a higher number than any of its pages makes
 //! every mount give `NotFormatted`. Only then are its pages erased, and that anchor goes last.
+//!
+//! A blank range first gets a *notice* in its last sector, which tells `mount_or_format` that
+//! whatever a power cut leaves in the other sectors is nobody's data. Nothing else touches the
+//! last frame until the new log can be mounted.
 
 use core::ops::Range;
 
-use super::access::Access;
-use super::evidence::Failures;
-use super::group::Change;
-use super::open::OldHead;
-use super::{Flash, RingLog, State, flavor, pages};
-use crate::layout::{Copy, Flag, Link, MIN_PAGES, Marks, Page, PageNo, Shape};
-use crate::{Error, Seq};
+use nor_hal::for_stores::{Contents, Expected, FormatNotice, Recheck, bytes, stuck};
 
+use super::group::Change;
+use super::hal::compare;
+use super::state::{OldHead, State};
+use super::{Flash, RingLog, flavor, pages};
+use crate::Seq;
+use crate::error::InnerError;
+use crate::layout::{MIN_PAGES, PageNo, Progress, Shape, steps};
+
+/// How many bytes each read takes in the search for sectors that are not blank. Long reads matter
+/// here, because `format` reads the whole range.
+const SCAN_LEN: usize = 512;
 const NOTHING: Range<u32> = 0..0;
 
 /// What `format` found.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Old {
+enum OldData {
     /// No page header. Flash that reads blank need not be erased yet.
     NoLog,
     /// Headers, but no records that a mount of this range could show.
     Remains,
-    /// A log of this shape, which the head, an anchor, now outranks.
+    /// A log of this shape, now retired. The head is the anchor that retired it.
     Retired(Shape),
 }
 
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
-    #[inline(never)]
-    pub(super) async fn create(&mut self, first_seq: Seq) -> Result<(), Error<F::Error>> {
+    pub(super) async fn create(&mut self, first_seq: Seq) -> Result<(), InnerError<F::Error>> {
         let shape = self.pages.shape;
-        let marks = Marks { upload: first_seq, floor: first_seq };
-        let old = self.retire_old_log(marks).await?;
+        let progress = Progress { upload: first_seq, first_uncleared: first_seq };
+        let old = self.retire_old_log(progress).await?;
         self.pages.shape = shape;
-        let kept = match old {
-            Old::Retired(old) => old.start(self.state.head.number)..old.end(self.state.head.number),
-            _ => NOTHING,
+        let (contents, kept) = match old {
+            OldData::Retired(old) => {
+                let anchor = self.state.head.number;
+                (Contents::Foreign, old.start(anchor)..old.end(anchor))
+            }
+            _ => (self.write_notice_if_blank().await?, NOTHING),
         };
-        let slot_at = |offset: u32| PageNo((offset / shape.config.page_size).into());
+        self.keeps_notice = contents != Contents::Foreign;
+        let notice = self.pages.region.format_notice();
+        let notice_sectors =
+            notice.sector - bytes::remainder(notice.sector, shape.erase_size)..notice.end;
+        let spared = if self.keeps_notice { notice_sectors.clone() } else { kept.clone() };
+        let frame_at = |offset: u32| PageNo(bytes::quotient(offset, shape.config.page_size).into());
         let (mut bad, mut has_old_header) = (0, false);
-        for step in 1..=shape.pages {
-            // Oldest first, so that a search from any page that is left finds the anchor.
-            // Otherwise last to first: a page that an earlier format left unlinked goes before
-            // its anchor, or it would count as committed.
-            let slot = match old {
-                Old::Retired(_) => slot_at(kept.start).plus(step),
+        let frames_to_erase = if contents == Contents::Blank { 0 } else { shape.pages };
+        for step in 1..frames_to_erase + 1 {
+            // A retired log is erased oldest page first, so that a search from any remaining page
+            // finds the anchor. Anything else is erased last frame first. An unlinked page of an
+            // earlier format then goes before its anchor; without that anchor it could count as
+            // committed.
+            let frame = match old {
+                OldData::Retired(_) => frame_at(kept.start).plus(step),
                 _ => PageNo((shape.pages - step).into()),
             };
-            if !self.wipe(slot, old, &kept).await? {
+            if !self.erase_for_format(frame, old, &spared).await? {
                 bad += 1;
-                has_old_header |= self.has_old_header(slot, &kept).await?;
+                has_old_header |= self.has_old_header(frame, &kept).await?;
             }
-            if has_old_header && old != Old::Retired(shape) {
-                return Err(Error::WornOut);
+            if has_old_header && old != OldData::Retired(shape) {
+                return Err(InnerError::WornOut);
             }
         }
         if shape.pages - bad < MIN_PAGES {
-            return Err(Error::EraseFailed);
+            return Err(InnerError::EraseFailed);
         }
-        // A page that did not erase would outrank a log that counts from 0. Then the
-        // outranking anchor becomes the new log's own.
-        if bad == 0 || old != Old::Retired(shape) {
-            let anchor = self.write_first_anchor(marks).await?;
-            for slot in kept.step_by(shape.erase_size as usize).map(slot_at) {
-                if slot != anchor
-                    && !self.wipe(slot, Old::NoLog, &NOTHING).await?
-                    && self.has_old_header(slot, &NOTHING).await?
+        // An old page that did not erase would have a higher number than a new log that counts from
+        // 0. In that case the retiring anchor becomes the new log's own.
+        if bad == 0 || old != OldData::Retired(shape) {
+            let anchor = self.write_first_anchor(progress).await?;
+            for frame in steps(kept, shape.erase_size).map(frame_at) {
+                if frame != anchor
+                    && !self.erase_for_format(frame, OldData::NoLog, &NOTHING).await?
+                    && self.has_old_header(frame, &NOTHING).await?
                 {
-                    return Err(Error::WornOut);
+                    return Err(InnerError::WornOut);
                 }
             }
         }
         let anchor = self.state.head.number;
         self.open_page(Change::Create, OldHead::Good).await?;
-        // Writes stick now. If a low supply kept old data from being erased, this erases it.
+        // The log can be mounted now, so a power cut in this erase does no harm.
+        if core::mem::take(&mut self.keeps_notice) {
+            self.pages.erase_range(notice_sectors).await?;
+        }
+        // Opening the page has shown that writes stick. If a low supply kept old data from being
+        // erased earlier, erase it now.
         let head = self.state.head.number;
-        for slot in (anchor.0 + 1..anchor.0 + u64::from(shape.pages)).map(PageNo) {
-            if bad > 0 && slot != head {
-                self.wipe(slot, Old::NoLog, &NOTHING).await?;
+        for frame in (anchor.0 + 1..anchor.0 + u64::from(shape.pages)).map(PageNo) {
+            if bad > 0 && frame != head {
+                self.erase_for_format(frame, OldData::NoLog, &NOTHING).await?;
             }
         }
-        self.stale = false;
+        self.freshness.recovered();
         Ok(())
     }
 
+    /// Programs the notice if the range is blank, and returns what the range held before.
+    ///
+    /// This is `Region::begin_format` with longer reads, which keep `format` of a large chip fast.
+    async fn write_notice_if_blank(&mut self) -> Result<Contents, InnerError<F::Error>> {
+        let notice = self.pages.region.format_notice();
+        // The notice's own sector is read twice, so that a bad read cannot hide data under it.
+        let is_blank = self.pages.region.is_blank(notice.sector..notice.end).await?
+            && self.scans_blank(0..notice.sector).await?;
+        let contents =
+            if is_blank { Contents::Blank } else { self.pages.region.contents().await? };
+        if contents == Contents::Blank {
+            stuck(self.pages.region.write(notice.address, &FormatNotice::BYTES).await)?;
+        }
+        Ok(contents)
+    }
+
+    /// Whether `range` is blank. Bytes that read blank are read only once.
+    async fn scans_blank(&mut self, range: Range<u32>) -> Result<bool, InnerError<F::Error>> {
+        let region = &mut self.pages.region;
+        Ok(compare::<SCAN_LEN, _>(region, range, Expected::BLANK, Recheck::Nothing).await?)
+    }
+
     /// Retires the log in the range, if there is one. It leaves that log's shape in `pages`.
-    async fn retire_old_log(&mut self, marks: Marks) -> Result<Old, Error<F::Error>> {
+    async fn retire_old_log(
+        &mut self,
+        progress: Progress,
+    ) -> Result<OldData, InnerError<F::Error>> {
         let found = match pages::discover(&mut self.pages.region).await {
             Ok(header) => {
                 self.pages.shape = header.shape;
                 self.find_head(None).await
             }
-            Err(Error::NotFormatted) => return Ok(Old::NoLog),
+            Err(InnerError::NotFormatted) => return Ok(OldData::NoLog),
             Err(error) => Err(error),
         };
         let (newest, head) = match found {
             Ok(pages) => pages,
-            Err(Error::Device(error)) => return Err(Error::Device(error)),
-            Err(_) => return Ok(Old::Remains),
+            Err(InnerError::Device(error)) => return Err(InnerError::Device(error)),
+            Err(_) => return Ok(OldData::Remains),
         };
         let shape = self.pages.shape;
-        let is_first_anchor = head.is_anchor() && !head.retires_a_log(&shape);
+        let is_first_anchor = head.is_anchor() && !shape.retires_a_log(&head);
         if is_first_anchor || head.number.plus(4 * shape.pages).is_exhausted() {
-            return Ok(Old::Remains);
+            return Ok(OldData::Remains);
         }
         self.state = State::at(head, self.pages.first_entry(&head));
         self.state.note_abandoned(&newest);
         self.find_oldest().await?;
-        (self.state.next_seq, self.state.marks) = (marks.floor, marks);
+        (self.state.next_seq, self.state.progress) = (progress.first_uncleared, progress);
         self.open_page(Change::Retire, OldHead::Good).await?;
-        Ok(Old::Retired(shape))
+        Ok(OldData::Retired(shape))
     }
 
-    /// Retires the old log by its head's link, if the anchor needs a `slot` that holds records.
-    pub(super) async fn retire_before_erasing(
+    /// Writes the new log's anchor into the first frame that takes it.
+    async fn write_first_anchor(
         &mut self,
-        slot: PageNo,
-    ) -> Result<(), Error<F::Error>> {
-        let (head, mut failures) = (self.state.head.number, Failures::default());
-        if self.is_vacant(slot) || self.head_access().await? == Access::Nothing {
-            return Ok(());
-        }
-        // COMMIT POINT. Once two bits of the link are cleared, there is no log.
-        while self.pages.link(head).await? == Link::Blank {
-            if self.pages.write_link(head, Link::RETIRED).await? == Link::Blank
-                && self.is_proven_bad(head, &mut failures).await?
-            {
-                break;
-            }
-        }
-        Ok(())
-    }
-
-    /// Writes an anchor into the erased slot of `page`, and tells whether it stuck. Its number is
-    /// two laps ahead, so that no old page can be part of a log that starts from it.
-    pub(super) async fn write_outranking_anchor(
-        &mut self,
-        page: &Page,
-    ) -> Result<bool, Error<F::Error>> {
-        let number = page.number.plus(2 * self.pages.shape.pages);
-        self.write_anchor(number, page.marks).await
-    }
-
-    /// Makes an anchor in an erased slot the head, and tells whether it stuck.
-    async fn write_anchor(
-        &mut self,
-        number: PageNo,
-        marks: Marks,
-    ) -> Result<bool, Error<F::Error>> {
-        let anchor = Page { number, back: 0, first_seq: marks.floor, marks, needs_seal: false };
-        if !self.pages.write_header(&anchor, Copy::First).await? {
-            return Ok(false);
-        }
-        let copied = self.pages.write_header(&anchor, Copy::Second).await?;
-        // COMMIT POINT, unless the link was. Once this seal is set, the old log is gone.
-        if anchor.retires_a_log(&self.pages.shape)
-            && !(copied && self.pages.set(number, Flag::Seal).await?)
-        {
-            return Ok(false);
-        }
-        self.state = State::at(anchor, self.pages.first_entry(&anchor));
-        self.own_page = Some(number);
-        Ok(true)
-    }
-
-    /// Writes the new log's anchor into the first slot that takes it.
-    async fn write_first_anchor(&mut self, marks: Marks) -> Result<PageNo, Error<F::Error>> {
+        progress: Progress,
+    ) -> Result<PageNo, InnerError<F::Error>> {
         let shape = self.pages.shape;
-        for number in (0..shape.pages).map(|slot| PageNo(slot.into())) {
+        // The first page follows the anchor, and neither may take the frame of the notice.
+        let candidates = if self.keeps_notice { shape.pages - 2 } else { shape.pages };
+        for number in (0..candidates).map(|frame| PageNo(frame.into())) {
             for _ in 0..2 {
-                if self.wipe(number, Old::NoLog, &NOTHING).await?
+                if self.erase_for_format(number, OldData::NoLog, &NOTHING).await?
                     && self.pages.erase_ends(number).await?
-                    && self.write_anchor(number, marks).await?
+                    && self.write_anchor(number, progress).await?
                 {
                     return Ok(number);
                 }
@@ -181,58 +182,43 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                 break;
             }
         }
-        Err(Error::WornOut)
+        Err(InnerError::WornOut)
     }
 
-    /// Erases each sector of `slot` outside `kept`, and tells whether all erased.
+    /// Erases each sector of `frame` outside `kept`, and tells whether all erased.
     ///
     /// Among an old log's pages, one that reads blank may be half erased and show its header
     /// at a later boot. So blank sectors are spared only where there is no log.
-    async fn wipe(
+    async fn erase_for_format(
         &mut self,
-        slot: PageNo,
-        old: Old,
+        frame: PageNo,
+        old: OldData,
         kept: &Range<u32>,
-    ) -> Result<bool, Error<F::Error>> {
+    ) -> Result<bool, InnerError<F::Error>> {
         let shape = self.pages.shape;
         let mut all_erased = true;
-        for start in (shape.start(slot)..shape.end(slot)).step_by(shape.erase_size as usize) {
+        for start in steps(shape.start(frame)..shape.end(frame), shape.erase_size) {
             let sector = start..start + shape.erase_size;
-            let (_, arena) = super::divide(self.memory.as_mut(), &shape.config);
             all_erased &= kept.contains(&start)
-                || old == Old::NoLog
-                    && self.pages.reads_blank_once(sector.clone(), arena.window).await?
+                || old == OldData::NoLog && self.scans_blank(sector.clone()).await?
                 || self.pages.erase_range(sector.clone()).await?
                 || self.pages.erase_range(sector).await?;
         }
         Ok(all_erased)
     }
 
-    /// Whether a sector of `slot` outside `kept` starts with any log's header.
+    /// Whether a sector of `frame` outside `kept` starts with any log's header.
     async fn has_old_header(
         &mut self,
-        slot: PageNo,
+        frame: PageNo,
         kept: &Range<u32>,
-    ) -> Result<bool, Error<F::Error>> {
+    ) -> Result<bool, InnerError<F::Error>> {
         let shape = self.pages.shape;
-        for start in (shape.start(slot)..shape.end(slot)).step_by(shape.erase_size as usize) {
+        for start in steps(shape.start(frame)..shape.end(frame), shape.erase_size) {
             if !kept.contains(&start) && self.pages.has_any_header(start).await? {
                 return Ok(true);
             }
         }
         Ok(false)
-    }
-
-    /// Erases the sectors of an empty head that `format` left for later, and tells whether the
-    /// head is now erased.
-    pub(super) async fn finish_erase(&mut self) -> Result<bool, Error<F::Error>> {
-        if self.state.is_unerased
-            && let Some(sectors) = self.pages.shape.deferred_sectors(self.state.head.number)
-            && !self.pages.erase_range(sectors).await?
-        {
-            return Ok(false);
-        }
-        self.state.is_unerased = false;
-        Ok(true)
     }
 }

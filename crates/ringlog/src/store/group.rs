@@ -1,15 +1,17 @@
 //! Writes entries that commit together.
 
-use nor_hal::{IoError, stuck};
+use nor_hal::for_stores::{Expected, IoError, Recheck, bytes, stuck};
 
-use super::hal::Programmer;
-
-use super::{Flash, Pages, RingLog, divide, flavor};
-use crate::Error;
+use super::hal::{Programmer, compare};
+use super::pages::Pages;
+use super::state::{Ending, State};
+use super::{Flash, RingLog, flavor};
 use crate::codec::MAX_TABLE;
+use crate::error::InnerError;
 use crate::layout::{
-    Kind, Lead, MAX_CHUNK, Marks, PageNo, Position, TALLY_COUNT_LEN, encode_count,
+    Kind, MAX_CHUNK, PageNo, Position, Prefix, Progress, TALLY_COUNT_LEN, encode_count,
 };
+use crate::memory::divide;
 
 /// One atomic change.
 #[derive(Clone, Copy)]
@@ -25,22 +27,25 @@ pub(super) enum Change<'a> {
     Clear,
     /// The first page of a new log.
     Create,
-    /// An anchor that outranks every page of the log, which `format` is about to erase.
+    /// An anchor with a higher number than any page of the log, which `format` is about to erase.
     Retire,
 }
 
 impl Change<'_> {
-    /// Whether it must stay out of the page that refuse mode keeps for draining.
+    /// Whether this change adds data. In refuse mode, such changes must leave the last free page to
+    /// those that make room, such as upload marks.
     pub fn grows(&self) -> bool {
         matches!(self, Self::Append(_) | Self::Context { grows: true })
     }
 
-    /// The marks after this change.
-    pub fn marks(&self, state: &super::State) -> Marks {
+    /// How far the records are uploaded and cleared after this change.
+    pub fn progress(&self, state: &State) -> Progress {
         match *self {
-            Self::Uploaded(upload) | Self::StartTally(upload) => Marks { upload, ..state.marks },
-            Self::Clear => Marks { floor: state.next_seq, ..state.marks },
-            _ => state.marks,
+            Self::Uploaded(upload) | Self::StartTally(upload) => {
+                Progress { upload, ..state.progress }
+            }
+            Self::Clear => Progress { first_uncleared: state.next_seq, ..state.progress },
+            _ => state.progress,
         }
     }
 }
@@ -50,9 +55,9 @@ pub(super) enum Abort<E> {
     NoRoom,
     NotStuck,
     /// An error came before the commit, so the group is absent.
-    Failed(Error<E>),
+    Failed(InnerError<E>),
     /// An error came during the commit, so the group may be there.
-    Undecided(Error<E>),
+    Undecided(InnerError<E>),
 }
 
 impl<E> From<IoError<E>> for Abort<E> {
@@ -64,7 +69,8 @@ impl<E> From<IoError<E>> for Abort<E> {
     }
 }
 
-/// Entries in a row. All is written as it comes, but for the first entry's mark.
+/// Consecutive entries that commit together. All their bytes are written as they come, except for
+/// the first entry's tag, which is written last and is the commit.
 pub(super) struct Group {
     programmer: Programmer<MAX_CHUNK>,
     page: PageNo,
@@ -72,21 +78,23 @@ pub(super) struct Group {
     limit: u32,
     /// Where the resume marker goes, until it has been written.
     marker: Option<Position>,
-    first_mark: Option<u8>,
+    first_tag: Option<u8>,
     /// After the last entry.
     pub position: Position,
     /// The flash from here on has read blank only once, at mount.
     pub checked_end: u32,
     /// The end of junk that the mount did not see.
     found_junk: Option<u32>,
-    /// Whether the first mark kept only some of its bits.
-    pub has_torn_mark: bool,
+    /// Whether the first tag kept only some of its bits.
+    pub has_torn_tag: bool,
 }
 
 #[flavor]
 impl Group {
-    /// A group at `position`, or behind a resume marker if junk ends there.
-    pub fn new<F>(pages: &Pages<F>, page: PageNo, position: Position, after_junk: bool) -> Self {
+    /// A group that starts at `position`. Unless `ending` is blank, junk ends there, and the group
+    /// starts behind a resume marker.
+    pub fn new<F>(pages: &Pages<F>, page: PageNo, position: Position, ending: Ending) -> Self {
+        let after_junk = ending != Ending::Blank;
         let shape = &pages.shape;
         let limit = shape.entries_end(page);
         let marker =
@@ -101,11 +109,11 @@ impl Group {
             start,
             limit,
             marker,
-            first_mark: None,
+            first_tag: None,
             position: Position { offset: start, ..position },
             checked_end: limit,
             found_junk: None,
-            has_torn_mark: false,
+            has_torn_tag: false,
         }
     }
 
@@ -115,7 +123,7 @@ impl Group {
 
     /// Where the junk ends if the group is given up, or `None` if it wrote nothing.
     pub fn junk_end(&self) -> Option<u32> {
-        self.first_mark.map(|_| self.programmer.position().min(self.limit)).max(self.found_junk)
+        self.first_tag.map(|_| self.programmer.position().min(self.limit)).max(self.found_junk)
     }
 
     /// Reads a second time the flash that the next `len` bytes will take. It reads on to the
@@ -127,8 +135,9 @@ impl Group {
     ) -> Result<(), Abort<F::Error>> {
         let end = pages.shape.boundary(self.position.offset + len).min(self.limit);
         let start = self.marker.unwrap_or(self.position).offset.max(self.checked_end);
-        if !pages.reads_blank_once(start..end, &mut [0; 128]).await? {
-            self.found_junk = pages.region.programmed_end(start..end).await?;
+        let region = &mut pages.region;
+        if !compare::<128, _>(region, start..end, Expected::BLANK, Recheck::Nothing).await? {
+            self.found_junk = region.programmed_end(start..end).await?;
         }
         self.checked_end = self.checked_end.max(end);
         if self.found_junk.is_some() { Err(Abort::NotStuck) } else { Ok(()) }
@@ -145,18 +154,18 @@ impl Group {
             return Err(Abort::NoRoom);
         }
         self.check_blank(pages, len).await?;
-        let (lead, region) = (Lead::new(kind, body.len()), &mut pages.region);
-        if self.first_mark.is_some() {
-            self.programmer.push(region, &[lead.mark]).await?;
+        let (prefix, region) = (Prefix::new(kind, body.len()), &mut pages.region);
+        if self.first_tag.is_some() {
+            self.programmer.push(region, &[prefix.tag]).await?;
             self.programmer.pad(region).await?;
         } else {
-            self.first_mark = Some(lead.mark);
+            self.first_tag = Some(prefix.tag);
         }
         if let Some(marker) = self.marker.take() {
             region.write(marker.offset, &marker.marker()).await?;
         }
-        let crc = lead.crc(self.position.chain).update(body);
-        for part in [lead.length(), body, &crc.to_le_bytes()] {
+        let crc = prefix.crc(self.position.chain).update(body);
+        for part in [prefix.length(), body, &crc.to_le_bytes()] {
             self.programmer.push(region, part).await?;
         }
         self.programmer.pad(region).await?;
@@ -165,13 +174,13 @@ impl Group {
     }
 
     async fn commit<F: Flash>(&mut self, pages: &mut Pages<F>) -> Result<(), Abort<F::Error>> {
-        let Some(mark) = self.first_mark else { return Ok(()) };
+        let Some(tag) = self.first_tag else { return Ok(()) };
         self.programmer.flush(&mut pages.region).await?;
-        // COMMIT POINT. Before it the mark is blank, and every mount ignores the
+        // COMMIT POINT. Before it the tag is blank, and every mount ignores the
         // group. Once one bit of it is cleared, every mount finds the whole group.
-        let written = stuck(pages.region.write(self.start, &[mark]).await);
-        self.has_torn_mark = !written.map_err(|error| Abort::Undecided(error.into()))?;
-        if self.has_torn_mark && !pages.is_word_set(self.start).await.map_err(Abort::Undecided)? {
+        let written = stuck(pages.region.write(self.start, &[tag]).await);
+        self.has_torn_tag = !written.map_err(|error| Abort::Undecided(error.into()))?;
+        if self.has_torn_tag && !pages.is_word_set(self.start).await.map_err(Abort::Undecided)? {
             return Err(Abort::NotStuck);
         }
         Ok(())
@@ -192,7 +201,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                 .add(
                     &mut self.pages,
                     Kind::Context,
-                    &self.memory.as_mut()[..self.state.context_len],
+                    bytes::front(self.memory.as_mut(), self.state.context_len),
                 )
                 .await?;
         }
@@ -200,12 +209,12 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             !new_page && self.state.needs_witness && matches!(change, Change::Append(_));
         if is_witness || matches!(change, Change::Uploaded(_) | Change::StartTally(_)) {
             let mut count = [0; TALLY_COUNT_LEN];
-            let age = self.state.age(change.marks(&self.state).upload);
+            let age = self.state.age(change.progress(&self.state).upload);
             let mut len = encode_count(age, &mut count).len();
             if matches!(change, Change::StartTally(_)) {
                 len = TALLY_COUNT_LEN;
             }
-            group.add(&mut self.pages, Kind::Uploaded, &count[..len]).await?;
+            group.add(&mut self.pages, Kind::Uploaded, bytes::front(&count, len)).await?;
         }
         match change {
             Change::Append(records) => {
@@ -227,7 +236,6 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
 
     /// Adds `record` in its smallest form. `reserve` is what the group's later
     /// records take raw: a table must not crowd them out of a new page.
-    #[inline(never)]
     async fn write_record(
         &mut self,
         group: &mut Group,
@@ -237,8 +245,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         let shape = self.pages.shape;
         let (_, mut arena) = divide(self.memory.as_mut(), &shape.config);
         let encoded = self.encoder.encode(&mut arena, record);
-        let (kind, body) =
-            encoded.map_or((Kind::Raw, record), |(kind, len)| (kind, &arena.into_output()[..len]));
+        let (kind, body) = encoded
+            .and_then(|(kind, len)| Some((kind, arena.into_output().get(..len)?)))
+            .unwrap_or((Kind::Raw, record));
         #[cfg(feature = "alloc")]
         if let Some(blocks) =
             crate::codec::bulk::compress(record, shape.config.window_size(), body.len())

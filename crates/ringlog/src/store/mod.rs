@@ -1,11 +1,13 @@
 //! The log on a device. `blocking` and `asynch` each compile this folder, and supply `hal`.
 //!
-//! Bottom up: `pages` reads headers and trailers, `walk` reads a page's entries, and `group`
-//! writes some. `recover` finds the head, `access` decides what may be written to it, and `open`
-//! starts a new one. `evidence` tells a bad page from a low supply, and `tally` holds the upload
-//! marks of a full log. `format`, `write` and `read` are the operations.
+//! Bottom up: `state` is what a handle knows, `pages` reads headers and trailers, `walk` reads a
+//! page's entries, and `group` writes entries. `recover` finds the head, `access` decides what may
+//! be written to it, and `open` starts a new page. `evidence` tells a bad page from a low supply,
+//! `tally` holds the upload marks of a full log, and `anchor` begins and retires logs. `format`,
+//! `write`, `read` and `seal` are the operations.
 
 mod access;
+mod anchor;
 mod evidence;
 mod format;
 mod group;
@@ -13,18 +15,24 @@ mod open;
 mod pages;
 mod read;
 mod recover;
+mod seal;
+mod state;
 mod tally;
 mod walk;
 mod write;
 
 use core::ops::RangeBounds;
 
+use nor_hal::for_stores::{Contents, Freshness, bytes};
+
 use super::hal::{self, Flash, Region, flavor};
-use crate::codec::{Arena, Encoder, Inflater};
-use crate::layout::{Header, Link, Marks, Page, PageNo, Position, Shape};
+use crate::codec::{Encoder, Inflater};
+use crate::error::InnerError;
+use crate::layout::{Header, Link, Page, PageNo, Progress, Shape};
+use crate::memory::divide;
 use crate::{Config, Context, Error, Seq, Stats, WhenFull, WritePolicy};
-use access::Access;
 use pages::Pages;
+use state::{Ending, State};
 
 /// A mounted log.
 ///
@@ -37,126 +45,23 @@ pub struct RingLog<F, M> {
     memory: M,
     encoder: Encoder,
     state: State,
-    /// Set while flash may differ from `state`. An error or a dropped future
-    /// leaves it set, and the next call recovers as a mount would.
-    stale: bool,
+    /// An error or a dropped future in a write leaves the handle stale, and the next call then
+    /// recovers as a mount would.
+    freshness: Freshness,
     policy: WritePolicy,
     /// The latest page that this handle has erased and written. No earlier boot has touched it.
     own_page: Option<PageNo>,
     ignores_seal: bool,
+    /// Set while a first `format` must keep out of the last frame, which holds its notice.
+    keeps_notice: bool,
     /// Set when writes have failed in a way that a low supply explains, until one succeeds.
-    doubts_supply: bool,
+    suspects_low_supply: bool,
 }
 
 impl<F, M> core::fmt::Debug for RingLog<F, M> {
     fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
         f.debug_struct("RingLog").finish_non_exhaustive()
     }
-}
-
-/// What recovery learns from flash.
-struct State {
-    head: Page,
-    oldest: Page,
-    /// Whether the oldest page's predecessor should be there, and is not.
-    lost_oldest: bool,
-    /// The end of the head's last good entry, or of the junk after it.
-    position: Position,
-    tail: Tail,
-    next_seq: Seq,
-    marks: Marks,
-    context_len: usize,
-    /// How far past the head the next page may be opened, at least.
-    next_distance: u32,
-    next_slot: NextSlot,
-    /// Whether the next slot is known to hold nothing that must be kept.
-    spare_is_free: bool,
-    /// What may be written to the head, once a write has had to know.
-    access: Option<Access>,
-    /// The head from here on has read blank only once.
-    checked_end: u32,
-    /// Whether the head has an entry with a torn mark, and no witness after it.
-    needs_witness: bool,
-    /// Whether the head is empty, so that its deferred sectors may never have been erased.
-    is_unerased: bool,
-    /// Whether the head's opening is known to have gone past the link.
-    is_complete: bool,
-}
-
-/// What follows the head's last good entry.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Tail {
-    Blank,
-    /// An unfinished write, which the next one skips with a resume marker.
-    Junk,
-    /// Junk that may be several whole entries whose mark is a faint tear. Records written
-    /// after it could be hidden by them at a later boot.
-    Doubtful,
-    /// A tally of upload marks, which counts on from `base`. The page takes no more entries.
-    Tally {
-        base: Seq,
-    },
-    /// Damage, or no header: the page takes no more entries.
-    Damaged,
-}
-
-/// What this boot has done to the slot after the head's.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum NextSlot {
-    Unknown,
-    Erased,
-    /// It did not erase, so `maintain` need not try again.
-    Bad,
-}
-
-impl State {
-    /// The state at the start of `head`, before its entries.
-    fn at(head: Page, position: Position) -> Self {
-        Self {
-            head,
-            oldest: head,
-            lost_oldest: false,
-            position,
-            tail: Tail::Blank,
-            next_seq: head.first_seq,
-            marks: head.marks,
-            context_len: 0,
-            next_distance: 1,
-            next_slot: NextSlot::Unknown,
-            spare_is_free: false,
-            access: None,
-            checked_end: 0,
-            needs_witness: false,
-            is_unerased: false,
-            is_complete: false,
-        }
-    }
-
-    /// An abandoned page may be weakly written. It is erased or passed, never left ahead.
-    fn note_abandoned(&mut self, newest: &Page) {
-        if newest.predecessor() == self.head.number {
-            self.next_distance = newest.back.max(1).into();
-        }
-    }
-
-    /// How many records ago `seq` was. Unlike the numbers, this does not wrap.
-    fn age(&self, seq: Seq) -> u64 {
-        self.next_seq.since(seq)
-    }
-
-    fn later(&self, a: Seq, b: Seq) -> Seq {
-        if self.age(a) < self.age(b) { a } else { b }
-    }
-
-    fn first_seq(&self) -> Seq {
-        self.later(self.marks.floor, self.oldest.first_seq)
-    }
-}
-
-/// The context's buffer and the encoder's arena.
-fn divide<'a>(memory: &'a mut [u8], config: &Config) -> (&'a mut [u8], Arena<'a>) {
-    let (context, rest) = memory.split_at_mut(config.context_capacity.into());
-    (context, Arena::new(rest, config.window_size()))
 }
 
 #[flavor]
@@ -184,11 +89,51 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         Ok(log)
     }
 
+    /// Mounts the log in `range` of `flash`, or creates one if the range has never been used.
+    ///
+    /// It formats only a range that is blank, or whose first format was interrupted. A log that
+    /// is already there keeps the configuration that it was formatted with.
+    ///
+    /// # Errors
+    /// [`Error::ForeignData`] if the range holds anything else. Nothing is written then, and
+    /// [`format`](Self::format) is the way to erase that data. Otherwise the errors of
+    /// [`mount`](Self::mount), except for [`Error::NotFormatted`], and those of `format`.
+    pub async fn mount_or_format(
+        flash: F,
+        range: impl RangeBounds<u32>,
+        config: Config,
+        memory: M,
+    ) -> Result<Self, Error<F::Error>> {
+        let mut region = Region::new(flash, range)?.with_dead_sectors_as_worn();
+        let new_shape = Shape::new(config, region.geometry());
+        let (shape, first) = match pages::discover(&mut region).await {
+            Ok(Header { shape, page }) => (shape, Some(page)),
+            Err(InnerError::NotFormatted) => (new_shape?, None),
+            Err(error) => return Err(error.into()),
+        };
+        let mut log = Self::new(Pages { region, shape }, memory)?;
+        if let Some(first) = first {
+            match log.recover_with_history(first).await {
+                Ok(()) => return Ok(log),
+                Err(InnerError::NotFormatted) => {}
+                Err(error) => return Err(error.into()),
+            }
+        }
+        if log.pages.region.contents().await? == Contents::Foreign {
+            return Err(Error::ForeignData);
+        }
+        // An interrupted format may have had another configuration.
+        log = Self::new(Pages { region: log.pages.region, shape: new_shape? }, log.memory)?;
+        log.create(config.first_seq).await?;
+        Ok(log)
+    }
+
     /// Opens the log in `range` of `flash`. It reads O(log pages) headers and
     /// the newest page, and never writes.
     ///
     /// # Errors
-    /// [`Error::NotFormatted`] if there is no log; only then is it safe to format.
+    /// [`Error::NotFormatted`] if there is no log. The range may still hold other data, which
+    /// [`mount_or_format`](Self::mount_or_format) checks for.
     /// Otherwise [`Error::UnsupportedVersion`], [`Error::WrongGeometry`],
     /// [`Error::Geometry`], [`Error::MemoryTooSmall`], [`Error::Corrupt`] or
     /// [`Error::Device`].
@@ -210,9 +155,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         if memory.as_mut().len() < needed {
             return Err(Error::MemoryTooSmall { needed });
         }
-        let marks = Marks { upload: Seq(0), floor: Seq(0) };
+        let progress = Progress { upload: Seq(0), first_uncleared: Seq(0) };
         let nowhere =
-            Page { number: PageNo(0), back: 0, first_seq: Seq(0), marks, needs_seal: false };
+            Page { number: PageNo(0), back: 0, first_seq: Seq(0), progress, commits_itself: false };
         let state = State::at(nowhere, pages.first_entry(&nowhere));
         let encoder = Encoder::new(&mut divide(memory.as_mut(), &pages.shape.config).1);
         Ok(Self {
@@ -220,23 +165,36 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             memory,
             encoder,
             state,
-            stale: true,
+            freshness: Freshness::STALE,
             policy: WritePolicy::TrustBlank,
             own_page: None,
             ignores_seal: false,
-            doubts_supply: false,
+            keeps_notice: false,
+            suspects_low_supply: false,
         })
     }
 
-    /// Kept apart, so that the inflater is on the stack only while it is needed.
-    #[inline(never)]
-    async fn recover_with_history(&mut self, first: Page) -> Result<(), Error<F::Error>> {
+    /// Recovers, and refills the encoder's window from the head's records.
+    async fn recover_with_history(&mut self, first: Page) -> Result<(), InnerError<F::Error>> {
         self.recover(Some(first), Some(&mut Inflater::new())).await
     }
 
     /// Recovers from an interrupted call, if there was one.
-    async fn ready(&mut self) -> Result<(), Error<F::Error>> {
-        if self.stale { self.recover(None, None).await } else { Ok(()) }
+    async fn recover_if_stale(&mut self) -> Result<(), InnerError<F::Error>> {
+        if self.freshness.is_stale() { self.recover(None, None).await } else { Ok(()) }
+    }
+
+    /// How far past the head a page may be opened, sparing the head's predecessor.
+    fn max_distance(&self) -> u32 {
+        let head = &self.state.head;
+        // During a first format the head is an anchor, and its number is also its frame.
+        let reserved = if self.keeps_notice { head.number.0 as u32 + 1 } else { head.back.into() };
+        (self.pages.shape.pages - 1).saturating_sub(reserved).min(u16::MAX.into())
+    }
+
+    /// Whether the frames up to that of `page` hold no page of the log.
+    fn is_vacant(&self, page: PageNo) -> bool {
+        page.plus(1).minus(self.pages.shape.pages) <= self.state.oldest.number
     }
 
     /// The configuration from `format`.
@@ -249,8 +207,8 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     /// # Errors
     /// Those of `mount`, if an interrupted call has to be recovered from first.
     pub async fn context(&mut self) -> Result<Context<'_>, Error<F::Error>> {
-        self.ready().await?;
-        Ok(Context(&self.memory.as_mut()[..self.state.context_len]))
+        self.recover_if_stale().await?;
+        Ok(Context(bytes::front(self.memory.as_mut(), self.state.context_len)))
     }
 
     /// Sequence numbers, fill and limits. It reads a few headers at most.
@@ -258,14 +216,14 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     /// # Errors
     /// [`Error::Device`].
     pub async fn stats(&mut self) -> Result<Stats, Error<F::Error>> {
-        self.ready().await?;
+        self.recover_if_stale().await?;
         let shape = self.pages.shape;
-        let (head, marks) = (self.state.head.number, self.state.marks);
+        let (head, progress) = (self.state.head.number, self.state.progress);
         let free = if shape.config.when_full == WhenFull::Overwrite
-            || self.may_drop(head.plus(self.state.next_distance + 1), marks).await?
+            || self.may_drop(head.plus(self.state.next_distance + 1), progress).await?
         {
             Some(shape.max_record())
-        } else if self.may_drop(head.plus(1), marks).await? {
+        } else if self.may_drop(head.plus(1), progress).await? {
             shape.longest_record(self.head_room().await?.min(shape.page_room()))
         } else {
             None
@@ -275,7 +233,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             config: shape.config,
             first_seq: self.state.first_seq(),
             next_seq: self.state.next_seq,
-            next_upload: marks.upload,
+            next_upload: progress.upload,
             pages: shape.pages,
             pages_used: closed + 1,
             bytes_used: closed * shape.config.page_size
@@ -283,7 +241,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             pages_opened: head.0,
             max_record: shape.max_record(),
             free,
-            head_damaged: self.state.tail == Tail::Damaged,
+            head_damaged: self.state.ending == Ending::Damaged,
             sealed: self.pages.link(head).await? == Link::Sealed,
         })
     }

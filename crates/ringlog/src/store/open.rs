@@ -1,20 +1,13 @@
 //! Starts a new page: erase, fill, link.
 
-use super::access::Access;
 use super::evidence::Failures;
 use super::group::{Abort, Change, Group};
 use super::recover::LOOKAHEAD;
-use super::{Flash, NextSlot, RingLog, State, Tail, flavor};
-use crate::layout::{Copy, Flag, Link, Marks, Page, PageNo};
+use super::state::{Access, Ending, NextFrame, OldHead, State};
+use super::{Flash, RingLog, flavor};
+use crate::error::InnerError;
+use crate::layout::{Flag, HeaderCopy, Link, Page, PageNo, Progress};
 use crate::{Error, WhenFull, WritePolicy};
-
-/// What is known of the head when a page is opened after it.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum OldHead {
-    Good,
-    /// Writes to it fail while writes elsewhere stick.
-    Bad,
-}
 
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
@@ -29,9 +22,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     /// # Errors
     /// [`Error::Device`].
     pub async fn maintain(&mut self) -> Result<bool, Error<F::Error>> {
-        self.ready().await?;
+        self.recover_if_stale().await?;
         let head = self.state.head.number;
-        if self.state.next_slot != NextSlot::Unknown {
+        if self.state.next_frame != NextFrame::Unknown {
             return Ok(false);
         }
         let access = self.head_access().await?;
@@ -39,41 +32,48 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             && access == Access::All
             && self.pages.shape.deferred_sectors(head).is_some()
         {
+            let guard = self.freshness.guard();
             if !self.finish_erase().await? {
-                self.state.next_slot = NextSlot::Bad;
+                self.state.next_frame = NextFrame::Bad;
             }
+            self.freshness.finish(guard);
             return Ok(true);
         }
         if self.state.next_distance != 1
             || self.max_distance() == 0
             || access == Access::Nothing && !self.is_vacant(head.plus(1))
             || self.next_is_erased().await?
-            || !self.may_drop(head.plus(1), self.state.marks).await?
+            || !self.may_drop(head.plus(1), self.state.progress).await?
         {
             return Ok(false);
         }
-        self.stale = true;
-        self.state.next_slot = NextSlot::Bad;
+        let guard = self.freshness.guard();
+        self.state.next_frame = NextFrame::Bad;
         match self.claim(&[Flag::Claim, Flag::ClaimAgain], OldHead::Good).await {
             Ok(_) => {
                 if self.pages.erase(head.plus(1)).await? {
-                    self.state.next_slot = NextSlot::Erased;
+                    self.state.next_frame = NextFrame::Erased;
                     if access != Access::Nothing {
                         self.pages.set(head, Flag::Erased).await?;
                     }
                 }
             }
             // The supply is low. The write that needs the page will try again.
-            Err(Error::WornOut) => {}
-            Err(error) => return Err(error),
+            Err(InnerError::WornOut) => {}
+            Err(error) => return Err(error.into()),
         }
         self.find_oldest().await?;
-        self.stale = false;
+        self.freshness.finish(guard);
         Ok(true)
     }
 
-    /// Gives up the next slot by setting `flags` in the head, and tells whether all are set.
-    async fn claim(&mut self, flags: &[Flag], old_head: OldHead) -> Result<bool, Error<F::Error>> {
+    /// Drops the old records in the next frame by setting `flags` in the head. Returns whether all
+    /// the flags are set.
+    async fn claim(
+        &mut self,
+        flags: &[Flag],
+        old_head: OldHead,
+    ) -> Result<bool, InnerError<F::Error>> {
         let head = self.state.head.number;
         if self.head_access().await? == Access::Nothing {
             return Ok(false);
@@ -85,14 +85,14 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                 return Ok(false);
             }
         }
-        self.void_faint_link().await?;
+        self.cancel_faint_link().await?;
         Ok(true)
     }
 
-    async fn set_claim_flags(&mut self, flags: &[Flag]) -> Result<bool, Error<F::Error>> {
+    async fn set_claim_flags(&mut self, flags: &[Flag]) -> Result<bool, InnerError<F::Error>> {
         let head = self.state.head.number;
-        // `Erased` can be set without a claim. Claiming must not turn that into proof
-        // of the erase that is about to begin.
+        // `Erased` can be set without a claim. Adding the claim would then make it look like proof
+        // of the erase that is about to begin, so set `Taken` first.
         if self.pages.is_set(head, Flag::Erased).await?
             && !self.pages.is_claimed(head).await?
             && !self.pages.set(head, Flag::Taken).await?
@@ -106,57 +106,47 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         Ok(all_set)
     }
 
-    /// Whether the head's trailer says that the next slot is erased and untouched.
-    async fn has_proof_of_erase(&mut self) -> Result<bool, Error<F::Error>> {
+    /// Whether the head's trailer says that the next frame is erased and untouched.
+    async fn has_proof_of_erase(&mut self) -> Result<bool, InnerError<F::Error>> {
         let head = self.state.head.number;
         Ok(self.pages.is_set(head, Flag::Erased).await?
             && self.pages.is_claimed(head).await?
             && !self.pages.is_set(head, Flag::Taken).await?)
     }
 
-    /// Whether the next slot was fully erased, and has not been touched since.
-    async fn next_is_erased(&mut self) -> Result<bool, Error<F::Error>> {
-        Ok(self.state.next_slot == NextSlot::Erased
+    /// Whether the next frame was fully erased, and has not been touched since.
+    async fn next_is_erased(&mut self) -> Result<bool, InnerError<F::Error>> {
+        Ok(self.state.next_frame == NextFrame::Erased
             || self.policy == WritePolicy::TrustBlank
                 && self.head_access().await? == Access::All
                 && self.has_proof_of_erase().await?)
     }
 
-    /// How far past the head a page may be opened, sparing the head's predecessor.
-    pub(super) fn max_distance(&self) -> u32 {
-        (self.pages.shape.pages - 1 - u32::from(self.state.head.back)).min(u16::MAX.into())
-    }
-
-    /// Whether the slots up to that of `page` hold no page of the log.
-    pub(super) fn is_vacant(&self, page: PageNo) -> bool {
-        page.plus(1).minus(self.pages.shape.pages) <= self.state.oldest.number
-    }
-
-    /// How far the upload mark must move before the slots up to that of `page` may be erased.
+    /// How far the upload mark must move before the frames up to that of `page` may be erased.
     pub(super) async fn backlog(
         &mut self,
         page: PageNo,
-        marks: Marks,
-    ) -> Result<u64, Error<F::Error>> {
+        progress: Progress,
+    ) -> Result<u64, InnerError<F::Error>> {
         if self.config().when_full == WhenFull::Overwrite || self.is_vacant(page) {
             return Ok(0);
         }
         let state = &self.state;
         let survivor = page.plus(1).minus(self.pages.shape.pages);
         let first_kept = self.pages.first_live(survivor, &state.head).await?.first_seq;
-        let first_needed =
-            state.later(state.later(marks.upload, marks.floor), state.oldest.first_seq);
+        let first_needed = state
+            .later(state.later(progress.upload, progress.first_uncleared), state.oldest.first_seq);
         let is_free = state.age(first_kept) >= state.age(first_needed);
-        Ok(if is_free { 0 } else { first_kept.since(marks.upload) })
+        Ok(if is_free { 0 } else { first_kept.since(progress.upload) })
     }
 
-    /// Whether the policy lets the slots up to that of `page` be erased.
+    /// Whether the policy lets the frames up to that of `page` be erased.
     pub(super) async fn may_drop(
         &mut self,
         page: PageNo,
-        marks: Marks,
-    ) -> Result<bool, Error<F::Error>> {
-        Ok(self.backlog(page, marks).await? == 0)
+        progress: Progress,
+    ) -> Result<bool, InnerError<F::Error>> {
+        Ok(self.backlog(page, progress).await? == 0)
     }
 
     /// Whether `change` may go into `page`.
@@ -164,8 +154,8 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         &mut self,
         page: PageNo,
         change: Change<'_>,
-    ) -> Result<bool, Error<F::Error>> {
-        self.may_drop(page.plus(change.grows().into()), change.marks(&self.state)).await
+    ) -> Result<bool, InnerError<F::Error>> {
+        self.may_drop(page.plus(change.grows().into()), change.progress(&self.state)).await
     }
 
     /// Commits `change` as the start of a new page, skipping bad ones.
@@ -173,7 +163,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         &mut self,
         change: Change<'_>,
         old_head: OldHead,
-    ) -> Result<(), Error<F::Error>> {
+    ) -> Result<(), InnerError<F::Error>> {
         let head = self.state.head.number;
         let mut erased = self.next_is_erased().await?;
         let mut reach = self.max_distance();
@@ -185,7 +175,8 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         let access = self.head_access().await?;
         if access == Access::Nothing || !self.pages.is_set(head, Flag::Taken).await? {
             reach = reach.min(LOOKAHEAD);
-            // Proof of the erase that cannot be withdrawn must stay true.
+            // The trailer says that the next frame is erased, and `Taken` cannot be set to withdraw
+            // that. So skip that frame, to keep the statement true.
             if access != Access::Nothing && self.has_proof_of_erase().await? {
                 distance = distance.max(2);
             }
@@ -193,12 +184,12 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         for distance in distance..reach + 1 {
             let number = head.plus(distance);
             if number.is_exhausted() {
-                return Err(Error::Corrupt);
+                return Err(InnerError::Corrupt);
             }
             if matches!(change, Change::Retire) {
                 self.retire_before_erasing(number).await?;
             } else if !self.admits(number, change).await? {
-                return Err(Error::Full);
+                return Err(InnerError::Full);
             }
             let mut failures = Failures::default();
             loop {
@@ -206,8 +197,8 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                     number,
                     back: distance as u16,
                     first_seq: self.state.next_seq,
-                    marks: self.state.marks,
-                    needs_seal: access == Access::Nothing
+                    progress: self.state.progress,
+                    commits_itself: access == Access::Nothing
                         || self.pages.link(head).await? != Link::Blank,
                 };
                 let is_erased = match change {
@@ -223,38 +214,38 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                 }
             }
         }
-        Err(Error::WornOut)
+        Err(InnerError::WornOut)
     }
 
     /// Writes and commits an erased page, and tells whether all of that stuck.
-    #[inline(never)]
     async fn fill_page(
         &mut self,
         page: &Page,
         change: Change<'_>,
-    ) -> Result<bool, Error<F::Error>> {
+    ) -> Result<bool, InnerError<F::Error>> {
         if matches!(change, Change::Retire) {
-            return self.write_outranking_anchor(page).await;
+            return self.write_retiring_anchor(page).await;
         }
         self.encoder.forget();
-        let mut group = Group::new(&self.pages, page.number, self.pages.first_entry(page), false);
+        let mut group =
+            Group::new(&self.pages, page.number, self.pages.first_entry(page), Ending::Blank);
         match self.write_group(&mut group, change).await {
-            Ok(()) if !group.has_torn_mark => {}
+            Ok(()) if !group.has_torn_tag => {}
             Ok(()) | Err(Abort::NotStuck) => return Ok(false),
-            Err(Abort::NoRoom) => return Err(Error::Corrupt),
+            Err(Abort::NoRoom) => return Err(InnerError::Corrupt),
             Err(Abort::Failed(error) | Abort::Undecided(error)) => return Err(error),
         }
-        if !self.pages.write_header(page, Copy::First).await? {
+        if !self.pages.write_header(page, HeaderCopy::First).await? {
             return Ok(false);
         }
         let head = self.state.head.number;
         // COMMIT POINT. Before it the page is ignored, and erased again by the next
         // attempt. Once one bit of the link is cleared, the page is the head.
-        let linked = !page.needs_seal
+        let linked = !page.commits_itself
             && self.pages.write_link(head, Link::encode(page.back)).await? != Link::Blank;
-        let copied = self.pages.write_header(page, Copy::Second).await?;
-        // COMMIT POINT, if the old head cannot take the link.
-        if !(linked || copied && self.seal_own_page(page.number).await?) {
+        let copied = self.pages.write_header(page, HeaderCopy::Second).await?;
+        // COMMIT POINT, if the old head cannot take the link. The new page's own flag then decides.
+        if !(linked || copied && self.commit_by_own_flag(page.number).await?) {
             return Ok(false);
         }
         self.own_page = Some(page.number);
@@ -263,9 +254,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             checked_end: u32::MAX,
             is_complete: true,
             is_unerased: matches!(change, Change::Create),
-            tail: match change {
-                Change::StartTally(base) => Tail::Tally { base },
-                _ => Tail::Blank,
+            ending: match change {
+                Change::StartTally(base) => Ending::Tally { base },
+                _ => Ending::Blank,
             },
             ..State::at(*page, group.position)
         };

@@ -2,12 +2,12 @@
 
 use core::ops::Range;
 
-use nor_hal::{IoError, stuck};
+use nor_hal::for_stores::{Unreadable, stuck};
 
 use super::{Flash, Region, flavor};
-use crate::Error;
+use crate::error::InnerError;
 use crate::layout::{
-    Copy, Flag, HEADER_LEN, Header, Link, MAGIC, Page, PageNo, Position, Shape, Unreadable,
+    Flag, HEADER_LEN, Header, HeaderCopy, Link, MAGIC, Page, PageNo, Position, Shape, steps,
 };
 
 pub(super) struct Pages<F> {
@@ -19,7 +19,7 @@ pub(super) struct Pages<F> {
 async fn read_header<F: Flash>(
     region: &mut Region<F>,
     offset: u32,
-) -> Result<Result<Header, Unreadable>, Error<F::Error>> {
+) -> Result<Result<Header, Unreadable>, InnerError<F::Error>> {
     let mut bytes = [0; HEADER_LEN];
     region.read(offset, &mut bytes).await?;
     match Header::decode(&bytes) {
@@ -29,14 +29,16 @@ async fn read_header<F: Flash>(
     Ok(Header::decode_corrected(&mut bytes))
 }
 
-/// The header in the first sector that starts a page of this range.
+/// Finds the first sector that starts a page of a log that fits this range, and returns its header.
 #[flavor]
-pub(super) async fn discover<F: Flash>(region: &mut Region<F>) -> Result<Header, Error<F::Error>> {
+pub(super) async fn discover<F: Flash>(
+    region: &mut Region<F>,
+) -> Result<Header, InnerError<F::Error>> {
     let geometry = region.geometry();
     let last = geometry.capacity.saturating_sub(crate::PROBE_LEN as u32);
-    let mut complaint = Error::NotFormatted;
-    for start in (0..last).step_by(geometry.erase_size as usize) {
-        for copy in [Copy::First, Copy::Second] {
+    let mut verdict = InnerError::NotFormatted;
+    for start in steps(0..last, geometry.erase_size) {
+        for copy in [HeaderCopy::First, HeaderCopy::Second] {
             match read_header(region, start + copy.offset()).await? {
                 Ok(Header { shape, page }) => {
                     if Shape::new(shape.config, geometry) == Ok(shape)
@@ -44,17 +46,17 @@ pub(super) async fn discover<F: Flash>(region: &mut Region<F>) -> Result<Header,
                     {
                         return Ok(Header { shape, page });
                     }
-                    complaint = Error::WrongGeometry;
+                    verdict = InnerError::WrongGeometry;
                 }
                 Err(Unreadable::Version(version)) => {
-                    return Err(Error::UnsupportedVersion(version));
+                    return Err(InnerError::UnsupportedVersion(version));
                 }
-                Err(Unreadable::Corrupt) => complaint = Error::Corrupt,
+                Err(Unreadable::Corrupt) => verdict = InnerError::Corrupt,
                 Err(Unreadable::Absent) => {}
             }
         }
     }
-    Err(complaint)
+    Err(verdict)
 }
 
 #[flavor]
@@ -66,12 +68,12 @@ impl<F: Flash> Pages<F> {
         }
     }
 
-    /// One header of whichever page is in the slot of `number`.
+    /// Reads one copy of the header in the frame of `number`. It may belong to another lap's page.
     pub async fn header(
         &mut self,
         number: PageNo,
-        copy: Copy,
-    ) -> Result<Option<Page>, Error<F::Error>> {
+        copy: HeaderCopy,
+    ) -> Result<Option<Page>, InnerError<F::Error>> {
         let start = self.shape.start(number);
         match read_header(&mut self.region, start + copy.offset()).await? {
             Ok(Header { shape, page })
@@ -79,14 +81,14 @@ impl<F: Flash> Pages<F> {
             {
                 Ok(Some(page))
             }
-            Err(Unreadable::Version(version)) => Err(Error::UnsupportedVersion(version)),
+            Err(Unreadable::Version(version)) => Err(InnerError::UnsupportedVersion(version)),
             _ => Ok(None),
         }
     }
 
     /// Whether `offset` starts with any log's header, of any shape or version.
-    pub async fn has_any_header(&mut self, offset: u32) -> Result<bool, Error<F::Error>> {
-        for copy in [Copy::First, Copy::Second] {
+    pub async fn has_any_header(&mut self, offset: u32) -> Result<bool, InnerError<F::Error>> {
+        for copy in [HeaderCopy::First, HeaderCopy::Second] {
             if self.region.geometry().capacity - offset < copy.offset() + HEADER_LEN as u32 {
                 break;
             }
@@ -98,14 +100,14 @@ impl<F: Flash> Pages<F> {
         Ok(false)
     }
 
-    /// Whichever page is in the slot of `number`.
-    pub async fn occupant(&mut self, number: PageNo) -> Result<Option<Page>, Error<F::Error>> {
-        let page = match self.header(number, Copy::First).await? {
-            None => self.header(number, Copy::Second).await?,
+    /// The page in the frame of `number`, which may be from another lap.
+    pub async fn occupant(&mut self, number: PageNo) -> Result<Option<Page>, InnerError<F::Error>> {
+        let page = match self.header(number, HeaderCopy::First).await? {
+            None => self.header(number, HeaderCopy::Second).await?,
             found => found,
         };
-        // An anchor that retires a log counts only once its own seal has committed it.
-        if page.is_some_and(|page| page.retires_a_log(&self.shape))
+        // An anchor that retires a log counts only once its own flag has committed it.
+        if page.is_some_and(|page| self.shape.retires_a_log(&page))
             && !self.is_self_committed(number).await?
         {
             return Ok(None);
@@ -114,23 +116,28 @@ impl<F: Flash> Pages<F> {
     }
 
     /// Whether the second header of `page` is not blank.
-    pub async fn has_begun_copy(&mut self, page: PageNo) -> Result<bool, Error<F::Error>> {
-        let start = self.shape.start(page) + Copy::Second.offset();
+    pub async fn has_begun_copy(&mut self, page: PageNo) -> Result<bool, InnerError<F::Error>> {
+        let start = self.shape.start(page) + HeaderCopy::Second.offset();
         Ok(self.region.holds(start, &MAGIC).await?
             || !self.region.is_blank(start..start + HEADER_LEN as u32).await?)
     }
 
-    pub async fn is_self_committed(&mut self, page: PageNo) -> Result<bool, Error<F::Error>> {
-        Ok(self.is_set(page, Flag::Seal).await? && self.header(page, Copy::Second).await?.is_some())
+    pub async fn is_self_committed(&mut self, page: PageNo) -> Result<bool, InnerError<F::Error>> {
+        Ok(self.is_set(page, Flag::SelfCommit).await?
+            && self.header(page, HeaderCopy::Second).await?.is_some())
     }
 
-    /// Page `number`, if its slot holds it.
-    pub async fn get(&mut self, number: PageNo) -> Result<Option<Page>, Error<F::Error>> {
+    /// Page `number`, if its frame holds it.
+    pub async fn get(&mut self, number: PageNo) -> Result<Option<Page>, InnerError<F::Error>> {
         Ok(self.occupant(number).await?.filter(|page| page.number == number))
     }
 
     /// The first page from `from` on that has a header, or else `head`.
-    async fn first_present(&mut self, from: PageNo, head: &Page) -> Result<Page, Error<F::Error>> {
+    async fn first_present(
+        &mut self,
+        from: PageNo,
+        head: &Page,
+    ) -> Result<Page, InnerError<F::Error>> {
         for number in from.0..head.number.0 {
             if let Some(page) = self.get(PageNo(number)).await? {
                 return Ok(page);
@@ -143,13 +150,17 @@ impl<F: Flash> Pages<F> {
     ///
     /// A page that wore out before its commit may keep its header, but has no
     /// copy of it, and the next page's `back` jumps over it.
-    pub async fn first_live(&mut self, from: PageNo, head: &Page) -> Result<Page, Error<F::Error>> {
+    pub async fn first_live(
+        &mut self,
+        from: PageNo,
+        head: &Page,
+    ) -> Result<Page, InnerError<F::Error>> {
         let mut page = self.first_present(from, head).await?;
         while page.number < head.number {
             let next = self.first_present(page.number.plus(1), head).await?;
             let jumped = next.predecessor() < page.number;
             if !page.is_anchor()
-                && (!jumped || self.header(page.number, Copy::Second).await?.is_some())
+                && (!jumped || self.header(page.number, HeaderCopy::Second).await?.is_some())
             {
                 break;
             }
@@ -158,7 +169,7 @@ impl<F: Flash> Pages<F> {
         Ok(page)
     }
 
-    pub async fn link(&mut self, page: PageNo) -> Result<Link, Error<F::Error>> {
+    pub async fn link(&mut self, page: PageNo) -> Result<Link, InnerError<F::Error>> {
         let mut bytes = [0; Link::LEN];
         let offset = self.shape.link(page);
         self.region.read_confirmed(offset, &mut bytes).await?;
@@ -170,70 +181,57 @@ impl<F: Flash> Pages<F> {
         &mut self,
         page: PageNo,
         bytes: [u8; Link::LEN],
-    ) -> Result<Link, Error<F::Error>> {
+    ) -> Result<Link, InnerError<F::Error>> {
         stuck(self.region.write(self.shape.link(page), &bytes).await)?;
         self.link(page).await
     }
 
-    /// Whether one read of `range`, through `buffer`, finds only blank bytes.
-    pub async fn reads_blank_once(
-        &mut self,
-        mut range: Range<u32>,
-        buffer: &mut [u8],
-    ) -> Result<bool, IoError<F::Error>> {
-        while !range.is_empty() {
-            let len = buffer.len().min(range.len());
-            self.region.read(range.start, &mut buffer[..len]).await?;
-            if !nor_hal::is_erased(&buffer[..len]) {
-                return Ok(false);
-            }
-            range.start += len as u32;
-        }
-        Ok(true)
-    }
-
-    pub async fn is_word_set(&mut self, offset: u32) -> Result<bool, Error<F::Error>> {
+    pub async fn is_word_set(&mut self, offset: u32) -> Result<bool, InnerError<F::Error>> {
         Ok(!self.region.is_blank(offset..offset + self.shape.word).await?)
     }
 
     /// Programs a word unless it is set, and tells whether it is now.
-    pub async fn set_word(&mut self, offset: u32) -> Result<bool, Error<F::Error>> {
+    pub async fn set_word(&mut self, offset: u32) -> Result<bool, InnerError<F::Error>> {
         Ok(self.is_word_set(offset).await?
             || stuck(self.region.write(offset, &[0]).await)?
             || self.is_word_set(offset).await?)
     }
 
-    pub async fn is_set(&mut self, page: PageNo, flag: Flag) -> Result<bool, Error<F::Error>> {
+    pub async fn is_set(&mut self, page: PageNo, flag: Flag) -> Result<bool, InnerError<F::Error>> {
         self.is_word_set(self.shape.flag(page, flag)).await
     }
 
-    pub async fn is_claimed(&mut self, page: PageNo) -> Result<bool, Error<F::Error>> {
+    pub async fn is_claimed(&mut self, page: PageNo) -> Result<bool, InnerError<F::Error>> {
         Ok(self.is_set(page, Flag::Claim).await? && self.is_set(page, Flag::ClaimAgain).await?)
     }
 
     /// Sets a flag unless it is set, and tells whether it is now.
-    pub async fn set(&mut self, page: PageNo, flag: Flag) -> Result<bool, Error<F::Error>> {
+    pub async fn set(&mut self, page: PageNo, flag: Flag) -> Result<bool, InnerError<F::Error>> {
         self.set_word(self.shape.flag(page, flag)).await
     }
 
     /// Whether the header stuck.
-    pub async fn write_header(&mut self, page: &Page, copy: Copy) -> Result<bool, Error<F::Error>> {
+    pub async fn write_header(
+        &mut self,
+        page: &Page,
+        copy: HeaderCopy,
+    ) -> Result<bool, InnerError<F::Error>> {
         let bytes = Header { shape: self.shape, page: *page }.encode();
         Ok(stuck(self.region.write(self.shape.start(page.number) + copy.offset(), &bytes).await)?)
     }
 
     /// Whether the sectors in `range` erased.
-    pub async fn erase_range(&mut self, range: Range<u32>) -> Result<bool, Error<F::Error>> {
+    pub async fn erase_range(&mut self, range: Range<u32>) -> Result<bool, InnerError<F::Error>> {
         Ok(range.is_empty() || stuck(self.region.erase(range).await)?)
     }
 
-    /// Whether the slot of `page` erased.
-    pub async fn erase(&mut self, page: PageNo) -> Result<bool, Error<F::Error>> {
+    /// Whether the frame of `page` erased.
+    pub async fn erase(&mut self, page: PageNo) -> Result<bool, InnerError<F::Error>> {
         self.erase_range(self.shape.start(page)..self.shape.end(page)).await
     }
 
     /// As [`erase`](Self::erase), but leaves out the page's deferred sectors.
-    pub async fn erase_ends(&mut self, page: PageNo) -> Result<bool, Error<F::Error>> {
+    pub async fn erase_ends(&mut self, page: PageNo) -> Result<bool, InnerError<F::Error>> {
         let (start, end) = (self.shape.start(page), self.shape.end(page));
         let middle = self.shape.deferred_sectors(page).unwrap_or(end..end);
         Ok(self.erase_range(start..middle.start).await?

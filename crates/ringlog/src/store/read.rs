@@ -1,16 +1,18 @@
 //! Reading records, and checking them all.
 
+use super::state::Ending;
 use super::walk::{Found, Walk};
-use super::{Flash, RingLog, Tail, flavor};
+use super::{Flash, RingLog, flavor};
 use crate::codec::{Inflater, Output, Ring, Table};
 use crate::cursor::Place;
+use crate::error::InnerError;
 use crate::layout::{Kind, Page, PageNo};
 use crate::{Cursor, Error, Gap, Health, Item, Loss, Seq};
 
 const CACHE: usize = 96;
 
 /// An [`Item`] whose record may not have fitted the buffer.
-enum Step {
+enum ReadStep {
     Record { seq: Seq, len: usize },
     Gap(Gap),
 }
@@ -29,12 +31,14 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         buffer: &'b mut [u8],
     ) -> Result<Option<Item<'b>>, Error<F::Error>> {
         Ok(match self.step(cursor, buffer).await? {
-            Some(Step::Record { seq, len }) if len > buffer.len() => {
-                (cursor.next, cursor.place) = (Some(seq), None);
-                return Err(Error::BufferTooSmall { needed: len });
+            Some(ReadStep::Record { seq, len }) => {
+                let Some(data) = buffer.get(..len) else {
+                    (cursor.next, cursor.place) = (Some(seq), None);
+                    return Err(Error::BufferTooSmall { needed: len });
+                };
+                Some(Item::Record { seq, data })
             }
-            Some(Step::Record { seq, len }) => Some(Item::Record { seq, data: &buffer[..len] }),
-            Some(Step::Gap(gap)) => Some(Item::Gap(gap)),
+            Some(ReadStep::Gap(gap)) => Some(Item::Gap(gap)),
             None => None,
         })
     }
@@ -50,11 +54,11 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         let mut health = Health::default();
         while let Some(step) = self.step(&mut cursor, &mut []).await? {
             match step {
-                Step::Record { len, .. } => {
+                ReadStep::Record { len, .. } => {
                     health.records += 1;
                     health.record_bytes += len as u64;
                 }
-                Step::Gap(gap) => {
+                ReadStep::Gap(gap) => {
                     health.gaps += 1;
                     health.first_gap.get_or_insert(gap);
                 }
@@ -67,22 +71,23 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         &mut self,
         cursor: &mut Cursor<W>,
         buffer: &mut [u8],
-    ) -> Result<Option<Step>, Error<F::Error>> {
+    ) -> Result<Option<ReadStep>, Error<F::Error>> {
         let needed = self.config().window_size();
         let window =
             cursor.window.as_mut().get_mut(..needed).ok_or(Error::MemoryTooSmall { needed })?;
-        self.ready().await?;
+        self.recover_if_stale().await?;
         let state = &self.state;
-        let oldest = if state.lost_oldest { state.marks.floor } else { state.first_seq() };
+        let oldest =
+            if state.lost_oldest { state.progress.first_uncleared } else { state.first_seq() };
         let want = cursor.next.unwrap_or(oldest);
         if !want.precedes(state.next_seq) {
             return Ok(None);
         }
         let step = if state.age(want) > state.age(oldest) {
-            Step::Gap(Gap { start: want, end: oldest, loss: Loss::Dropped })
+            ReadStep::Gap(Gap { start: want, end: oldest, loss: Loss::Dropped })
         } else if state.age(want) > state.age(state.first_seq()) {
             let loss = Loss::Damaged { offset: self.pages.shape.start(state.oldest.predecessor()) };
-            Step::Gap(Gap { start: want, end: state.first_seq(), loss })
+            ReadStep::Gap(Gap { start: want, end: state.first_seq(), loss })
         } else {
             let mut place = match cursor
                 .place
@@ -100,8 +105,8 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             step
         };
         match step {
-            Step::Record { seq, .. } => cursor.next = Some(seq.plus(1)),
-            Step::Gap(gap) => (cursor.next, cursor.place) = (Some(gap.end), None),
+            ReadStep::Record { seq, .. } => cursor.next = Some(seq.plus(1)),
+            ReadStep::Gap(gap) => (cursor.next, cursor.place) = (Some(gap.end), None),
         }
         Ok(Some(step))
     }
@@ -117,7 +122,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     }
 
     /// The start of the last page that begins at or before `want`.
-    async fn seek(&mut self, want: Seq) -> Result<Place, Error<F::Error>> {
+    async fn seek(&mut self, want: Seq) -> Result<Place, InnerError<F::Error>> {
         let state = &self.state;
         let (mut low, mut high) = (state.oldest, state.head.number.plus(1));
         while high.0 - low.number.0 > 1 {
@@ -133,7 +138,6 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     }
 
     /// Decodes from `place` as far as record `want`, or the damage that hides it.
-    #[inline(never)]
     async fn decode(
         &mut self,
         want: Seq,
@@ -141,7 +145,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         table: &mut Table,
         window: &mut [u8],
         record: &mut [u8],
-    ) -> Result<Step, Error<F::Error>> {
+    ) -> Result<ReadStep, InnerError<F::Error>> {
         let (state, shape) = (&self.state, self.pages.shape);
         loop {
             if place.successor.is_none() && place.page.number < state.head.number {
@@ -157,7 +161,8 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         }
         let mut cache = [0; CACHE];
         let mut walk = Walk::new(&mut self.pages, place.page.number, place.position, &mut cache);
-        // Numbers that jump, as they do after a lost page, promise no record in this one.
+        // The next page's first number shows that this page holds the wanted record. That is not so
+        // if the numbers have jumped, as they do after a lost page.
         walk.expects_record = place.successor.is_some_and(|next| {
             next.predecessor() == place.page.number
                 && next.first_seq.since(place.page.first_seq)
@@ -189,15 +194,15 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                 place.seq = seq.plus(1);
                 if seq == want {
                     (place.position, place.inflated) = (walk.position, output.window.end);
-                    return Ok(Step::Record { seq, len: output.len });
+                    return Ok(ReadStep::Record { seq, len: output.len });
                 }
             }
         };
         let end = place.successor.map_or(state.next_seq, |next| next.first_seq);
         if place.successor.is_none() {
             // Records appended behind the damage could never be read.
-            self.state.tail = Tail::Damaged;
+            self.state.ending = Ending::Damaged;
         }
-        Ok(Step::Gap(Gap { start: want, end, loss: Loss::Damaged { offset } }))
+        Ok(ReadStep::Gap(Gap { start: want, end, loss: Loss::Damaged { offset } }))
     }
 }

@@ -1,28 +1,33 @@
 //! Finds the head and rebuilds the state from it. Nothing here writes.
 
+use super::state::{Ending, NextFrame, State};
 use super::walk::{Found, Walk};
-use super::{Flash, RingLog, State, Tail, divide, flavor};
+use super::{Flash, RingLog, flavor};
 use crate::codec::{Inflater, Output, Ring, Table};
+use crate::error::InnerError;
 use crate::layout::{Flag, Kind, Link, Page, PageNo, TALLY_COUNT_LEN, decode_count};
-use crate::{Context, Error, Seq};
+use crate::memory::divide;
+use crate::{Context, Seq};
 
-/// How many slots past the binary search's result are checked for a newer page.
+/// How many frames past the binary search's result are checked for a newer page.
 /// A head that cannot set `Taken` must keep its successor within this reach.
 pub(super) const LOOKAHEAD: u32 = 8;
 
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
-    /// `first` is the page in the lowest slot, if it has just been read.
+    /// `first` is the page in the lowest frame, if it has just been read.
     /// Without an inflater the encoder starts with an empty window.
     pub(super) async fn recover(
         &mut self,
         first: Option<Page>,
         inflater: Option<&mut Inflater>,
-    ) -> Result<(), Error<F::Error>> {
+    ) -> Result<(), InnerError<F::Error>> {
         let (newest, head) = self.find_head(first).await?;
         let successor = match self.pages.link(head.number).await? {
             Link::To(distance) => Some(u32::from(distance)),
-            link if head.is_anchor() || link == Link::Retired => return Err(Error::NotFormatted),
+            link if head.is_anchor() || link == Link::Retired => {
+                return Err(InnerError::NotFormatted);
+            }
             _ => None,
         };
         if !self.scan(head, inflater).await? && !head.is_anchor() {
@@ -38,30 +43,30 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         if let Some(distance) = successor {
             // The link names a page that has lost both headers, and any number of records.
             let shape = self.pages.shape;
-            self.state.tail = Tail::Damaged;
+            self.state.ending = Ending::Damaged;
             self.state.next_seq =
                 self.state.next_seq.plus(shape.most_records(shape.config.page_size));
             self.state.next_distance =
                 (distance + 1).max(self.state.next_distance).min(self.max_distance()).max(1);
         }
         self.find_oldest().await?;
-        self.stale = false;
+        self.freshness.recovered();
         Ok(())
     }
 
     /// The page with the highest number, committed or not.
-    async fn find_newest(&mut self, first: Option<Page>) -> Result<Page, Error<F::Error>> {
+    async fn find_newest(&mut self, first: Option<Page>) -> Result<Page, InnerError<F::Error>> {
         let count = self.pages.shape.pages;
-        let mut found = first.filter(|page| !page.retires_a_log(&self.pages.shape));
-        for slot in 0..count {
+        let mut found = first.filter(|page| !self.pages.shape.retires_a_log(page));
+        for frame in 0..count {
             if found.is_some() {
                 break;
             }
-            found = self.pages.occupant(PageNo(slot.into())).await?;
+            found = self.pages.occupant(PageNo(frame.into())).await?;
         }
-        let mut newest = found.ok_or(Error::NotFormatted)?;
-        // Numbers rise by one from slot to slot as far as the newest page.
-        let mut span = count - self.pages.shape.slot(newest.number);
+        let mut newest = found.ok_or(InnerError::NotFormatted)?;
+        // Numbers rise by one from frame to frame as far as the newest page.
+        let mut span = count - self.pages.shape.frame(newest.number);
         while span > 1 {
             let step = span / 2;
             match self.pages.get(newest.number.plus(step)).await? {
@@ -89,7 +94,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     pub(super) async fn find_head(
         &mut self,
         first: Option<Page>,
-    ) -> Result<(Page, Page), Error<F::Error>> {
+    ) -> Result<(Page, Page), InnerError<F::Error>> {
         let newest = self.find_newest(first).await?;
         let mut page = newest;
         for age in 1..self.pages.shape.pages {
@@ -99,20 +104,22 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             }
             page = self.pages.get(newest.number.minus(age)).await?.unwrap_or(page);
         }
-        if page == newest { Err(Error::NotFormatted) } else { Ok((newest, page)) }
+        if page == newest { Err(InnerError::NotFormatted) } else { Ok((newest, page)) }
     }
 
-    async fn is_committed(&mut self, page: &Page) -> Result<bool, Error<F::Error>> {
+    async fn is_committed(&mut self, page: &Page) -> Result<bool, InnerError<F::Error>> {
         if page.is_anchor() {
             return Ok(true);
         }
-        // The head's predecessor is never erased, so damage or `format` has removed it. The
-        // header copy is written after the link.
+        // The log never erases the head's predecessor, so damage or `format` has removed it, along
+        // with its link. The header copy is written after the link, and so can stand in for it.
         if self.pages.get(page.predecessor()).await?.is_none() {
             return self.pages.has_begun_copy(page.number).await;
         }
         Ok(match self.pages.link(page.predecessor()).await? {
-            link if !page.needs_seal && [Link::Garbled, Link::To(page.back)].contains(&link) => {
+            link if !page.commits_itself
+                && [Link::Garbled, Link::To(page.back)].contains(&link) =>
+            {
                 true
             }
             _ => self.pages.is_self_committed(page.number).await?,
@@ -124,7 +131,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         &mut self,
         page: Page,
         mut inflater: Option<&mut Inflater>,
-    ) -> Result<bool, Error<F::Error>> {
+    ) -> Result<bool, InnerError<F::Error>> {
         let shape = self.pages.shape;
         let (context, mut arena) = divide(self.memory.as_mut(), &shape.config);
         let state = &mut self.state;
@@ -140,13 +147,13 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                 Found::Damage(offset) => break Some(offset),
                 // Every committed page starts with its context.
                 Found::End { .. } if !has_context => break Some(state.position.offset),
-                Found::End { tail, junk_end } => {
+                Found::End { ending, junk_end } => {
                     state.is_unerased = state.position.offset == shape.empty_end(page.number);
                     state.needs_witness = walk.needs_witness;
                     if starts_tally {
-                        state.tail = Tail::Tally { base: state.marks.upload };
+                        state.ending = Ending::Tally { base: state.progress.upload };
                     } else {
-                        state.tail = tail;
+                        state.ending = ending;
                         state.position.offset = junk_end.unwrap_or(state.position.offset);
                     }
                     break None;
@@ -166,13 +173,14 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                 }
                 Kind::Uploaded => match walk.body(&entry, &mut [0; 8]).await? {
                     Some(body) => {
-                        state.marks.upload = Seq(state.next_seq.0.wrapping_sub(decode_count(body)));
+                        state.progress.upload =
+                            Seq(state.next_seq.0.wrapping_sub(decode_count(body)));
                         true
                     }
                     None => false,
                 },
                 Kind::Cleared => {
-                    state.marks.floor = state.next_seq;
+                    state.progress.first_uncleared = state.next_seq;
                     true
                 }
                 _ => match inflater.as_deref_mut() {
@@ -197,7 +205,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             // Weak bits may move that end, but not out of its chunk.
             let end = shape.boundary(end).min(shape.entries_end(page.number));
             state.next_seq = state.next_seq.plus(shape.most_records(end - offset));
-            state.tail = Tail::Damaged;
+            state.ending = Ending::Damaged;
         }
         let inflated = output.window.end;
         self.encoder.forget();
@@ -209,9 +217,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         Ok(has_context)
     }
 
-    pub(super) async fn find_oldest(&mut self) -> Result<(), Error<F::Error>> {
+    pub(super) async fn find_oldest(&mut self) -> Result<(), InnerError<F::Error>> {
         let head = self.state.head;
-        let claimed = self.state.next_slot == super::NextSlot::Erased
+        let claimed = self.state.next_frame == NextFrame::Erased
             || self.pages.is_claimed(head.number).await?;
         let from = head.number.plus(1 + u32::from(claimed)).minus(self.pages.shape.pages);
         let oldest = self.pages.first_live(from, &head).await?;

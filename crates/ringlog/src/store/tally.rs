@@ -9,21 +9,26 @@
 //!
 //! The last cell with both words set is the mark. One flipped bit cannot set a cell.
 
+use nor_hal::for_stores::bytes::quotient;
+
 use super::group::{Abort, Change};
-use super::{Flash, RingLog, Tail, flavor};
+use super::state::Ending;
+use super::{Flash, RingLog, flavor};
+use crate::Seq;
+use crate::error::InnerError;
 use crate::layout::{Kind, TALLY_COUNT_LEN};
-use crate::{Error, Seq};
 
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
-    /// Starts a tally if one is sure to last until the oldest page is free, and entries are not.
+    /// Chooses how to store a mark. It starts a tally if entries may run out of room before the
+    /// oldest page is free, and a tally will not.
     pub(super) async fn plan_mark(
         &mut self,
         upload: Seq,
-    ) -> Result<Change<'static>, Error<F::Error>> {
+    ) -> Result<Change<'static>, InnerError<F::Error>> {
         let (shape, change) = (self.pages.shape, Change::Uploaded(upload));
         let next = self.state.head.number.plus(self.state.next_distance);
-        let backlog = self.backlog(next, change.marks(&self.state)).await?;
+        let backlog = self.backlog(next, change.progress(&self.state)).await?;
         if backlog == 0 {
             return Ok(change);
         }
@@ -43,7 +48,8 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     fn cells(&self) -> (u32, u32) {
         let shape = self.pages.shape;
         let start = self.state.position.offset + shape.word;
-        (start, shape.entries_end(self.state.head.number).saturating_sub(start) / (2 * shape.word))
+        let room = shape.entries_end(self.state.head.number).saturating_sub(start);
+        (start, quotient(room, 2 * shape.word))
     }
 
     pub(super) async fn write_tally(
@@ -68,17 +74,17 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     }
 
     /// Moves the upload mark to the last cell that is set, if the head ends in a tally.
-    pub(super) async fn read_tally(&mut self) -> Result<(), Error<F::Error>> {
-        let Tail::Tally { base } = self.state.tail else { return Ok(()) };
+    pub(super) async fn read_tally(&mut self) -> Result<(), InnerError<F::Error>> {
+        let Ending::Tally { base } = self.state.ending else { return Ok(()) };
         let ((start, count), word) = (self.cells(), self.pages.shape.word);
         let mut count = self.state.age(base).min(count.into()) as u32;
         while let Some(end) =
             self.pages.region.programmed_end(start..start + count * 2 * word).await?
         {
-            count = (end - 1 - start) / (2 * word);
+            count = quotient(end - 1 - start, 2 * word);
             let cell = start + count * 2 * word;
             if end > cell + word && self.pages.is_word_set(cell).await? {
-                self.state.marks.upload = base.plus(u64::from(count) + 1);
+                self.state.progress.upload = base.plus(u64::from(count) + 1);
                 break;
             }
         }

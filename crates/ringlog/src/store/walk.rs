@@ -5,27 +5,29 @@
 
 use core::ops::Range;
 
-use nor_hal::ERASED;
+use nor_hal::for_stores::{ERASED, MAX_WORD, bytes, is_erased};
 
-use super::{Flash, Pages, Tail, flavor};
-use crate::Error;
+use super::pages::Pages;
+use super::state::Ending;
+use super::{Flash, flavor};
 use crate::codec::{Inflater, MAX_TABLE, Malformed, Output, Table};
-use crate::layout::{Kind, Lead, MARKER_LEN, PageNo, Position};
+use crate::error::InnerError;
+use crate::layout::{Kind, MARKER_LEN, PageNo, Position, Prefix};
 
 /// An entry whose checksum holds.
 pub(super) struct Entry {
     pub kind: Kind,
-    /// Where its mark is.
+    /// Where its tag is.
     pub offset: u32,
     pub body: Range<u32>,
 }
 
 pub(super) enum Found {
     Entry(Entry),
-    /// No more entries. If `junk_end` is set, an unfinished write ends there. `Tail::Blank`,
-    /// `Tail::Junk` or `Tail::Doubtful` says whether more may be written.
+    /// No more entries. If `junk_end` is set, an unfinished write ends there. `Ending::Blank`,
+    /// `Ending::Junk` or `Ending::Doubtful` says whether more may be written.
     End {
-        tail: Tail,
+        ending: Ending,
         junk_end: Option<u32>,
     },
     /// A committed entry at this offset does not check out.
@@ -44,13 +46,14 @@ pub(super) struct Walk<'a, F> {
     confirms: bool,
     /// Set by a caller who knows from the next page that another record was committed here.
     pub expects_record: bool,
-    /// Whether an entry with a torn mark has been passed, and no witness since.
+    /// Whether an entry with a torn tag has been passed, and no witness since.
     pub needs_witness: bool,
 }
 
 #[flavor]
 impl<'a, F: Flash> Walk<'a, F> {
-    /// An entry that fits `cache`, which has at least 64 bytes, is read from flash once.
+    /// Starts at `position` in `page`. `cache` has at least 64 bytes. An entry that fits in it is
+    /// read from flash only once.
     pub fn new(
         pages: &'a mut Pages<F>,
         page: PageNo,
@@ -69,19 +72,23 @@ impl<'a, F: Flash> Walk<'a, F> {
         }
     }
 
-    /// The start of `range`, which is not empty and ends within the limit. The
-    /// cache also keeps what it can from `keep` on.
-    async fn piece(&mut self, range: Range<u32>, keep: u32) -> Result<&[u8], Error<F::Error>> {
+    /// Returns some of the first bytes of `range`, which is not empty and ends within the limit. If
+    /// the cache must be refilled, it keeps the bytes from offset `keep` on if it can.
+    async fn piece(&mut self, range: Range<u32>, keep: u32) -> Result<&[u8], InnerError<F::Error>> {
         if !self.cached.contains(&range.start) {
             let capacity = self.cache.len().min(u32::MAX as usize / 2) as u32;
             let adjacent = self.cached.contains(&keep) && self.cached.end == range.start;
             let start = if adjacent && range.start - keep < capacity { keep } else { range.start };
             if start != range.start {
-                self.cache.copy_within((start - self.cached.start) as usize..self.cached.len(), 0);
+                let filled = bytes::front_mut(self.cache, self.cached.len());
+                bytes::shift_left(filled, (start - self.cached.start) as usize);
             }
             let end = self.limit.min(start.saturating_add(capacity));
             self.cached = 0..0;
-            let target = &mut self.cache[(range.start - start) as usize..(end - start) as usize];
+            let target = self
+                .cache
+                .get_mut((range.start - start) as usize..(end - start) as usize)
+                .ok_or(InnerError::Corrupt)?;
             self.pages.region.read(range.start, target).await?;
             if self.confirms {
                 self.pages.region.confirm(range.start, target).await?;
@@ -89,8 +96,9 @@ impl<'a, F: Flash> Walk<'a, F> {
             self.cached = start..end;
         }
         let end = range.end.min(self.cached.end);
-        Ok(&self.cache
-            [(range.start - self.cached.start) as usize..(end - self.cached.start) as usize])
+        let within = (range.start - self.cached.start) as usize..(end - self.cached.start) as usize;
+        // Callers loop until they have all their bytes, so they must never get an empty piece.
+        self.cache.get(within).filter(|piece| !piece.is_empty()).ok_or(InnerError::Corrupt)
     }
 
     async fn fill(
@@ -98,12 +106,11 @@ impl<'a, F: Flash> Walk<'a, F> {
         offset: u32,
         bytes: &mut [u8],
         keep: u32,
-    ) -> Result<(), Error<F::Error>> {
+    ) -> Result<(), InnerError<F::Error>> {
         let mut done = 0;
         while done < bytes.len() {
             let piece = self.piece(offset + done as u32..offset + bytes.len() as u32, keep).await?;
-            bytes[done..done + piece.len()].copy_from_slice(piece);
-            done += piece.len();
+            done += bytes::copy(bytes::after_mut(bytes, done), piece);
         }
         Ok(())
     }
@@ -119,33 +126,35 @@ impl<'a, F: Flash> Walk<'a, F> {
         self.limit.saturating_sub(offset) >= self.pages.shape.entry_len(Kind::Raw, 0)
     }
 
-    /// The mark at `offset`, the two bytes after its word, and the zero bits in that word. Only
-    /// the first byte is the mark, but a torn word may fail as a whole.
-    async fn lead(&mut self, offset: u32) -> Result<(u8, [u8; 2], u32), Error<F::Error>> {
-        let mut lead = [ERASED; nor_hal::MAX_WORD + 2];
+    /// The tag at `offset`, the two bytes after its word, and the zero bits in that word. Only
+    /// the first byte is the tag, but a torn word may fail as a whole.
+    async fn prefix(&mut self, offset: u32) -> Result<(u8, [u8; 2], u32), InnerError<F::Error>> {
+        let mut prefix = [ERASED; MAX_WORD + 2];
         let word = self.pages.shape.word as usize;
-        self.fill(offset, &mut lead[..word + 2], offset).await?;
-        let zeros = lead[..word].iter().map(|byte| byte.count_zeros()).sum();
-        Ok((lead[0], [lead[word], lead[word + 1]], zeros))
+        self.fill(offset, bytes::front_mut(&mut prefix, word + 2), offset).await?;
+        let (first_word, rest) = bytes::split(&prefix, word);
+        let zeros = first_word.iter().map(|byte| byte.count_zeros()).sum();
+        Ok((prefix[0], *rest.first_chunk().ok_or(InnerError::Corrupt)?, zeros))
     }
 
-    pub async fn next(&mut self) -> Result<Found, Error<F::Error>> {
+    pub async fn next(&mut self) -> Result<Found, InnerError<F::Error>> {
         let (shape, before) = (self.pages.shape, self.position);
         let mut offset = before.offset;
         let mut junk_end = None;
-        let mut tail = Tail::Junk;
+        let mut ending = Ending::Junk;
         self.confirms = false;
         while self.has_room_at(offset) {
-            let (mark, length, zeros) = self.lead(offset).await?;
-            let mut entry = self.try_entry(offset, mark, length).await?;
+            let (tag, length, zeros) = self.prefix(offset).await?;
+            let mut entry = self.try_entry(offset, tag, length).await?;
             let is_torn = entry.is_none();
             if is_torn && !self.confirms && (zeros > 0 || self.reads_programmed(offset, 1).await?) {
                 self.distrust_cache();
                 continue;
             }
-            // One zero may be rot in a mark that a writer saw blank. Its marker then decides.
+            // A single zero bit may be rot in a tag that the writer saw as blank. That writer then
+            // left a resume marker, so look for the marker before trying other tags.
             if is_torn && zeros > 1 {
-                entry = self.try_marks(offset, length).await?;
+                entry = self.try_all_tags(offset, length).await?;
             }
             let marker = match entry {
                 Some(_) => self.cancelling_marker(before).await?,
@@ -161,7 +170,7 @@ impl<'a, F: Flash> Walk<'a, F> {
                 if zeros <= 1 && junk_end <= Some(offset + shape.word) {
                     break;
                 }
-                entry = self.try_marks(offset, length).await?;
+                entry = self.try_all_tags(offset, length).await?;
             }
             let Some(entry) = entry else {
                 if zeros == 0 {
@@ -171,9 +180,9 @@ impl<'a, F: Flash> Walk<'a, F> {
             };
             if zeros == 0
                 && !self.expects_record
-                && let Some(verdict) = self.judge_unmarked(&mut junk_end).await?
+                && let Some(verdict) = self.judge_untagged(&mut junk_end).await?
             {
-                (self.position, tail) = (before, verdict);
+                (self.position, ending) = (before, verdict);
                 break;
             }
             self.needs_witness = is_torn || self.needs_witness && !entry.kind.is_witness();
@@ -181,54 +190,59 @@ impl<'a, F: Flash> Walk<'a, F> {
             self.confirms = true;
             return Ok(Found::Entry(entry));
         }
-        Ok(Found::End { tail: if junk_end.is_some() { tail } else { Tail::Blank }, junk_end })
+        Ok(Found::End { ending: if junk_end.is_some() { ending } else { Ending::Blank }, junk_end })
     }
 
     /// Whether a fresh read finds a zero bit in the `len` bytes at `offset`, which are at most 4.
-    async fn reads_programmed(&mut self, offset: u32, len: usize) -> Result<bool, Error<F::Error>> {
+    async fn reads_programmed(
+        &mut self,
+        offset: u32,
+        len: usize,
+    ) -> Result<bool, InnerError<F::Error>> {
         let mut bytes = [ERASED; 4];
-        self.pages.region.read(offset, &mut bytes[..len]).await?;
-        Ok(!nor_hal::is_erased(&bytes))
+        self.pages.region.read(offset, bytes::front_mut(&mut bytes, len)).await?;
+        Ok(!is_erased(&bytes))
     }
 
-    /// The marker, if there is one, that passes over the entry that has just been taken. Its mark
-    /// then read blank to a writer, which is what a faint tear can do.
+    /// Finds a resume marker that skips the entry that has just been read. Such a marker means that
+    /// a writer saw the entry's tag as blank, which a faint tear can cause.
     async fn cancelling_marker(
         &mut self,
         before: Position,
-    ) -> Result<Option<u32>, Error<F::Error>> {
+    ) -> Result<Option<u32>, InnerError<F::Error>> {
         let (shape, end) = (self.pages.shape, self.position.offset);
         let offset = shape.boundary(end);
         let marker = Position { offset, ..before }.marker();
         let first = if offset == end { marker[0] } else { ERASED };
         if self.limit.saturating_sub(offset) < shape.marker_len()
-            || self.cached.contains(&end) && self.cache[(end - self.cached.start) as usize] != first
+            || self.cached.contains(&end)
+                && self.cache.get((end - self.cached.start) as usize) != Some(&first)
         {
             return Ok(None);
         }
         Ok(self.pages.region.holds(offset, &marker).await?.then_some(offset))
     }
 
-    /// Judges the whole entry that has just been taken, whose mark is blank, by what follows it.
+    /// Judges the whole entry that has just been taken, whose tag is blank, by what follows it.
     /// `None` if a witness proves that it was committed.
-    async fn judge_unmarked(
+    async fn judge_untagged(
         &mut self,
         junk_end: &mut Option<u32>,
-    ) -> Result<Option<Tail>, Error<F::Error>> {
+    ) -> Result<Option<Ending>, InnerError<F::Error>> {
         let first = self.position;
         if *junk_end <= Some(first.offset) {
             // The next marker goes where `cancelling_marker` looks.
             *junk_end = Some(first.offset);
-            return Ok(Some(Tail::Junk));
+            return Ok(Some(Ending::Junk));
         }
         while self.has_room_at(self.position.offset) {
             let offset = self.position.offset;
-            let (mark, length, zeros) = self.lead(offset).await?;
+            let (tag, length, zeros) = self.prefix(offset).await?;
             if zeros == 0 {
                 break;
             }
-            let entry = match self.try_entry(offset, mark, length).await? {
-                None => self.try_marks(offset, length).await?,
+            let entry = match self.try_entry(offset, tag, length).await? {
+                None => self.try_all_tags(offset, length).await?,
                 found => found,
             };
             match entry {
@@ -239,29 +253,29 @@ impl<'a, F: Flash> Walk<'a, F> {
                 Some(_) => {}
                 // A torn marker may lie here. Anything else is a batch that was never finished.
                 None if offset == self.pages.shape.boundary(offset) => break,
-                None => return Ok(Some(Tail::Junk)),
+                None => return Ok(Some(Ending::Junk)),
             }
         }
-        Ok(Some(Tail::Doubtful))
+        Ok(Some(Ending::Doubtful))
     }
 
-    /// Takes the entry at `offset`, if its checksum holds with this mark.
+    /// Takes the entry at `offset`, if its checksum holds with this tag.
     async fn try_entry(
         &mut self,
         offset: u32,
-        mark: u8,
+        tag: u8,
         length: [u8; 2],
-    ) -> Result<Option<Entry>, Error<F::Error>> {
-        let Some(lead) = Lead::decode(mark, length) else { return Ok(None) };
+    ) -> Result<Option<Entry>, InnerError<F::Error>> {
+        let Some(prefix) = Prefix::decode(tag, length) else { return Ok(None) };
         let shape = self.pages.shape;
-        let after_mark = lead.length().len() as u32 + lead.body_len() + 4;
+        let after_mark = prefix.length().len() as u32 + prefix.body_len() + 4;
         let len = shape.word + shape.padded(after_mark);
         if len > self.limit - offset {
             return Ok(None);
         }
-        let start = offset + shape.word + lead.length().len() as u32;
-        let body = start..start + lead.body_len();
-        let (mut crc, mut at) = (lead.crc(self.position.chain), start);
+        let start = offset + shape.word + prefix.length().len() as u32;
+        let body = start..start + prefix.body_len();
+        let (mut crc, mut at) = (prefix.crc(self.position.chain), start);
         while at < body.end {
             let piece = self.piece(at..body.end, offset).await?;
             crc = crc.update(piece);
@@ -273,17 +287,18 @@ impl<'a, F: Flash> Walk<'a, F> {
             return Ok(None);
         }
         self.position = Position { offset: offset + len, chain: crc };
-        Ok(Some(Entry { kind: lead.kind(), offset, body }))
+        Ok(Some(Entry { kind: prefix.kind(), offset, body }))
     }
 
-    /// The commit began, so the body is firm, whatever the mark reads as today.
-    async fn try_marks(
+    /// Tries every tag against the checksum. If the commit began, the body is firm, and so the
+    /// checksum identifies the tag however that reads today.
+    async fn try_all_tags(
         &mut self,
         offset: u32,
         length: [u8; 2],
-    ) -> Result<Option<Entry>, Error<F::Error>> {
-        for mark in 0..Lead::MARK_LIMIT {
-            if let Some(entry) = self.try_entry(offset, mark, length).await? {
+    ) -> Result<Option<Entry>, InnerError<F::Error>> {
+        for tag in 0..Prefix::TAG_LIMIT {
+            if let Some(entry) = self.try_entry(offset, tag, length).await? {
                 return Ok(Some(entry));
             }
         }
@@ -296,7 +311,7 @@ impl<'a, F: Flash> Walk<'a, F> {
         &mut self,
         mut offset: u32,
         junk_end: &mut Option<u32>,
-    ) -> Result<Option<u32>, Error<F::Error>> {
+    ) -> Result<Option<u32>, InnerError<F::Error>> {
         let shape = self.pages.shape;
         while offset < self.limit {
             if offset == shape.boundary(offset) && self.limit - offset >= shape.marker_len() {
@@ -330,7 +345,7 @@ impl<'a, F: Flash> Walk<'a, F> {
         &mut self,
         entry: &Entry,
         buffer: &'b mut [u8],
-    ) -> Result<Option<&'b [u8]>, Error<F::Error>> {
+    ) -> Result<Option<&'b [u8]>, InnerError<F::Error>> {
         let Some(body) = buffer.get_mut(..entry.body.len()) else { return Ok(None) };
         self.fill(entry.body.start, body, entry.offset).await?;
         Ok(Some(body))
@@ -341,7 +356,7 @@ impl<'a, F: Flash> Walk<'a, F> {
         &mut self,
         entry: &Entry,
         table: &mut Table,
-    ) -> Result<bool, Error<F::Error>> {
+    ) -> Result<bool, InnerError<F::Error>> {
         table.is_set = false;
         table.is_set = self
             .body(entry, &mut [0; MAX_TABLE])
@@ -358,7 +373,7 @@ impl<'a, F: Flash> Walk<'a, F> {
         inflater: &mut Inflater,
         table: &Table,
         output: &mut Output<'_>,
-    ) -> Result<bool, Error<F::Error>> {
+    ) -> Result<bool, InnerError<F::Error>> {
         let mut result: Result<(), Malformed> = inflater.begin(entry.kind, table.get(), output);
         let mut at = entry.body.start;
         while result.is_ok() && at < entry.body.end {

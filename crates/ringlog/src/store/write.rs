@@ -1,11 +1,12 @@
 //! The operations that change the log.
 
-use super::access::Access;
 use super::evidence::Failures;
 use super::group::{Abort, Change, Group};
-use super::open::OldHead;
-use super::{Flash, RingLog, Tail, divide, flavor};
-use crate::layout::{Kind, TALLY_COUNT_LEN};
+use super::state::{Access, Ending, OldHead};
+use super::{Flash, RingLog, flavor};
+use crate::error::InnerError;
+use crate::layout::{Kind, MAX_RECORD, TALLY_COUNT_LEN};
+use crate::memory::divide;
 use crate::{Error, Seq, context};
 
 #[flavor]
@@ -31,13 +32,13 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         let shape = self.pages.shape;
         let mut room = shape.page_room();
         for record in records {
-            let len = (record.len() <= crate::codec::MAX_RECORD)
-                .then(|| shape.entry_len(Kind::Raw, record.len()));
+            let len =
+                (record.len() <= MAX_RECORD).then(|| shape.entry_len(Kind::Raw, record.len()));
             room = len
                 .and_then(|len| room.checked_sub(len))
                 .ok_or_else(|| Error::TooLarge { max: shape.max_record() })?;
         }
-        self.ready().await?;
+        self.recover_if_stale().await?;
         let first = self.state.next_seq;
         let change = Change::Append(records);
         // A batch is written as it is compressed. One that may not fit the head must
@@ -67,15 +68,15 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     /// under [`EraseFirst`](crate::WritePolicy::EraseFirst). Then upload on, and mark a later
     /// record. A mark that frees the oldest page needs no room.
     pub async fn mark_uploaded(&mut self, seq: Seq) -> Result<(), Error<F::Error>> {
-        self.ready().await?;
+        self.recover_if_stale().await?;
         if !seq.precedes(self.state.next_seq) {
             return Err(Error::NotYetAppended);
         }
-        if self.state.age(seq.plus(1)) >= self.state.age(self.state.marks.upload) {
-            return self.settle().await;
+        if self.state.age(seq.plus(1)) >= self.state.age(self.state.progress.upload) {
+            return Ok(self.finish_unchanged().await?);
         }
         let change = self.plan_mark(seq.plus(1)).await?;
-        self.commit(change).await
+        Ok(self.commit(change).await?)
     }
 
     /// Drops every record, even from a full log. The context and the upload mark
@@ -87,11 +88,11 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     /// # Errors
     /// [`Error::WornOut`] or [`Error::Device`].
     pub async fn clear(&mut self) -> Result<(), Error<F::Error>> {
-        self.ready().await?;
-        if self.state.marks.floor == self.state.next_seq {
-            return self.settle().await;
+        self.recover_if_stale().await?;
+        if self.state.progress.first_uncleared == self.state.next_seq {
+            return Ok(self.finish_unchanged().await?);
         }
-        self.commit(Change::Clear).await
+        Ok(self.commit(Change::Clear).await?)
     }
 
     /// Sets `key` in the context. This writes the whole context, unless the
@@ -116,7 +117,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         self.edit_context(key, None).await
     }
 
-    /// Whether that changed anything.
+    /// Sets or removes `key`, and returns whether the context changed.
     async fn edit_context(
         &mut self,
         key: &[u8],
@@ -126,19 +127,33 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             return Err(Error::InvalidKey);
         }
         if self.context().await?.get(key) == value {
-            return self.settle().await.map(|()| false);
+            self.finish_unchanged().await?;
+            return Ok(false);
         }
         let (buffer, _) = divide(self.memory.as_mut(), &self.pages.shape.config);
         self.state.context_len =
             context::edit(buffer, self.state.context_len, key, value).ok_or(Error::ContextFull)?;
-        self.stale = true;
-        self.commit(Change::Context { grows: value.is_some() }).await.map(|()| true)
+        // RAM is now ahead of the flash. If the commit fails in any way, even with `Full`, the
+        // handle stays stale, and the next call reads the old context back.
+        let guard = self.freshness.guard();
+        self.commit(Change::Context { grows: value.is_some() }).await?;
+        self.freshness.finish(guard);
+        Ok(true)
+    }
+
+    /// Ends a write that changes nothing. The state that it found may depend on a faint tear. Under
+    /// `EraseFirst` a new page is therefore opened, which records that state firmly.
+    async fn finish_unchanged(&mut self) -> Result<(), InnerError<F::Error>> {
+        if self.may_hide_faint_tear() {
+            self.commit(Change::Context { grows: false }).await?;
+        }
+        Ok(())
     }
 
     /// The bytes of records that the head still takes.
-    pub(super) async fn head_room(&mut self) -> Result<u32, Error<F::Error>> {
+    pub(super) async fn head_room(&mut self) -> Result<u32, InnerError<F::Error>> {
         if self.head_access().await? != Access::All
-            || !matches!(self.state.tail, Tail::Blank | Tail::Junk)
+            || !matches!(self.state.ending, Ending::Blank | Ending::Junk)
         {
             return Ok(0);
         }
@@ -148,42 +163,42 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
 
     fn head_group(&self) -> Group {
         let state = &self.state;
-        let mut group =
-            Group::new(&self.pages, state.head.number, state.position, state.tail != Tail::Blank);
+        let mut group = Group::new(&self.pages, state.head.number, state.position, state.ending);
         group.checked_end = state.checked_end;
         group
     }
 
-    pub(super) async fn commit(&mut self, change: Change<'_>) -> Result<(), Error<F::Error>> {
+    pub(super) async fn commit(&mut self, change: Change<'_>) -> Result<(), InnerError<F::Error>> {
         let head = self.state.head.number;
         if change.grows() && !self.state.spare_is_free {
             self.state.spare_is_free = self.admits(head, change).await?;
             if !self.state.spare_is_free {
-                return Err(Error::Full);
+                return Err(InnerError::Full);
             }
         }
-        let was_stale = core::mem::replace(&mut self.stale, true);
+        let guard = self.freshness.guard();
         let next = head.plus(self.state.next_distance);
         let is_open = self.head_access().await? == Access::All
-            && match self.state.tail {
-                Tail::Damaged => false,
-                // Draining a full log matters more than a mark that a faint tear could undo.
-                Tail::Doubtful => !change.grows() && !self.admits(next, change).await?,
+            && match self.state.ending {
+                Ending::Damaged => false,
+                // A full log must accept marks and `clear`, even if a faint tear could undo them.
+                Ending::Doubtful => !change.grows() && !self.admits(next, change).await?,
                 _ => true,
             };
         let left = if is_open { self.commit_in_head(change).await? } else { Some(OldHead::Good) };
         if let Some(old_head) = left {
             if !self.admits(next, change).await? {
-                self.stale = was_stale;
-                return Err(Error::Full);
+                self.freshness.finish(guard);
+                return Err(InnerError::Full);
             }
             self.open_page(change, old_head).await?;
         }
-        self.state.marks = change.marks(&self.state);
+        self.state.progress = change.progress(&self.state);
         if let Change::Append(records) = change {
             self.state.next_seq = self.state.next_seq.plus(records.len() as u64);
         }
-        (self.stale, self.doubts_supply) = (false, false);
+        self.suspects_low_supply = false;
+        self.freshness.finish(guard);
         Ok(())
     }
 
@@ -194,11 +209,11 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     async fn commit_in_head(
         &mut self,
         change: Change<'_>,
-    ) -> Result<Option<OldHead>, Error<F::Error>> {
+    ) -> Result<Option<OldHead>, InnerError<F::Error>> {
         self.finish_commit().await?;
         let (mut failures, mut error, mut errors) = (Failures::default(), None, 0);
         let outcome = loop {
-            let follows_junk = self.state.tail == Tail::Junk;
+            let follows_junk = self.state.ending == Ending::Junk;
             match self.try_in_head(change).await {
                 Ok(()) => break Ok(None),
                 Err(Abort::NoRoom) => break Ok(Some(OldHead::Good)),
@@ -217,9 +232,8 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         error.map_or(outcome, Err)
     }
 
-    #[inline(never)]
     async fn try_in_head(&mut self, change: Change<'_>) -> Result<(), Abort<F::Error>> {
-        if let Tail::Tally { base } = self.state.tail {
+        if let Ending::Tally { base } = self.state.ending {
             return self.write_tally(base, change).await;
         }
         if !self.finish_erase().await.map_err(Abort::Failed)? {
@@ -230,15 +244,15 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         let state = &mut self.state;
         state.checked_end = group.checked_end;
         if result.is_ok() {
-            (state.position, state.needs_witness) = (group.position, group.has_torn_mark);
-            state.tail = match change {
-                Change::StartTally(base) => Tail::Tally { base },
-                _ => Tail::Blank,
+            (state.position, state.needs_witness) = (group.position, group.has_torn_tag);
+            state.ending = match change {
+                Change::StartTally(base) => Ending::Tally { base },
+                _ => Ending::Blank,
             };
         } else {
             self.encoder.forget();
             if let Some(end) = group.junk_end() {
-                (state.tail, state.position.offset) = (Tail::Junk, end);
+                (state.ending, state.position.offset) = (Ending::Junk, end);
             }
         }
         result

@@ -3,8 +3,10 @@
 mod bad_pages;
 mod bad_reads;
 mod faint_tears;
+mod first_use;
 mod format;
 mod full_log;
+mod send;
 
 use nor_sim::{Device, Fault, FlashConfig, Injection, Rng, SimError, SimFlash};
 use ringlog::blocking::RingLog;

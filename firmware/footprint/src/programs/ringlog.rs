@@ -49,6 +49,47 @@ fn read(data: &mut Data) -> usize {
     size_of_val(log) + size_of_val(&cursor) + size_of_val(&memory) + size_of_val(&window)
 }
 
+/// Links the rest of the public API, so that the search for panics covers it.
+#[cfg(feature = "find-panics")]
+fn link_everything_else() {
+    use core::hint::black_box as any;
+
+    use footprint::keep;
+    use ringlog::{Seq, WhenFull, WritePolicy};
+
+    let (mut memory, mut window, mut buffer) = ([0; 64], [0; 64], [0; 64]);
+    let (bytes, seq) = (any(&b"bytes"[..]), any(Seq(0)));
+    let config = any(Config::default())
+        .with_page_size(any(0))
+        .with_window_size(any(0))
+        .with_context_capacity(any(0))
+        .with_when_full(any(WhenFull::Refuse))
+        .with_first_seq(seq);
+    keep((config.page_size(), config.window_size(), config.context_capacity()));
+    keep((config.when_full(), config.memory(), ringlog::probe(bytes)));
+    keep((seq.plus(any(0)), seq.since(any(seq)), seq.precedes(any(seq))));
+
+    let memory = any(&mut memory[..]);
+    keep(wait!(RingLog::format(Flash, any(RANGE), config, &mut *memory)));
+    keep(wait!(RingLog::mount(Flash, any(RANGE), &mut *memory)));
+    let mut log = ok(wait!(RingLog::mount_or_format(Flash, any(RANGE), config, memory)));
+    log.set_write_policy(any(WritePolicy::EraseFirst));
+    keep((wait!(log.append(bytes)), wait!(log.append_batch(any(&[bytes][..])))));
+    keep((wait!(log.set_context(bytes, any(bytes))), wait!(log.remove_context(bytes))));
+    let mut context = ok(wait!(log.context()));
+    keep((context.get(bytes), context.next()));
+    keep((wait!(log.mark_uploaded(seq)), wait!(log.clear()), wait!(log.maintain())));
+    keep((wait!(log.seal()), wait!(log.stats()), log.config()));
+    log.ignore_seal();
+    let mut cursor = Cursor::at(seq, any(&mut window[..]));
+    keep(wait!(log.read(&mut cursor, any(&mut buffer[..]))));
+    keep(cursor.position());
+    keep(wait!(log.check(cursor.release())).map(|health| health.is_healthy()));
+    keep(log.release());
+}
+
 pub fn main() -> ! {
+    #[cfg(feature = "find-panics")]
+    link_everything_else();
     footprint::run(&[("append", append), ("use", read)])
 }

@@ -9,6 +9,7 @@ use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
 
+use nor_hal::for_stores::{FormatNotice, is_erased};
 use nor_hal::{asynch, blocking};
 use nor_sim::{
     Device, Effect, Fault, FlashConfig, Harness, Rng, SimError, SimFlash, SpiModel, Stop, Subject,
@@ -50,7 +51,8 @@ const MATRIX: &[Row] = &[
 
 fn run(case: u64, rng: &mut Rng) -> Outcome {
     let row = MATRIX[case as usize % MATRIX.len()];
-    let (harness, ring) = set_up(row, Flavor::of_case(case, MATRIX.len()), rng);
+    let (harness, mut ring) = set_up(row, Flavor::of_case(case, MATRIX.len()), rng);
+    ring.uses_mount_or_format = case.is_multiple_of(3);
     Outcome::of(harness.with_steps(8).with_tears(2), &ring)
 }
 
@@ -73,6 +75,8 @@ fn set_up(row: Row, flavor: Flavor, rng: &mut Rng) -> (Harness, Ring) {
         seen: Rc::default(),
         was_sagging: Cell::new(false),
         is_formatting: Cell::new(false),
+        uses_mount_or_format: false,
+        found_no_log: Cell::new(false),
         flash: FlashConfig::new(page * pages + 2 * margin)
             .with_read_size(read)
             .with_word_size(word)
@@ -127,6 +131,9 @@ pub struct Ring {
     seen: Rc<Cell<Seen>>,
     was_sagging: Cell<bool>,
     is_formatting: Cell<bool>,
+    /// Whether a boot that finds no log calls `mount_or_format`, and not `format`.
+    uses_mount_or_format: bool,
+    found_no_log: Cell<bool>,
 }
 
 impl Ring {
@@ -156,6 +163,18 @@ impl Ring {
         image[self.range.start as usize..self.range.end as usize].to_vec()
     }
 
+    /// Whether the range is blank, or its last sector holds only the notice of a first format.
+    fn is_unused(&self) -> bool {
+        let mut image = self.image();
+        let notice = FormatNotice::before(image.len() as u32, self.flash.geometry().erase_size);
+        let bytes = &mut image[notice.address as usize..][..FormatNotice::BYTES.len()];
+        if *bytes == FormatNotice::BYTES.0 {
+            bytes.fill(0xFF);
+            image.drain(..notice.sector as usize);
+        }
+        is_erased(&image)
+    }
+
     /// Whether the newest page has a header, and a predecessor whose link is blank.
     fn has_abandoned_page(&self) -> bool {
         let image = self.image();
@@ -163,8 +182,8 @@ impl Ring {
         let number = |page: &[u8]| page[24..32].iter().rev().fold(0, |n, &b| n << 8 | u64::from(b));
         let newest = pages.iter().filter(|page| page.starts_with(b"RLOG"));
         newest.max_by_key(|page| number(page)).is_some_and(|page| {
-            let slot = number(page).wrapping_sub(page[22].into()) % pages.len() as u64;
-            nor_hal::is_erased(&pages[slot as usize][page.len() - self.word().max(4) as usize..])
+            let frame = number(page).wrapping_sub(page[22].into()) % pages.len() as u64;
+            is_erased(&pages[frame as usize][page.len() - self.word().max(4) as usize..])
         })
     }
 
@@ -174,7 +193,7 @@ impl Ring {
         self.image().chunks(self.config.page_size() as usize).any(|page| {
             let (flags, link) = page[page.len() - 5 * word - word.max(4)..].split_at(5 * word);
             page.starts_with(b"RLOG")
-                && (!nor_hal::is_erased(&flags[..word]) || link[0] | link[2] == 0)
+                && (!is_erased(&flags[..word]) || link[0] | link[2] == 0)
         })
     }
 }
@@ -265,6 +284,21 @@ impl Subject for Ring {
 
     fn format(&self, flash: SimFlash) -> Result<Log, Stop> {
         self.is_formatting.set(true);
+        if self.found_no_log.take() && self.uses_mount_or_format {
+            match open!(self.flavor, ringlog, |api, hal| api::RingLog::mount_or_format(
+                hal::Ecc::new(self.watch(flash.clone()), SimError::is_ecc),
+                self.range.clone(),
+                self.config,
+                vec![0xA5; self.config.memory()]
+            )) {
+                Err(Error::ForeignData) if self.is_unused() => {
+                    return Err(Stop::Broken("an unused range was taken for foreign data".into()));
+                }
+                // This is what remains of an old log, or of a format whose notice did not stick.
+                Err(Error::ForeignData) => {}
+                result => return result.map(|log| self.with_policy(log)).map_err(stop),
+            }
+        }
         let memory = vec![0xA5; self.config.memory()];
         open!(self.flavor, ringlog, |api, hal| api::RingLog::format(
             hal::Ecc::new(self.watch(flash), SimError::is_ecc),
@@ -284,6 +318,7 @@ impl Subject for Ring {
             self.range.clone(),
             memory
         ))
+        .inspect_err(|error| self.found_no_log.set(*error == Error::NotFormatted))
         .map(|log| self.with_policy(log))
         .map_err(stop)
     }

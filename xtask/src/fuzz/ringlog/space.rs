@@ -84,7 +84,7 @@ impl Space {
             self.may_lack_claim |= self.bad_sectors + self.skipped_pages > 0;
         }
         self.may_show_half_erased |= seen.has_erased && self.may_lack_claim;
-        // A faint claim can read blank again, and a page with a torn seal takes none.
+        // A faint claim can read blank again, and a page with a torn self-commit flag takes none.
         self.may_lack_claim |= ring.policy == WritePolicy::EraseFirst || self.faults > 0;
         if let Some(op) = op {
             // Each attempt leaves its junk, the rest of its chunk, and a resume marker.
@@ -92,7 +92,7 @@ impl Space {
             for _ in 0..if seen.failure_runs > 0 { 3 } else { 1 } {
                 self.spend(records + 1, junk);
             }
-            // Several whole entries behind a blank mark end the page: a batch, a record with
+            // Several whole entries behind a blank tag end the page: a batch, a record with
             // its table or its witness, or an entry and a torn marker.
             let has_several_entries =
                 matches!(op, Op::Append(blobs) if blobs.len() > 1 || ring.learns_codes());

@@ -14,7 +14,7 @@ pub struct Seen {
     pub failure_runs: u32,
     /// Whether an erase was begun.
     pub has_erased: bool,
-    /// The address and length of the first programs of a mark, flag or link that did not finish.
+    /// The address and length of the first programs of a tag, flag or link that did not finish.
     pub torn_words: [Option<(u32, usize)>; 8],
     /// Where the first two programs went: an entry's body, or a marker and then the body.
     pub first_programs: [Option<u32>; 2],

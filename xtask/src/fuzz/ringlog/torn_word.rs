@@ -7,7 +7,7 @@ use nor_sim::Fault;
 
 use super::Ring;
 
-/// A mark, flag or link whose program did not finish.
+/// A tag, flag or link whose program did not finish.
 #[derive(Clone)]
 pub struct TornWord {
     bytes: Range<usize>,
@@ -24,17 +24,17 @@ fn page_number(ring: &Ring, image: &[u8], offset: usize) -> Vec<u8> {
 impl TornWord {
     pub fn of_latest_call(ring: &Ring, fault: Fault) -> Vec<Self> {
         let (seen, word) = (ring.seen.get(), ring.word());
-        // The blank mark before a weak body is as near to a commit as a torn one.
+        // The blank tag before a weak body is as near to a commit as a torn one.
         let bodies = seen.first_programs.into_iter().flatten().filter(|_| fault.leaves_weak_bits());
-        let marks =
+        let tags =
             bodies.filter(|&body| body > ring.range.start).map(|body| (body - word, word as usize));
-        let words: Vec<_> = seen.torn_words.into_iter().flatten().chain(marks).collect();
+        let words: Vec<_> = seen.torn_words.into_iter().flatten().chain(tags).collect();
         let image = if words.is_empty() { Vec::new() } else { ring.image() };
         let describe = |(address, len): (u32, usize)| {
             let start = (address - ring.range.start) as usize;
             Self {
                 bytes: start..start + len,
-                was_blank: nor_hal::is_erased(&image[start..start + len]),
+                was_blank: nor_hal::for_stores::is_erased(&image[start..start + len]),
                 page: page_number(ring, &image, start),
             }
         };
