@@ -37,7 +37,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     /// retire the log. A new page puts an end to that.
     async fn is_nearly_retired(&mut self) -> Result<bool, InnerError<F::Error>> {
         let head = self.state.head.number;
-        Ok(self.pages.link(head).await? == Link::Garbled
+        // A torn link can read differently each time, so only a blank one is safe.
+        let link = self.pages.link(head).await?;
+        Ok(link != Link::Blank && !(link == Link::Sealed && self.ignores_seal)
             || self.pages.is_set(head, Flag::Taken).await?
                 && self
                     .pages
@@ -114,6 +116,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             && self.pages.get(head.plus(self.state.next_distance)).await?.is_some()
             && self.pages.link(head).await? == Link::Blank
         {
+            self.cancelled_link = Some(head);
             self.pages.write_link(head, Link::SEALED).await?;
         }
         Ok(())

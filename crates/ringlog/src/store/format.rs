@@ -17,7 +17,7 @@ use super::state::{OldHead, State};
 use super::{Flash, RingLog, flavor, pages};
 use crate::Seq;
 use crate::error::InnerError;
-use crate::layout::{MIN_PAGES, PageNo, Progress, Shape, steps};
+use crate::layout::{MIN_PAGES, Page, PageNo, Progress, Shape, steps};
 
 /// How many bytes each read takes in the search for sectors that are not blank. Long reads matter
 /// here, because `format` reads the whole range.
@@ -54,6 +54,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         let notice_sectors =
             notice.sector - bytes::remainder(notice.sector, shape.erase_size)..notice.end;
         let spared = if self.keeps_notice { notice_sectors.clone() } else { kept.clone() };
+        if contents == Contents::Foreign && kept.is_empty() {
+            self.erase_last_sector_first(notice_sectors.clone()).await?;
+        }
         let frame_at = |offset: u32| PageNo(bytes::quotient(offset, shape.config.page_size).into());
         let (mut bad, mut has_old_header) = (0, false);
         let frames_to_erase = if contents == Contents::Blank { 0 } else { shape.pages };
@@ -124,6 +127,28 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         Ok(contents)
     }
 
+    /// Erases the `last` sector while another one firmly holds something.
+    ///
+    /// A later format programs its notice there if the whole range reads blank. So the range must
+    /// not read blank while that sector is half erased. What the range holds now may be the weak
+    /// remains of a torn erase, so a firm word is first written into a blank sector.
+    async fn erase_last_sector_first(
+        &mut self,
+        last: Range<u32>,
+    ) -> Result<(), InnerError<F::Error>> {
+        let shape = self.pages.shape;
+        for start in steps(0..last.end - shape.config.page_size, shape.config.page_size) {
+            let sector = start..start + shape.erase_size;
+            if self.pages.region.is_blank(sector.clone()).await?
+                && self.pages.erase_range(sector).await?
+                && self.pages.set_word(start).await?
+            {
+                break;
+            }
+        }
+        self.pages.erase_range(last).await.map(drop)
+    }
+
     /// Whether `range` is blank. Bytes that read blank are read only once.
     async fn scans_blank(&mut self, range: Range<u32>) -> Result<bool, InnerError<F::Error>> {
         let region = &mut self.pages.region;
@@ -150,7 +175,10 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         };
         let shape = self.pages.shape;
         let is_first_anchor = head.is_anchor() && !shape.retires_a_log(&head);
-        if is_first_anchor || head.number.plus(4 * shape.pages).is_exhausted() {
+        if is_first_anchor
+            || head.is_anchor() && self.has_only_new_anchor(&head).await?
+            || head.number.plus(4 * shape.pages).is_exhausted()
+        {
             return Ok(OldData::Remains);
         }
         self.state = State::at(head, self.pages.first_entry(&head));
@@ -159,6 +187,22 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         (self.state.next_seq, self.state.progress) = (progress.first_uncleared, progress);
         self.open_page(Change::Retire, OldHead::Good).await?;
         Ok(OldData::Retired(shape))
+    }
+
+    /// Whether an earlier format has erased all the old pages and written its new anchor. It may
+    /// then have begun to erase the `retiring` anchor too, so that one must not be relied on.
+    async fn has_only_new_anchor(&mut self, retiring: &Page) -> Result<bool, InnerError<F::Error>> {
+        let mut found = false;
+        for distance in 1..self.pages.shape.pages {
+            match self.pages.occupant(retiring.number.plus(distance)).await? {
+                Some(page) if page.is_anchor() && !self.pages.shape.retires_a_log(&page) => {
+                    found = true;
+                }
+                Some(_) => return Ok(false),
+                None => {}
+            }
+        }
+        Ok(found)
     }
 
     /// Writes the new log's anchor into the first frame that takes it.

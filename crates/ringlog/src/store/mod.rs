@@ -51,6 +51,9 @@ pub struct RingLog<F, M> {
     policy: WritePolicy,
     /// The latest page that this handle has erased and written. No earlier boot has touched it.
     own_page: Option<PageNo>,
+    /// A page whose blank link this handle has begun to cancel. Until the next mount, what a
+    /// failed attempt leaves in that link commits no page.
+    cancelled_link: Option<PageNo>,
     ignores_seal: bool,
     /// Set while a first `format` must keep out of the last frame, which holds its notice.
     keeps_notice: bool,
@@ -168,6 +171,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             freshness: Freshness::STALE,
             policy: WritePolicy::TrustBlank,
             own_page: None,
+            cancelled_link: None,
             ignores_seal: false,
             keeps_notice: false,
             suspects_low_supply: false,

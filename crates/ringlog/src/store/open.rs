@@ -239,6 +239,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             return Ok(false);
         }
         let head = self.state.head.number;
+        if !page.commits_itself {
+            self.cancelled_link = None;
+        }
         // COMMIT POINT. Before it the page is ignored, and erased again by the next
         // attempt. Once one bit of the link is cleared, the page is the head.
         let linked = !page.commits_itself

@@ -116,14 +116,11 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         if self.pages.get(page.predecessor()).await?.is_none() {
             return self.pages.has_begun_copy(page.number).await;
         }
-        Ok(match self.pages.link(page.predecessor()).await? {
-            link if !page.commits_itself
-                && [Link::Garbled, Link::To(page.back)].contains(&link) =>
-            {
-                true
-            }
-            _ => self.pages.is_self_committed(page.number).await?,
-        })
+        let link = self.pages.link(page.predecessor()).await?;
+        let is_linked = !page.commits_itself
+            && self.cancelled_link != Some(page.predecessor())
+            && [Link::Garbled, Link::To(page.back)].contains(&link);
+        Ok(is_linked || self.pages.is_self_committed(page.number).await?)
     }
 
     /// Replays `page` into the state, and tells whether its context was readable.

@@ -78,3 +78,23 @@ fn a_page_that_was_erased_on_a_faint_claim_is_not_reported_as_damage() {
         assert_eq!(held(&mut boot(&flash, seed + 1).unwrap()), 50..110);
     }
 }
+
+#[test]
+fn a_failed_write_does_not_bring_back_a_page_that_this_boot_saw_abandoned() {
+    let careful = |mut log: Log| {
+        log.set_write_policy(ringlog::WritePolicy::EraseFirst);
+        log
+    };
+    for (skip, seed) in (3..10).flat_map(|skip| (0..20).map(move |seed| (skip, seed))) {
+        let flash = small_chip(6);
+        filled(&flash, SMALL, 1);
+        let mut log = careful(boot(&flash, 0).unwrap());
+        arm(&flash, Fault::FaintTear, skip, seed);
+        let _ = log.append_batch(&[&noise(1), &noise(2), &noise(3)]);
+        let mut log = careful(boot(&flash, seed).unwrap());
+        let before = held(&mut log).end;
+        arm(&flash, Fault::DeadSector, 0, seed);
+        let _ = append_next(&mut log);
+        assert!((before..=before + 1).contains(&held(&mut log).end), "{skip} {seed}");
+    }
+}

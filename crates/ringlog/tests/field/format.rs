@@ -80,3 +80,37 @@ fn an_old_page_that_cannot_be_erased_neither_stops_format_nor_comes_back() {
         assert!(held(&mut boot(&flash, 0).unwrap()).count() > 90);
     }
 }
+
+#[test]
+fn a_link_that_a_cut_format_left_unstable_cannot_retire_the_log_after_a_write() {
+    let flash = small_chip(3);
+    filled(&flash, SMALL, 90);
+    let before = flash.snapshot();
+    let mut survivors = 0;
+    for seed in 0..1500 {
+        flash.restore(&before);
+        arm(&flash, Fault::UnstableBits, 0, seed);
+        format(&flash, SMALL).unwrap_err();
+        if boot(&flash, seed).and_then(|mut log| log.append(&noise(90))).is_ok() {
+            survivors += 1;
+            (0..8).for_each(|later| assert_eq!(held(&mut boot(&flash, later).unwrap()).end, 91));
+        }
+    }
+    assert!(survivors > 0);
+}
+
+#[test]
+fn formats_that_are_cut_in_a_row_program_no_half_erased_sector() {
+    let faults = [Fault::WeakBits, Fault::UnstableBits, Fault::TornErase];
+    for seed in 0..2000 {
+        let mut rng = Rng::new(seed);
+        let flash = SimFlash::new(FlashConfig::new(4 * KIB).with_erase_size(KIB)).unwrap();
+        filled(&flash, SMALL, 25 * (seed % 4) + 1);
+        for calls in [20, 6, 6, 3] {
+            arm(&flash, faults[rng.below(3)], rng.below(calls) as u32, rng.u64());
+            let _ = format(&flash, SMALL);
+            let _ = boot(&flash, rng.u64());
+        }
+        assert_eq!(held(&mut format(&flash, SMALL).unwrap()), 0..0);
+    }
+}

@@ -74,7 +74,8 @@ fn link_everything_else() {
     keep(wait!(RingLog::mount(Flash, any(RANGE), &mut *memory)));
     let mut log = ok(wait!(RingLog::mount_or_format(Flash, any(RANGE), config, memory)));
     log.set_write_policy(any(WritePolicy::EraseFirst));
-    keep((wait!(log.append(bytes)), wait!(log.append_batch(any(&[bytes][..])))));
+    let batch = [bytes];
+    keep((wait!(log.append(bytes)), wait!(log.append_batch(any(&batch[..])))));
     keep((wait!(log.set_context(bytes, any(bytes))), wait!(log.remove_context(bytes))));
     let mut context = ok(wait!(log.context()));
     keep((context.get(bytes), context.next()));

@@ -163,16 +163,13 @@ impl Ring {
         image[self.range.start as usize..self.range.end as usize].to_vec()
     }
 
-    /// Whether the range is blank, or its last sector holds only the notice of a first format.
-    fn is_unused(&self) -> bool {
-        let mut image = self.image();
+    /// Whether the last sector holds the notice of a first format, and nothing else.
+    fn has_format_notice(&self) -> bool {
+        let image = self.image();
         let notice = FormatNotice::before(image.len() as u32, self.flash.geometry().erase_size);
-        let bytes = &mut image[notice.address as usize..][..FormatNotice::BYTES.len()];
-        if *bytes == FormatNotice::BYTES.0 {
-            bytes.fill(0xFF);
-            image.drain(..notice.sector as usize);
-        }
-        is_erased(&image)
+        let (before, rest) = image.split_at(notice.address as usize);
+        is_erased(&before[notice.sector as usize..])
+            && rest.strip_prefix(&FormatNotice::BYTES.0).is_some_and(is_erased)
     }
 
     /// Whether the newest page has a header, and a predecessor whose link is blank.
@@ -192,8 +189,7 @@ impl Ring {
         let word = self.word() as usize;
         self.image().chunks(self.config.page_size() as usize).any(|page| {
             let (flags, link) = page[page.len() - 5 * word - word.max(4)..].split_at(5 * word);
-            page.starts_with(b"RLOG")
-                && (!is_erased(&flags[..word]) || link[0] | link[2] == 0)
+            page.starts_with(b"RLOG") && (!is_erased(&flags[..word]) || link[0] | link[2] == 0)
         })
     }
 }
@@ -291,8 +287,10 @@ impl Subject for Ring {
                 self.config,
                 vec![0xA5; self.config.memory()]
             )) {
-                Err(Error::ForeignData) if self.is_unused() => {
-                    return Err(Stop::Broken("an unused range was taken for foreign data".into()));
+                Err(Error::ForeignData) if self.has_format_notice() => {
+                    return Err(Stop::Broken(
+                        "a cut first format was taken for foreign data".into(),
+                    ));
                 }
                 // This is what remains of an old log, or of a format whose notice did not stick.
                 Err(Error::ForeignData) => {}
@@ -311,6 +309,7 @@ impl Subject for Ring {
     }
 
     fn mount(&self, flash: SimFlash) -> Result<Log, Stop> {
+        self.found_no_log.set(false);
         self.is_formatting.set(false);
         let memory = vec![0xA5; self.config.memory()];
         open!(self.flavor, ringlog, |api, hal| api::RingLog::mount(
@@ -382,6 +381,7 @@ impl Subject for Ring {
         if sought != records.get(at).and_then(Option::as_deref) {
             return Err(Stop::Broken(format!("seeking to record {at} gives something else")));
         }
+
         Ok(View { stats, context, records, first })
     }
 
