@@ -1,7 +1,8 @@
 //! The machine on the async API.
 
 mod api {
-    pub use nor_hal::asynch::{Eeprom24, Partition, SharedFlash, SpiNor, flavor};
+    pub use nor_hal::asynch::{Eeprom24, Partition, SharedFlash, SpiNor};
+    pub use nor_hal::for_stores::asynch::flavor;
     pub use norfat::asynch::NorFat;
     pub use norfds::asynch::Fds;
     pub use ringlog::asynch::RingLog;

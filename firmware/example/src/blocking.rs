@@ -1,7 +1,8 @@
 //! The machine on the blocking API.
 
 mod api {
-    pub use nor_hal::blocking::{Eeprom24, Partition, SharedFlash, SpiNor, flavor};
+    pub use nor_hal::blocking::{Eeprom24, Partition, SharedFlash, SpiNor};
+    pub use nor_hal::for_stores::blocking::flavor;
     pub use norfat::blocking::NorFat;
     pub use norfds::blocking::Fds;
     pub use ringlog::blocking::RingLog;

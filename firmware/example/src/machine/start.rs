@@ -1,6 +1,7 @@
 //! Mounts each store, and formats it on the first boot.
 //!
-//! Only `NotFormatted` leads to a format. After any other error, the data may still be there.
+//! `mount_or_format` formats only a range that has never been used. After any error, whatever
+//! the range held is still there.
 
 use core::ops::Range;
 
@@ -18,43 +19,18 @@ pub async fn mount_and_work(
     let part = |range: Range<u32>| flash.partition(base + range.start..base + range.end);
 
     let mut memory = [0; JOURNAL_MEMORY];
-    let journal = match RingLog::mount(part(JOURNAL)?, .., &mut memory[..]).await {
-        Err(ringlog::Error::NotFormatted) => {
-            RingLog::format(part(JOURNAL)?, .., JOURNAL_CONFIG, &mut memory[..]).await?
-        }
-        mounted => mounted?,
-    };
+    let journal = RingLog::mount_or_format(part(JOURNAL)?, .., JOURNAL_CONFIG, &mut memory[..]).await?;
 
     let mut memory = [0; FILES_MEMORY];
-    let files = match NorFat::mount(part(FILES)?, .., &mut memory[..]).await {
-        Err(norfat::Error::NotFormatted) => {
-            NorFat::format(part(FILES)?, .., FILES_CONFIG, &mut memory[..]).await?
-        }
-        mounted => mounted?,
-    };
+    let files = NorFat::mount_or_format(part(FILES)?, .., FILES_CONFIG, &mut memory[..]).await?;
 
-    let settings = match Shadow::mount(part(SETTINGS)?, .., SETTINGS_CONFIG).await {
-        Err(shadow::Error::NotFormatted) => {
-            Shadow::format(part(SETTINGS)?, .., SETTINGS_CONFIG).await?
-        }
-        mounted => mounted?,
-    };
+    let settings = Shadow::mount_or_format(part(SETTINGS)?, .., SETTINGS_CONFIG).await?;
 
     let index = [norfds::Slot::EMPTY; RECORD_SLOTS];
-    let records = match Fds::mount(part(RECORDS)?, .., RECORDS_CONFIG, index).await {
-        Err(norfds::Error::NotFormatted) => {
-            Fds::format(part(RECORDS)?, .., RECORDS_CONFIG, index).await?
-        }
-        mounted => mounted?,
-    };
+    let records = Fds::mount_or_format(part(RECORDS)?, .., RECORDS_CONFIG, index).await?;
 
-    let memory = [0; COUNTERS_MEMORY];
-    let mut counters = match TxEeprom::mount(&mut *eeprom, .., memory).await {
-        Err(txeeprom::Error::NotFormatted) => {
-            TxEeprom::format(eeprom, .., txeeprom::Config::new(), memory).await?
-        }
-        mounted => mounted?,
-    };
+    let (config, memory) = (txeeprom::Config::new(), [0; COUNTERS_MEMORY]);
+    let mut counters = TxEeprom::mount_or_format(eeprom, .., config, memory).await?;
     counters.cleanup().await?;
 
     Machine { journal, files, settings, records, counters }.work().await
