@@ -135,7 +135,10 @@ fn format(options: &Format, catalog: Catalog) -> anyhow::Result<()> {
             WhenFull::Overwrite
         });
     let mut log = RingLog::format(options.chip.blank(size), .., config, vec![0; MEMORY])?;
-    log.seal()?;
+    // Flash with 1-byte words takes a second write to a blank byte, so a seal would only cost it a page.
+    if options.chip.word_size > 1 {
+        log.seal()?;
+    }
     let (flash, _) = log.release();
     catalog.install(&options.target, &flash.image, erase_size, Overwrite::if_forced(options.force))
 }
