@@ -21,7 +21,7 @@ use crate::layout::{MIN_PAGES, Page, PageNo, Progress, Shape, steps};
 
 /// How many bytes each read takes in the search for sectors that are not blank. Long reads matter
 /// here, because `format` reads the whole range.
-const SCAN_LEN: usize = 512;
+const SCAN_LEN: usize = 128;
 const NOTHING: Range<u32> = 0..0;
 
 /// What `format` found.
