@@ -115,6 +115,10 @@ pub fn run(targets: &[&Target], seed: u64, budget: Budget) -> Report {
                 while let Some((index, case)) = next_case() {
                     let begun = Instant::now();
                     let outcome = (targets[index].run)(case, &mut Rng::from_parts(&[seed, case]));
+                    // The report comes only at the end, which may be hours away.
+                    if outcome.failure.is_some() {
+                        eprintln!("{} has failed in case {case}", targets[index].name);
+                    }
                     let done = &mut lock()[index];
                     done.busy += begun.elapsed();
                     done.tally += &outcome.tally;
