@@ -51,13 +51,9 @@ macro_rules! program {
 #[macro_export]
 macro_rules! define_wait {
     (blocking, $d:tt) => {
-        macro_rules! wait {
-                    ($d call:expr) => { $d call };
-                }
+        macro_rules! wait { ($d call:expr) => { $d call } }
     };
     (asynch, $d:tt) => {
-        macro_rules! wait {
-                    ($d call:expr) => { $crate::block_on!($d call) };
-                }
+        macro_rules! wait { ($d call:expr) => { $crate::block_on!($d call) } }
     };
 }

@@ -19,7 +19,8 @@ pub async fn mount_and_work(
     let part = |range: Range<u32>| flash.partition(base + range.start..base + range.end);
 
     let mut memory = [0; JOURNAL_MEMORY];
-    let journal = RingLog::mount_or_format(part(JOURNAL)?, .., JOURNAL_CONFIG, &mut memory[..]).await?;
+    let journal =
+        RingLog::mount_or_format(part(JOURNAL)?, .., JOURNAL_CONFIG, &mut memory[..]).await?;
 
     let mut memory = [0; FILES_MEMORY];
     let files = NorFat::mount_or_format(part(FILES)?, .., FILES_CONFIG, &mut memory[..]).await?;
