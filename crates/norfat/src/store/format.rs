@@ -7,7 +7,7 @@ use super::swap::{ATTEMPTS_PER_PAIR, Sealing};
 use super::volume::{Outcome, Volume};
 use super::{Flash, flavor};
 use crate::Error;
-use crate::layout::{Block, RECORDS_START, Spot, Table, TableCopy};
+use crate::layout::{Block, CONFIRM, RECORDS_START, Spot, Table, TableCopy};
 use crate::map::Usage;
 use crate::state::Trust;
 
@@ -92,12 +92,23 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             if self.erase(table.anchor(TableCopy::A)).await?
                 && self.erase(table.anchor(TableCopy::B)).await?
                 && self.write_headers(&table).await?
+                && self.secure_tombstone(&table).await?
             {
                 (self.table, self.rival) = (table, None);
                 return Ok(());
             }
         }
         Err(Error::WornOut)
+    }
+
+    /// Writes `confirm` if B's header did not stick, and returns whether the old volume may be
+    /// erased. A tombstone that only junk commits can still give way to the table before it.
+    async fn secure_tombstone(&mut self, table: &Table) -> Outcome<bool, F> {
+        if !self.is_committed_only_by_junk(table).await? {
+            return Ok(true);
+        }
+        self.stamp(table, CONFIRM).await?;
+        Ok(!self.is_committed_only_by_junk(table).await?)
     }
 
     /// Erases the anchors of every pair but `keep`, and returns how many of them erased.

@@ -205,7 +205,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     }
 
     /// Whether all that commits `table` is bits in B that are not its header.
-    async fn is_committed_only_by_junk(&mut self, table: &Table) -> Outcome<bool, F> {
+    pub async fn is_committed_only_by_junk(&mut self, table: &Table) -> Outcome<bool, F> {
         Ok(!self.has_exact_header(table, TableCopy::B).await?
             && !self.has_stamp(table, CONFIRM).await?)
     }

@@ -257,7 +257,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     /// Writes `confirm` or `superseded`.
     ///
     /// Both stamps guard only against a second fault, so one that does not stick is no error.
-    async fn stamp(&mut self, table: &Table, offset: u32) -> Outcome<(), F> {
+    pub async fn stamp(&mut self, table: &Table, offset: u32) -> Outcome<(), F> {
         if self.has_exact_header(table, TableCopy::A).await?
             && self.anchor_is_blank(table.pair, TableCopy::A, offset).await?
         {

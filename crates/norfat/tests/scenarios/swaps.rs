@@ -196,3 +196,22 @@ fn a_cut_format_leaves_the_whole_old_volume_or_none_of_it() {
         }
     }
 }
+
+#[test]
+fn a_sag_in_a_format_never_leaves_a_half_erased_table_to_fall_back_on() {
+    let flash = chip(12);
+    format(&flash).write("a", b"old").unwrap();
+    let start = flash.snapshot();
+    for (skip, seed) in (0..6).flat_map(|skip| (0..1000).map(move |seed| (skip, seed))) {
+        flash.restore(&start);
+        arm(&flash, Fault::SupplySag, skip, seed);
+        let _ = NorFat::format(flash.clone(), .., Config::new(), vec![0; MEMORY]);
+        flash.end_sag();
+        let fs = reboot(&flash);
+        fs.set_write_policy(WritePolicy::EraseFirst);
+        assert_eq!(fs.write("b", b"new"), Ok(()), "{skip} {seed}");
+        let mut found = files(&reboot(&flash));
+        assert!(found.remove("a").is_none_or(|data| data == b"old"));
+        assert_eq!(found, [("b".into(), b"new".to_vec())].into());
+    }
+}
