@@ -17,7 +17,7 @@ use super::state::{OldHead, State};
 use super::{Flash, RingLog, flavor, pages};
 use crate::Seq;
 use crate::error::InnerError;
-use crate::layout::{MIN_PAGES, Page, PageNo, Progress, Shape, steps};
+use crate::layout::{Link, MIN_PAGES, Page, PageNo, Progress, Shape, steps};
 
 /// How many bytes each read takes in the search for sectors that are not blank. Long reads matter
 /// here, because `format` reads the whole range.
@@ -196,6 +196,11 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         for distance in 1..self.pages.shape.pages {
             match self.pages.occupant(retiring.number.plus(distance)).await? {
                 Some(page) if page.is_anchor() && !self.pages.shape.retires_a_log(&page) => {
+                    // A new anchor is linked only after the retiring one is gone. So a linked one
+                    // is the old log's, and without the retiring anchor it would mount as damaged.
+                    if let Link::To(_) = self.pages.link(page.number).await? {
+                        return Ok(false);
+                    }
                     found = true;
                 }
                 Some(_) => return Ok(false),

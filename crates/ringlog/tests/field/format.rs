@@ -114,3 +114,14 @@ fn formats_that_are_cut_in_a_row_program_no_half_erased_sector() {
         assert_eq!(held(&mut format(&flash, SMALL).unwrap()), 0..0);
     }
 }
+
+#[test]
+fn an_old_anchor_that_cannot_be_erased_is_not_taken_for_a_new_one() {
+    let flash = SimFlash::new(FlashConfig::new(3 * KIB).with_erase_size(KIB)).unwrap();
+    filled(&flash, SMALL, 1);
+    flash.kill_sector(0);
+    for seed in 0..4 {
+        format(&flash, SMALL).unwrap_err();
+        assert_eq!(boot(&flash, seed).err(), Some(Error::NotFormatted));
+    }
+}
