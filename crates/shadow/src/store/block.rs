@@ -67,8 +67,7 @@ impl<D: Medium> Shadow<D> {
         // A commit word that is not exact was cut, has rotted, or is the noise of a torn erase.
         // Noise must not commit a block with weak bits, because the next swap would then erase the
         // only firm copy. So the ready bit and the header must agree.
-        let is_ready =
-            D::EEPROM || self.read_number(self.shape.ready(place), 2).await? == READY.into();
+        let is_ready = self.is_ready(place).await?;
         let signs = u8::from(word != u32::MAX) + u8::from(is_ready);
         for generation in place.with_either_magic() {
             let commit = match signs + u8::from(self.has_header(generation).await?) {
@@ -81,6 +80,11 @@ impl<D: Medium> Shadow<D> {
             return Ok(Some(Block { generation, commit }));
         }
         Ok(None)
+    }
+
+    /// Whether the ready bit is exact. EEPROM has none, which counts as exact.
+    pub(super) async fn is_ready(&mut self, place: Generation) -> Result<bool, D::Error> {
+        Ok(D::EEPROM || self.read_number(self.shape.ready(place), 2).await? == READY.into())
     }
 
     pub(super) async fn has_header(&mut self, generation: Generation) -> Result<bool, D::Error> {

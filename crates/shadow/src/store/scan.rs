@@ -40,6 +40,11 @@ impl<D: Medium> Shadow<D> {
         if let Some(generation) = self.doubtful_substitute(&blocks, found.as_ref()).await? {
             fell_back = was_lost;
             found = self.read_version(generation, 0, Repair::Off).await?;
+            if let Some(Version { generation: Generation::FIRST, length: 0, .. }) = found
+                && self.first_swap_is_unfinished().await?
+            {
+                found = None;
+            }
         }
         let Some(newest) = blocks[0] else { return Ok(None) };
         let generation = found.as_ref().map_or(newest.generation, |version| version.generation);

@@ -82,6 +82,26 @@ fn a_faint_tear_in_a_first_format_is_refused_only_after_a_second_cut() {
     assert!(refused < 20);
 }
 
+#[test]
+fn noise_in_the_commit_word_does_not_finish_a_first_format_that_has_no_ready_bit() {
+    for config in [CLASSIC, SLOTS] {
+        // The format is cut at each step in turn, until it has written the header.
+        let has_header = |image: &Vec<u8>| image.starts_with(b"Sh");
+        let cut_at = |step| {
+            let flash = SimFlash::new(chip()).unwrap();
+            arm(&flash, Fault::FaintTear, step, 0);
+            let _ = Shadow::format(flash.clone(), .., config);
+            flash.image()
+        };
+        let flash = SimFlash::new(chip()).unwrap();
+        flash.load(0, &(0..8).map(cut_at).find(has_header).unwrap());
+        flash.flip(SEAL, 1);
+        assert_eq!(mount(&flash, config).err(), Some(Error::NotFormatted));
+        Shadow::mount_or_format(flash.clone(), .., config).unwrap().store(b"first").unwrap();
+        assert_eq!(text(&mut reboot(&flash, config, 0)), "first");
+    }
+}
+
 /// Checks that `device` is refused and not written, whichever one read goes bad.
 fn is_refused<S: Device, D: Medium<Error = SimError>>(device: &S, medium: fn(S) -> D) {
     for skip in 0.. {
