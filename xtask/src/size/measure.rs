@@ -15,7 +15,8 @@ const FLASH_SIZE: usize = 8 << 20;
 /// Where the programs look for log lines.
 const LINES: usize = 4 << 20;
 
-/// The program whose calls are timed.
+/// How the names of the programs that time their calls begin. On the host's clock, a busy
+/// machine would overflow their counters.
 const TIMED: &str = "ringlog";
 
 pub struct Bench {
@@ -97,7 +98,7 @@ impl Bench {
         };
 
         let mut machine = self.emulator.machine(&format!("size-{name}"), "w25q64", FLASH_SIZE)?;
-        machine.counts_instructions = name == TIMED;
+        machine.counts_instructions = name.starts_with(TIMED);
         fs::write(machine.folder.join(Machine::FLASH), &self.flash)?;
         let console = machine.boot(&path)?;
         ensure!(console.ends_with("done\n"), "{name} did not finish:\n{console}");
