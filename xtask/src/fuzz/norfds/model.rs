@@ -175,8 +175,10 @@ impl Model {
             let found = view.for_stock.as_ref().map(brief);
             return Err(format!("stock firmware would find {found:x?}"));
         }
-        // One flipped bit is all that is promised.
-        if self.flip.is_none() { view.with_tag_flip.clone() } else { Ok(()) }
+        // One flipped bit is all that is promised. A flip just before this boot counts too, though
+        // the model has yet to learn of it. Otherwise a flip that is still hidden would seem to
+        // have had its cost already.
+        if self.flip.or(view.flip).is_none() { view.with_tag_flip.clone() } else { Ok(()) }
     }
 
     /// Judges what a volume holds after one bit has flipped.
