@@ -43,8 +43,7 @@ impl Device {
         ensure!(
             store.erase_size.is_multiple_of(erase_size)
                 && store.word_size.is_multiple_of(word_size),
-            "the store has sectors of {} and {}-byte words, but the device has sectors of {} \
-             and {word_size}-byte words",
+            "the store has sectors of {} and {}-byte words, but the device has {} and {word_size}",
             show_size(store.erase_size),
             store.word_size,
             show_size(erase_size)
