@@ -1,8 +1,10 @@
 //! `cargo xtask`: norkit's development commands.
 
 mod bench;
+mod boards;
 mod cross;
 mod debian;
+mod exhaust;
 mod fuzz;
 mod mtd;
 mod process;
@@ -19,6 +21,8 @@ use clap::Parser;
 enum Command {
     /// Cut power across every store, on all cores.
     Fuzz(fuzz::Options),
+    /// Walk every short sequence of operations and cuts on a tiny flash.
+    Exhaust(exhaust::Options),
     /// Run every workload on our stores and on their peers.
     Bench(bench::Options),
     /// Test the MTD back end and `norkit` against Debian's kernel, under QEMU.
@@ -26,7 +30,9 @@ enum Command {
     /// Measure each store's code and RAM on a Cortex-M4, beside its peers.
     Size(size::Options),
     /// Run the example firmware under QEMU, and build the libraries for three microcontrollers.
-    Qemu,
+    Qemu(qemu::Options),
+    /// Build and link the firmware for real boards, and print its sizes.
+    Boards,
     /// Run clippy on everything under firmware/.
     ClippyFirmware,
 }
@@ -37,7 +43,9 @@ fn main() -> ExitCode {
         Command::Bench(options) => bench::run(&options),
         Command::Mtd(options) => mtd::run(&options),
         Command::Size(options) => size::run(&options),
-        Command::Qemu => qemu::run(),
+        Command::Exhaust(options) => exhaust::run(&options),
+        Command::Qemu(options) => qemu::run(&options),
+        Command::Boards => boards::run(),
         Command::ClippyFirmware => cross::clippy_firmware(),
     };
     if let Err(error) = result {

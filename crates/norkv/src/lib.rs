@@ -1,0 +1,3 @@
+//! Power-safe settings by key.
+
+#![no_std]
