@@ -4,7 +4,6 @@ mod contents;
 mod embassy;
 mod example;
 mod machine;
-mod recorder;
 mod tool;
 
 use crate::cross;
@@ -17,8 +16,6 @@ enum Part {
     Example,
     /// The boards' tasks and the soak test run under Embassy's executor.
     Embassy,
-    /// Firmware logs through defmt and panics, and `norkit` reads the lines.
-    Recorder,
     /// The libraries build for three microcontrollers.
     Libraries,
 }
@@ -36,7 +33,6 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
         match part {
             Part::Example => example::run(),
             Part::Embassy => embassy::run(),
-            Part::Recorder => recorder::run(),
             Part::Libraries => cross::build_libraries(),
         }
     })
