@@ -1,0 +1,90 @@
+//! shadow's rows.
+
+use anyhow::ensure;
+use nor_hal::WritePolicy;
+use shadow::Config;
+use shadow::blocking::Shadow;
+
+use super::flash::RecordingFlash;
+use super::model::Operation::{Clear, Maintain, Set};
+use super::model::{Call, Contents, Value};
+use super::row::{Depth, Row, Start, Store, geometry};
+use super::tear::Tears;
+
+/// With 4-byte words, a block of 128 bytes has three slots of this size.
+const PAYLOAD: usize = 16;
+
+const SLOTS: Row = Row {
+    name: "shadow-slots",
+    geometry: geometry(2, 128, 4),
+    open: |flash, policy| open(flash, policy, Config::new().with_slots(PAYLOAD as u16)),
+    policy: WritePolicy::TrustBlank,
+    tears: Tears::Firm,
+    start: Start::After { prelude: &[Set(0); 5], from: 3 },
+    operations: &[Set(0), Maintain],
+    depth: Depth { operations: 4, cuts: 3 },
+};
+
+pub const ROWS: &[Row] = &[
+    SLOTS,
+    Row {
+        name: "shadow-classic",
+        open: |flash, policy| open(flash, policy, Config::new()),
+        // Each of the four generations.
+        start: Start::After { prelude: &[Set(0); 4], from: 1 },
+        ..SLOTS
+    },
+    Row { name: "shadow-first-use", start: Start::Blank, operations: &[Set(0)], ..SLOTS },
+    // These two stop just short of "the case that remains" on the format page. It takes two cuts,
+    // and then an erase that no save follows: a third cut, or `maintain`.
+    Row {
+        name: "shadow-faint-saves",
+        policy: WritePolicy::EraseFirst,
+        tears: Tears::FirmAndFaint,
+        operations: &[Set(0)],
+        depth: Depth { operations: 5, cuts: 2 },
+        ..SLOTS
+    },
+    Row {
+        name: "shadow-faint-idle",
+        policy: WritePolicy::EraseFirst,
+        tears: Tears::FirmAndFaint,
+        operations: &[Set(0), Clear, Maintain],
+        depth: Depth { operations: 5, cuts: 1 },
+        ..SLOTS
+    },
+];
+
+struct Mounted(Shadow<RecordingFlash>, WritePolicy);
+
+fn open(
+    flash: RecordingFlash,
+    policy: WritePolicy,
+    config: Config,
+) -> anyhow::Result<Box<dyn Store>> {
+    let mut store = Shadow::mount_or_format(flash, .., config)?;
+    store.set_write_policy(policy);
+    Ok(Box::new(Mounted(store, policy)))
+}
+
+impl Store for Mounted {
+    fn call(&mut self, call: Call) -> anyhow::Result<()> {
+        match call {
+            Call::Set(_, value) => self.0.store(&value.bytes(PAYLOAD))?,
+            Call::Clear => self.0.clear()?,
+            Call::Maintain => _ = self.0.maintain()?,
+        }
+        Ok(())
+    }
+
+    fn contents(&mut self) -> anyhow::Result<Contents> {
+        let (mut contents, mut buffer) = (Contents::default(), [0; PAYLOAD]);
+        if let Some(payload) = self.0.load(&mut buffer)? {
+            contents.0[0] = Some(Value::recognise(payload, PAYLOAD)?);
+        }
+        // The format page allows a false alarm after a faint commit word.
+        let may_warn = self.1 == WritePolicy::EraseFirst;
+        ensure!(may_warn || !self.0.fell_back(), "a cut was reported as damage");
+        Ok(contents)
+    }
+}
