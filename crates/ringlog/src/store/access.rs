@@ -63,8 +63,17 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             return Ok(true);
         }
         let expects_faint_tears = self.policy != WritePolicy::TrustBlank;
-        if page.is_anchor() && number == self.state.head.number
+        let is_head = number == self.state.head.number;
+        if page.is_anchor() && is_head
             || expects_faint_tears && self.pages.header(number, HeaderCopy::Second).await?.is_none()
+        {
+            return Ok(false);
+        }
+        // A torn seal commits the page on one boot and not on the next, so its erase may have begun.
+        if expects_faint_tears
+            && is_head
+            && !page.commits_itself
+            && self.pages.link(page.predecessor()).await? == Link::Garbled
         {
             return Ok(false);
         }
@@ -110,10 +119,14 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     }
 
     /// Keeps a faint link from committing an abandoned page after its erase has begun.
+    ///
+    /// A cut here commits that page, so it is done only for a page whose header copy shows that
+    /// all the rest of it is firm.
     pub(super) async fn cancel_faint_link(&mut self) -> Result<(), InnerError<F::Error>> {
         let head = self.state.head.number;
+        let next = head.plus(self.state.next_distance);
         if self.may_hide_faint_tear()
-            && self.pages.get(head.plus(self.state.next_distance)).await?.is_some()
+            && self.pages.header(next, HeaderCopy::Second).await?.is_some_and(|p| p.number == next)
             && self.pages.link(head).await? == Link::Blank
         {
             self.cancelled_link = Some(head);

@@ -21,8 +21,10 @@ use crate::layout::{Link, MIN_PAGES, Page, PageNo, Progress, Shape, steps};
 
 /// How many bytes each read takes in the search for sectors that are not blank. Long reads matter
 /// here, because `format` reads the whole range.
-const SCAN_LEN: usize = 128;
+const SCAN_LEN: usize = 512;
 const NOTHING: Range<u32> = 0..0;
+/// A lap that no log reaches by counting from 0, because no flash takes that many erases.
+const FAR_LAP: u64 = 1 << 24;
 
 /// What `format` found.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -83,7 +85,10 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         // An old page that did not erase would have a higher number than a new log that counts from
         // 0. In that case the retiring anchor becomes the new log's own.
         if bad == 0 || old != OldData::Retired(shape) {
-            let anchor = self.write_first_anchor(progress).await?;
+            // A sector that did not erase may hold a weak header, which a later boot can read.
+            let may_hide_header = bad > 0 && contents == Contents::Foreign && kept.is_empty();
+            let lap = if may_hide_header { FAR_LAP } else { 0 };
+            let anchor = self.write_first_anchor(lap, progress).await?;
             for frame in steps(kept, shape.erase_size).map(frame_at) {
                 if frame != anchor
                     && !self.erase_for_format(frame, OldData::NoLog, &NOTHING).await?
@@ -210,15 +215,17 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         Ok(found)
     }
 
-    /// Writes the new log's anchor into the first frame that takes it.
+    /// Writes the new log's anchor into the first frame that takes it, as a page of `lap`.
     async fn write_first_anchor(
         &mut self,
+        lap: u64,
         progress: Progress,
     ) -> Result<PageNo, InnerError<F::Error>> {
         let shape = self.pages.shape;
         // The first page follows the anchor, and neither may take the frame of the notice.
         let candidates = if self.keeps_notice { shape.pages - 2 } else { shape.pages };
-        for number in (0..candidates).map(|frame| PageNo(frame.into())) {
+        let first = PageNo(lap * u64::from(shape.pages));
+        for number in (0..candidates).map(|frame| first.plus(frame)) {
             for _ in 0..2 {
                 if self.erase_for_format(number, OldData::NoLog, &NOTHING).await?
                     && self.pages.erase_ends(number).await?

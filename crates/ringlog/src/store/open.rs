@@ -242,11 +242,17 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         if !page.commits_itself {
             self.cancelled_link = None;
         }
+        // Where the link may be torn faintly, the copy comes before it. A later boot then knows that
+        // a page without a copy has no link to cancel, and that a page with one is firm.
+        let copies_first = self.policy != WritePolicy::TrustBlank;
+        if copies_first && !self.pages.write_header(page, HeaderCopy::Second).await? {
+            return Ok(false);
+        }
         // COMMIT POINT. Before it the page is ignored, and erased again by the next
         // attempt. Once one bit of the link is cleared, the page is the head.
         let linked = !page.commits_itself
             && self.pages.write_link(head, Link::encode(page.back)).await? != Link::Blank;
-        let copied = self.pages.write_header(page, HeaderCopy::Second).await?;
+        let copied = copies_first || self.pages.write_header(page, HeaderCopy::Second).await?;
         // COMMIT POINT, if the old head cannot take the link. The new page's own flag then decides.
         if !(linked || copied && self.commit_by_own_flag(page.number).await?) {
             return Ok(false);

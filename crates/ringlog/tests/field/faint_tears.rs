@@ -98,3 +98,25 @@ fn a_failed_write_does_not_bring_back_a_page_that_this_boot_saw_abandoned() {
         assert!((before..=before + 1).contains(&held(&mut log).end), "{skip} {seed}");
     }
 }
+
+#[test]
+fn a_second_cut_never_commits_a_page_whose_header_is_weak() {
+    let careful = |flash: &SimFlash, seed| {
+        let mut log = boot(flash, seed).unwrap();
+        log.set_write_policy(WritePolicy::EraseFirst);
+        log
+    };
+    let flash = small_chip(6);
+    filled(&flash, SMALL, 1);
+    let before = flash.snapshot();
+    for (skip, seed) in (6..12).flat_map(|skip| (0..150).map(move |seed| (skip, seed))) {
+        flash.restore(&before);
+        for (fault, skip) in [(Fault::WeakBits, skip), (Fault::TornProgram, 0)] {
+            let mut log = careful(&flash, seed + u64::from(skip));
+            arm(&flash, fault, skip, seed);
+            let _ = append_next(&mut log);
+        }
+        let end = append_next(&mut careful(&flash, seed)).unwrap().0 + 1;
+        (0..6).for_each(|later| assert_eq!(held(&mut careful(&flash, later)), 0..end));
+    }
+}

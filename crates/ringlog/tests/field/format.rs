@@ -125,3 +125,20 @@ fn an_old_anchor_that_cannot_be_erased_is_not_taken_for_a_new_one() {
         assert_eq!(boot(&flash, seed).err(), Some(Error::NotFormatted));
     }
 }
+
+#[test]
+fn an_old_header_that_format_could_neither_read_nor_erase_does_not_outrank_the_new_log() {
+    let flash = small_chip(6);
+    filled(&flash, SMALL, 210);
+    // Only the page in frame 2 is left, and its headers are unreadable for now, as weak bits can be.
+    let header = 2 * KIB;
+    for frame in [0, 1, 3, 4, 5] {
+        flash.load(frame * KIB, &[0xFF; KIB as usize]);
+    }
+    let toggle_headers = || [0, 64].map(|copy| flash.flip(header + copy, 0xAD));
+    toggle_headers();
+    flash.kill_sector(header);
+    filled(&flash, SMALL, 3);
+    toggle_headers();
+    assert_eq!(held(&mut boot(&flash, 0).unwrap()), 0..3);
+}
