@@ -22,6 +22,17 @@ pub enum SpiModel {
     Sfdp4m,
     /// 64 MiB, from no listed maker, with 16 words of SFDP and a table of 4-byte opcodes.
     Sfdp64m,
+    /// GigaDevice, 8 MiB. It ignores a status write of two bytes, and takes the second with `31`.
+    Gd25q64c,
+    /// Puya, 2 MiB. A status write of one byte clears its second status register.
+    P25q16h,
+    /// ISSI, 16 MiB. After `35` it listens only on four lines, until the power goes.
+    Is25lp128,
+    /// Macronix, 16 MiB. It takes `35` as the ISSI part does, and its SFDP does not say so.
+    Mx25l12835f,
+    /// Spansion, 16 MiB, with slow status writes. After failed or refused work it stays busy
+    /// until it gets `30`.
+    S25fl128l,
 }
 
 /// How long each kind of work takes, in µs.
@@ -49,14 +60,20 @@ impl SpiModel {
         Self::N25q256a,
         Self::Sfdp4m,
         Self::Sfdp64m,
+        Self::Gd25q64c,
+        Self::P25q16h,
+        Self::Is25lp128,
+        Self::Mx25l12835f,
+        Self::S25fl128l,
     ];
 
     /// The size in bytes.
     pub const fn capacity(self) -> u32 {
         match self {
+            Self::P25q16h => 2 << 20,
             Self::At25df321a | Self::Sst26vf032b | Self::Sfdp4m => 4 << 20,
-            Self::Mx25r6435f => 8 << 20,
-            Self::W25q128 => 16 << 20,
+            Self::Mx25r6435f | Self::Gd25q64c => 8 << 20,
+            Self::W25q128 | Self::Is25lp128 | Self::Mx25l12835f | Self::S25fl128l => 16 << 20,
             Self::W25q256fv | Self::W25q256jv | Self::N25q256a => 32 << 20,
             Self::Sfdp64m => 64 << 20,
         }
@@ -72,11 +89,21 @@ impl SpiModel {
             Self::N25q256a => [0x20, 0xBA, 0x19],
             Self::Sfdp4m => [0x7E, 0x40, 0x16],
             Self::Sfdp64m => [0x7E, 0x40, 0x20],
+            Self::Gd25q64c => [0xC8, 0x40, 0x17],
+            Self::P25q16h => [0x85, 0x60, 0x15],
+            Self::Is25lp128 => [0x9D, 0x60, 0x18],
+            Self::Mx25l12835f => [0xC2, 0x20, 0x18],
+            Self::S25fl128l => [0x01, 0x60, 0x18],
         }
     }
 
     pub(super) fn is_winbond(self) -> bool {
         matches!(self, Self::W25q128 | Self::W25q256fv | Self::W25q256jv)
+    }
+
+    /// Whether `35` reads a second status register, with quad-enable, CMP and one-time locks.
+    pub(super) fn has_second_status(self) -> bool {
+        self.is_winbond() || matches!(self, Self::Gd25q64c | Self::P25q16h | Self::S25fl128l)
     }
 
     pub(crate) fn is_large(self) -> bool {
@@ -92,6 +119,7 @@ impl SpiModel {
         match self {
             Self::At25df321a | Self::Sst26vf032b => 0,
             Self::W25q128 | Self::Sfdp4m => 0x1C,
+            Self::Gd25q64c | Self::P25q16h | Self::S25fl128l => 0x1C,
             Self::N25q256a => 0x5C,
             _ => 0x3C,
         }
@@ -114,11 +142,17 @@ impl SpiModel {
         }
     }
 
+    /// The typical time of a status write and the longest, in µs.
+    pub(super) fn status_write_times(self) -> [u64; 2] {
+        if self == Self::S25fl128l { [145_000, 750_000] } else { [10_000; 2] }
+    }
+
     /// The SFDP area, with the fields that a single-line driver reads.
     pub(super) fn sfdp(self) -> Vec<u8> {
         let (minor, words) = match self {
             Self::At25df321a => return Vec::new(),
             Self::W25q256fv | Self::N25q256a | Self::Sfdp4m => (0, 9),
+            Self::Gd25q64c | Self::P25q16h | Self::Mx25l12835f => (0, 9),
             Self::W25q128 | Self::W25q256jv => (5, 16),
             _ => (6, 16),
         };
@@ -128,12 +162,20 @@ impl SpiModel {
         (basic[7], basic[8]) = match self {
             Self::N25q256a => (0xD810_200C, 0),
             Self::Sst26vf032b => (0xD80D_200C, 0xD810_D80F),
+            Self::P25q16h => (0x520F_200C, 0x8108_D810),
             _ => (0x520F_200C, 0xD810),
         };
         // 64, 128 and 160 ms, and at most 14 times that.
         basic[9] = 6 | 0x23 << 4 | 0x40 << 11 | 0x29 << 18;
         // Pages of 256 bytes in 704 µs, and at most 6 times that.
         basic[10] = 2 | 8 << 4 | 0x2A << 8;
+        // Where quad-enable is. The code 7 is reserved.
+        basic[14] = 0xFF8F_FFFF
+            | match self {
+                Self::Is25lp128 => 2,
+                Self::S25fl128l => 5,
+                _ => 7,
+            } << 20;
         basic[15] = u32::from(self.is_large()) << 24;
         let four_byte_table = self == Self::Sfdp64m;
         let mut area = b"SFDP".to_vec();

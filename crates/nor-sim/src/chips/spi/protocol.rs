@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use nor_hal::blocking::Flash;
 
-use super::SpiModel::{self, Mx25r6435f, N25q256a, Sst26vf032b};
+use super::SpiModel::{self, Gd25q64c, Is25lp128, Mx25l12835f, Mx25r6435f, N25q256a, Sst26vf032b};
 use super::array::{self, Work};
 use super::registers::Registers;
 use crate::chips::bus::Bus;
@@ -15,7 +15,6 @@ use crate::{Rng, SimError, SimFlash};
 /// One byte at 50 MHz.
 const BYTE_NS: u64 = 160;
 const WAKE_NS: u64 = 35_000;
-const STATUS_WRITE_US: u64 = 10_000;
 const PROGRAM_PAGE: u32 = 256;
 const KIB: u32 = 1024;
 
@@ -98,11 +97,14 @@ impl State {
     }
 
     pub fn is_busy(&self) -> bool {
-        self.stuck || self.now_ns() < self.idle_at_ns
+        self.stuck || self.registers.is_halted() || self.now_ns() < self.idle_at_ns
     }
 
     fn is_listening(&self) -> bool {
-        self.absent.is_none() && !self.asleep && self.now_ns() >= self.awake_at_ns
+        self.absent.is_none()
+            && !self.asleep
+            && !self.registers.quad_mode
+            && self.now_ns() >= self.awake_at_ns
     }
 
     /// Whether a cut in a command that starts with `opcode` has the same effect as a cut in the
@@ -111,8 +113,9 @@ impl State {
         opcode.is_none_or(|opcode| {
             self.header(opcode).command == Command::Read
                 || matches!(opcode, 0x04 | 0x06)
+                || opcode == 0x30 && !self.registers.is_halted()
                 || opcode == 0xB7 && self.registers.four_byte_mode
-                || opcode == 0x05 && self.polled && self.is_busy()
+                || matches!(opcode, 0x05 | 0x07) && self.polled && self.is_busy()
         })
     }
 
@@ -233,6 +236,9 @@ impl State {
             (self.asleep, self.awake_at_ns) = (false, self.now_ns() + WAKE_NS);
         }
         let acts = self.is_listening() && !self.is_busy();
+        if self.is_listening() && self.registers.is_halted() && self.received == [0x30] {
+            self.registers.clear_flags();
+        }
         self.bus.borrow_mut().now_ns += BYTE_NS * self.received.len() as u64;
         if let (true, Some(opcode)) = (acts, opcode) {
             self.execute(opcode);
@@ -245,6 +251,7 @@ impl State {
         let Some(data_len) = self.received.len().checked_sub(header.len) else { return };
         let (address, enabled) = (self.address(header), self.registers.write_enabled);
         let times = self.model.times()[usize::from(self.slow)];
+        let status_write_us = self.model.status_write_times()[usize::from(self.slow)];
         match (header.command, opcode, data_len) {
             (Command::Program, _, 1..) if enabled => {
                 let work = self.page_program(address, &self.received[header.len..]);
@@ -266,8 +273,17 @@ impl State {
             (_, 0x01, 1..) if enabled => {
                 self.registers.write_enabled = false;
                 if self.registers.write_status(&self.received[1..], self.wp_pin) {
-                    self.stay_busy(STATUS_WRITE_US);
+                    self.stay_busy(status_write_us);
                 }
+            }
+            (_, 0x31, 1) if enabled && self.model == Gd25q64c => {
+                self.registers.write_enabled = false;
+                if self.registers.write_second_status(self.received[1], self.wp_pin) {
+                    self.stay_busy(status_write_us);
+                }
+            }
+            (_, 0x35, _) if matches!(self.model, Is25lp128 | Mx25l12835f) => {
+                self.registers.quad_mode = true;
             }
             (_, 0x98, 0) if enabled && (self.model.is_winbond() || self.model == Sst26vf032b) => {
                 self.registers.unlock();

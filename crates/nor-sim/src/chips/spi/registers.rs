@@ -2,10 +2,19 @@
 
 use std::ops::Range;
 
-use super::SpiModel::{self, At25df321a, Mx25r6435f, N25q256a, Sst26vf032b};
+use super::SpiModel::{
+    self, At25df321a, Gd25q64c, Is25lp128, Mx25l12835f, Mx25r6435f, N25q256a, S25fl128l,
+    Sst26vf032b,
+};
 
 /// SRP, SRWD or SPRL: with the WP pin, it freezes the status register.
 const STATUS_PROTECT: u8 = 0x80;
+
+/// SRP1, in the second status register. It freezes both, whatever the WP pin says.
+const STATUS_LOCK: u8 = 0x01;
+
+/// The bits of the second status register that can be set once, and never cleared.
+const ONE_TIME_LOCKS: u8 = 0x38;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum WorkKind {
@@ -20,6 +29,8 @@ pub(super) struct Registers {
     pub status: [u8; 3],
     pub write_enabled: bool,
     pub four_byte_mode: bool,
+    /// Whether the chip expects commands on four lines, and so understands none.
+    pub quad_mode: bool,
     /// The volatile locks of an AT25DF, an SST26, or a W25Q with WPS set.
     locked: bool,
     failed: Option<WorkKind>,
@@ -35,6 +46,7 @@ impl Registers {
             status,
             write_enabled: false,
             four_byte_mode: model.is_winbond() && model.is_large() && status[2] & 0x02 != 0,
+            quad_mode: false,
             locked: true,
             failed: None,
             refused: false,
@@ -58,7 +70,7 @@ impl Registers {
             set if set == bits => 0,
             _ => capacity / 2,
         };
-        let complement = self.model.is_winbond() && self.status[1] & 0x40 != 0;
+        let complement = self.model.has_second_status() && self.status[1] & 0x40 != 0;
         if complement { range.start < edge } else { range.end > edge }
     }
 
@@ -78,10 +90,10 @@ impl Registers {
             }
             (0x05, Sst26vf032b) => status | bits(busy, 0x80),
             (0x05, _) => status,
-            (0x35, _) if winbond => self.status[1],
+            (0x35, _) if self.model.has_second_status() => self.status[1],
             (0x15, _) if winbond => self.status[2] | bits(self.four_byte_mode, 0x01),
             (0x3D, _) if winbond && !busy => bits(self.locked, 0x01),
-            (0x2B, Mx25r6435f) => failed(0x20, 0x40),
+            (0x2B, Mx25r6435f) | (0x07, S25fl128l) => failed(0x20, 0x40),
             (0x70, N25q256a) => {
                 bits(!busy, 0x80)
                     | failed(0x10, 0x20)
@@ -98,7 +110,8 @@ impl Registers {
     /// Takes a write of the status register, and tells whether that makes the chip busy.
     pub fn write_status(&mut self, data: &[u8], wp_pin: bool) -> bool {
         let frozen = self.status[0] & STATUS_PROTECT != 0;
-        if frozen && wp_pin || self.model == Sst26vf032b {
+        let is_too_long = data.len() > 1 && matches!(self.model, Gd25q64c | Is25lp128);
+        if self.is_frozen(wp_pin) || is_too_long || self.model == Sst26vf032b {
             return false;
         }
         if self.model == At25df321a {
@@ -111,11 +124,39 @@ impl Registers {
             return false;
         }
         self.status[0] = data[0] & 0xFC;
-        if self.model.is_winbond() {
-            // As on older parts, a write of one byte clears the second register.
-            self.status[1] = data.get(1).copied().unwrap_or(0);
+        match (self.model, data.get(1)) {
+            (Mx25l12835f, Some(&configuration)) => self.status[1] = configuration,
+            (Gd25q64c | S25fl128l, None) => {}
+            // On Puya's parts and Winbond's older ones, one byte clears the second register.
+            (model, second) if model.has_second_status() => {
+                self.set_second(second.copied().unwrap_or(0));
+            }
+            _ => {}
         }
         true
+    }
+
+    /// As [`write_status`](Self::write_status), for the second register alone.
+    pub fn write_second_status(&mut self, value: u8, wp_pin: bool) -> bool {
+        let is_taken = !self.is_frozen(wp_pin);
+        if is_taken {
+            self.set_second(value);
+        }
+        is_taken
+    }
+
+    fn set_second(&mut self, value: u8) {
+        self.status[1] = value | self.status[1] & ONE_TIME_LOCKS;
+    }
+
+    fn is_frozen(&self, wp_pin: bool) -> bool {
+        wp_pin && self.status[0] & STATUS_PROTECT != 0
+            || self.model.has_second_status() && self.status[1] & STATUS_LOCK != 0
+    }
+
+    /// Whether a failure keeps the chip busy until its flags are cleared.
+    pub fn is_halted(&self) -> bool {
+        self.model == S25fl128l && self.failed.is_some()
     }
 
     pub fn unlock(&mut self) {
@@ -134,9 +175,9 @@ impl Registers {
     }
 
     pub fn note_refusal(&mut self, kind: WorkKind) {
-        if matches!(self.model, Mx25r6435f | N25q256a) {
+        if matches!(self.model, Mx25r6435f | N25q256a | S25fl128l) {
             (self.failed, self.refused) = (Some(kind), true);
         }
-        self.write_enabled = self.model.is_winbond() || self.model == N25q256a;
+        self.write_enabled = self.model.is_winbond() || matches!(self.model, N25q256a | S25fl128l);
     }
 }
