@@ -21,6 +21,8 @@ const SIZE: u32 = 1 << 20;
 
 const RAM_4K: &str = "mtdram total_size=1024 erase_size=4";
 const RAM_64K: &str = "mtdram total_size=1024 erase_size=64";
+const NO_SECTORS: &str = "mtdram total_size=1024 erase_size=0";
+const RAGGED: &str = "mtdram total_size=1026 erase_size=4";
 const NAND: &str = "nandsim";
 
 type Check = fn() -> anyhow::Result<()>;
@@ -36,6 +38,9 @@ const CHECKS: &[(&str, &str, Check)] = &[
     ("format erases its partition and nothing else", RAM_4K, partition),
     ("format programs no blank words", RAM_4K, blank_words),
     ("a second writer and a read-only node are refused", RAM_4K, writers),
+    ("a device with no erase behaves as flash", NO_SECTORS, library),
+    ("every log command works on it", NO_SECTORS, log_commands),
+    ("bytes after the last whole sector are left alone", RAGGED, ragged_end),
     ("NAND and a missing device are refused", NAND, nand),
 ];
 
@@ -185,6 +190,15 @@ fn writers() -> anyhow::Result<()> {
     ensure!(matches!(Mtd::open(DEVICE), Err(OpenError::Locked)));
     refused("norkit log clear /dev/mtd0", "locked by another writer")?;
     prints("norkit log cat /dev/mtd0; norkit log cat /dev/mtd0ro", "a\na\n")
+}
+
+fn ragged_end() -> anyhow::Result<()> {
+    shell("printf kept | dd of=/dev/mtd0 bs=1024 seek=1024 conv=notrunc")?;
+    library()?;
+    shell("norkit log format /dev/mtd0 --force; echo a | norkit log append /dev/mtd0")?;
+    prints("norkit log cat /dev/mtd0", "a\n")?;
+    ensure!(fs::read(DEVICE)?[SIZE as usize..].starts_with(b"kept"), "the end has changed");
+    Ok(())
 }
 
 fn nand() -> anyhow::Result<()> {

@@ -53,8 +53,8 @@ pub(super) fn info(file: &File) -> io::Result<Info> {
     // SAFETY: `device` is an open MTD device, for which this request writes one
     // `mtd_info_user`. `info` has that layout, and any bits are valid in it.
     checked(unsafe { libc::ioctl(device, MEMGETINFO, &raw mut info) })?;
-    let MtdInfoUser { kind, size: capacity, erase_size, write_size: word_size, .. } = info;
-    Ok(Info { kind, geometry: Geometry { read_size: 1, word_size, erase_size, capacity } })
+    let MtdInfoUser { kind, flags, size: capacity, erase_size, write_size: word_size, .. } = info;
+    Ok(Info { kind, flags, geometry: Geometry { read_size: 1, word_size, erase_size, capacity } })
 }
 
 pub fn erase(file: &File, start: u32, length: u32) -> io::Result<()> {

@@ -19,6 +19,7 @@ use std::path::Path;
 use std::vec;
 
 use crate::blocking::{Flash, MultiwriteFlash};
+use crate::for_stores::{ERASED, bytes};
 use crate::geometry::fits;
 use crate::{Geometry, GeometryError};
 
@@ -28,6 +29,12 @@ const ROM: u8 = 2;
 const NOR: u8 = 3;
 const NAND: u8 = 4;
 const MLC_NAND: u8 = 8;
+
+/// The kernel's flag for a device whose writes replace bytes, such as FRAM or MRAM.
+const NO_ERASE: u32 = 0x1000;
+
+/// The sector size for a device that has no sectors of its own.
+const EMULATED_SECTOR: u32 = 4096;
 
 /// Why a device cannot be opened.
 #[derive(Debug, thiserror::Error)]
@@ -56,10 +63,46 @@ pub enum OpenError {
 /// What the kernel says of a device.
 struct Info {
     kind: u8,
+    flags: u32,
     geometry: Geometry,
 }
 
+/// How far a device behaves as flash by itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Cells {
+    Flash,
+    /// A write replaces bytes, where flash would only clear bits. The kernel can erase.
+    Ram,
+    /// The same, but an erase has to be a write.
+    RamWithoutErase,
+}
+
+impl Info {
+    /// The device as the stores see it.
+    fn usable(self) -> Result<(Geometry, Cells), OpenError> {
+        let Self { kind, flags, mut geometry } = self;
+        // Drivers for chips that need no erase give a sector size of 0, or of the whole chip.
+        let has_sectors = (1..=geometry.capacity / 2).contains(&geometry.erase_size);
+        let cells = match kind {
+            RAM if has_sectors => Cells::Ram,
+            NOR | RAM if kind == RAM || flags & NO_ERASE != 0 => Cells::RamWithoutErase,
+            NOR | ROM => Cells::Flash,
+            NAND | MLC_NAND => return Err(OpenError::Nand),
+            _ => return Err(OpenError::NotNor(kind)),
+        };
+        if cells == Cells::RamWithoutErase && !has_sectors {
+            geometry.erase_size = EMULATED_SECTOR;
+        }
+        geometry.capacity -= bytes::remainder(geometry.capacity, geometry.erase_size);
+        geometry.sectors(..)?;
+        Ok((geometry, cells))
+    }
+}
+
 /// An open MTD device, with the geometry that the kernel gives.
+///
+/// Bytes after the last whole sector are left out. A device that needs no erase, such as FRAM,
+/// is made to behave as flash, with sectors of 4 KiB if the kernel gives it fewer than two.
 ///
 /// Nothing is cached: a program or erase is on the chip when it returns, and a
 /// power cut leaves only the addressed words or sectors undefined. A call that
@@ -68,8 +111,7 @@ struct Info {
 pub struct Mtd {
     file: File,
     geometry: Geometry,
-    /// Whether a write replaces bytes, where flash would only clear bits.
-    is_ram: bool,
+    cells: Cells,
 }
 
 impl Mtd {
@@ -105,13 +147,8 @@ impl Mtd {
             return Err(OpenError::NotMtd);
         }
         let file = File::options().read(true).write(write).open(path)?;
-        let Info { kind, geometry } = ioctl::info(&file)?;
-        match kind {
-            NOR | RAM | ROM => geometry.sectors(..)?,
-            NAND | MLC_NAND => return Err(OpenError::Nand),
-            _ => return Err(OpenError::NotNor(kind)),
-        };
-        Ok(Self { file, geometry, is_ram: kind == RAM })
+        let (geometry, cells) = ioctl::info(&file)?.usable()?;
+        Ok(Self { file, geometry, cells })
     }
 
     fn check(&self, address: u32, len: usize, unit: u32) -> io::Result<()> {
@@ -144,7 +181,7 @@ impl Flash for Mtd {
 
     fn program(&mut self, address: u32, bytes: &[u8]) -> io::Result<()> {
         self.check(address, bytes.len(), self.geometry.word_size)?;
-        if !self.is_ram {
+        if self.cells == Cells::Flash {
             return self.at(address)?.write_all(bytes);
         }
         let mut merged = vec![0; bytes.len()];
@@ -156,6 +193,9 @@ impl Flash for Mtd {
     fn erase_sectors(&mut self, from: u32, to: u32) -> io::Result<()> {
         let len = to.checked_sub(from).map_or(usize::MAX, |len| len as usize);
         self.check(from, len, self.geometry.erase_size)?;
+        if self.cells == Cells::RamWithoutErase {
+            return io::copy(&mut io::repeat(ERASED).take(len as u64), self.at(from)?).map(drop);
+        }
         if from == to { Ok(()) } else { ioctl::erase(&self.file, from, to - from) }
     }
 }
@@ -186,3 +226,30 @@ impl Flash for &mut Mtd {
 }
 
 impl MultiwriteFlash for &mut Mtd {}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The sector size, capacity and cells of a device that the kernel describes so.
+    fn usable(kind: u8, flags: u32, erase_size: u32, capacity: u32) -> Option<(u32, u32, Cells)> {
+        let geometry = Geometry { read_size: 1, word_size: 1, erase_size, capacity };
+        let (geometry, cells) = Info { kind, flags, geometry }.usable().ok()?;
+        Some((geometry.erase_size, geometry.capacity, cells))
+    }
+
+    #[test]
+    fn mram_behind_the_nor_driver_is_erased_by_writing() {
+        let emulated = |erase_size| Some((erase_size, 32_768, Cells::RamWithoutErase));
+        assert_eq!(usable(NOR, NO_ERASE, 32_768, 32_768), emulated(4096));
+        assert_eq!(usable(NOR, NO_ERASE, 512, 32_768), emulated(512));
+        assert_eq!(usable(NOR, 0, 32_768, 32_768), Some((32_768, 32_768, Cells::Flash)));
+    }
+
+    #[test]
+    fn only_whole_sectors_count() {
+        assert_eq!(usable(NOR, 0, 4096, 10_000), Some((4096, 8192, Cells::Flash)));
+        assert_eq!(usable(NOR, 0, 4096, 4000), None);
+        assert_eq!(usable(NOR, 0, 0, 8192), None);
+    }
+}
