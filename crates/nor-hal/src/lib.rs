@@ -7,10 +7,13 @@
 //! | Use `/dev/mtdN` on Linux | The module `mtd`, with the feature of that name |
 //! | Put several stores on one chip | [`SharedFlash`](blocking::SharedFlash) |
 //! | Use flash with ECC, such as an STM32's | [`Ecc`](blocking::Ecc) |
+//! | Use flash that erases to `00`, such as an STM32L0's | [`Inverted`](blocking::Inverted) |
+//! | Use an async driver whose futures must not be dropped | `asynch::CancelSafe` |
 //! | Feed a watchdog during a long call | [`FeedWatchdog`](blocking::FeedWatchdog) |
 //! | Use one copy of a store's code for two chips | [`OneOf`] |
 //!
-//! [`blocking`] and `asynch` hold the same items, compiled from one source. What only the stores
+//! [`blocking`] and `asynch` hold the same items, compiled from one source, but for those that
+//! deal with cancellation. What only the stores
 //! themselves need is in [`for_stores`].
 //!
 //! ```
@@ -46,7 +49,7 @@ pub mod for_stores;
 pub mod mtd;
 pub mod spi_nor;
 
-pub use error::PartitionError;
+pub use error::{AdapterError, PartitionError};
 pub use geometry::{EepromGeometry, Geometry, GeometryError};
 pub use one_of::OneOf;
 pub use policy::WritePolicy;

@@ -5,6 +5,7 @@ use embedded_hal_async as hal;
 use embedded_storage_async as storage;
 use embedded_storage_async::nor_flash as traits;
 
+mod cancel_safe;
 #[macro_use]
 mod chip_mutex;
 #[path = "../io/mod.rs"]
@@ -13,9 +14,11 @@ pub(crate) mod lock;
 
 use chip_mutex::DefaultMutex;
 
+pub use cancel_safe::{CancelSafe, CancelSafeFlash, FlashWorker};
 pub use chip_mutex::ChipMutex;
 pub use io::{
-    Ecc, Eeprom, Eeprom24, FeedWatchdog, Flash, MultiwriteFlash, Partition, SharedFlash, SpiNor,
+    Ecc, Eeprom, Eeprom24, FeedWatchdog, Flash, Inverted, MultiwriteFlash, Partition, SharedFlash,
+    SpiNor,
 };
 
 #[doc(hidden)]

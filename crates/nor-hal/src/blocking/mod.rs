@@ -14,7 +14,8 @@ use chip_mutex::DefaultMutex;
 
 pub use chip_mutex::ChipMutex;
 pub use io::{
-    Ecc, Eeprom, Eeprom24, FeedWatchdog, Flash, MultiwriteFlash, Partition, SharedFlash, SpiNor,
+    Ecc, Eeprom, Eeprom24, FeedWatchdog, Flash, Inverted, MultiwriteFlash, Partition, SharedFlash,
+    SpiNor,
 };
 
 #[doc(hidden)]
