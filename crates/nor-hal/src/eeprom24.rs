@@ -136,14 +136,16 @@ impl Part {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Error<E> {
-    /// The bus failed. The chip may have done all, some or none of the work.
+    /// The bus failed. The chip may have done all, some or none of the work. If the HAL does not
+    /// tell a missing acknowledge from other errors, an absent or stuck chip gives this too.
     #[error("I2C error: {0:?}")]
     Bus(E),
     /// Nothing acknowledges the bus address.
     #[error("no EEPROM answers")]
     Absent,
-    /// The [`Part`] breaks one of its rules, or the bus address has a block bit set.
-    #[error("the part's sizes do not fit together, or do not fit the bus address")]
+    /// The [`Part`] breaks one of its rules, the bus address has a block bit set, or the largest
+    /// transfer is too small.
+    #[error("the part's sizes do not fit together, or do not fit the bus")]
     Unsupported,
     /// The chip refused or dropped a write.
     #[error("the EEPROM is write-protected")]

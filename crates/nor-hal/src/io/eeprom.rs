@@ -25,8 +25,8 @@ pub trait Eeprom {
     /// The driver's. `bytes` is then undefined.
     async fn read_bytes(&mut self, address: u32, bytes: &mut [u8]) -> Result<(), Self::Error>;
 
-    /// Writes `bytes`, which lie within one page, in one write cycle, and returns
-    /// when that has ended.
+    /// Writes `bytes`, which lie within one page, and returns when the write has ended.
+    /// It takes one write cycle, unless the bus cannot carry so much at once.
     ///
     /// # Errors
     /// The driver's. The whole page is then undefined.

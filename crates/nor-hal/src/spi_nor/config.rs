@@ -12,6 +12,7 @@ pub struct Config {
     pub(crate) unprotect: bool,
     pub(crate) failure_flags: bool,
     pub(crate) start_timeout_ms: u32,
+    pub(crate) max_transfer: usize,
 }
 
 impl Config {
@@ -23,6 +24,7 @@ impl Config {
             unprotect: true,
             failure_flags: true,
             start_timeout_ms: 500_000,
+            max_transfer: 4096,
         }
     }
 
@@ -47,8 +49,8 @@ impl Config {
 
     /// Whether a chip's own verdict that its cells failed is an error.
     ///
-    /// With this off, a store finds the failure by reading back, as on a chip without such flags.
-    /// With it on, a few writes may return the error before the store goes round the sector.
+    /// The default, on, is right under a store. The flags catch cells that read back correctly
+    /// but did not reach their margin. With this off, only reading back shows a failure.
     pub const fn with_failure_flags(mut self, report: bool) -> Self {
         self.failure_flags = report;
         self
@@ -58,6 +60,16 @@ impl Config {
     /// chip erase that this driver starts. An absent chip is not waited for.
     pub const fn with_start_timeout_ms(mut self, timeout_ms: u32) -> Self {
         self.start_timeout_ms = timeout_ms;
+        self
+    }
+
+    /// The most bytes that the bus takes in one transaction, counting the command and its
+    /// address. The driver splits longer reads and programs.
+    ///
+    /// The default, 4,096, suits Linux's `spidev`. An nRF52832's DMA takes 255. Start-up refuses
+    /// fewer than 32 with [`Error::Unsupported`](super::Error::Unsupported).
+    pub const fn with_max_transfer(mut self, bytes: usize) -> Self {
+        self.max_transfer = bytes;
         self
     }
 }

@@ -20,8 +20,9 @@ pub enum Error<E> {
     /// The chip is not listed, and has no SFDP that the driver can work from.
     #[error("unknown flash chip {0}; describe it with Config::with_part")]
     Unknown(JedecId),
-    /// The [`Part`](super::Part) breaks one of its rules, or cannot erase one of the driver's sectors.
-    #[error("the part's sizes do not fit together, or it has no erase of the sector size")]
+    /// The [`Part`](super::Part) breaks one of its rules, or cannot safely erase one of the
+    /// driver's sectors, or the largest transfer is too small.
+    #[error("the part cannot be driven safely with this sector size and largest transfer")]
     Unsupported,
     /// Protection cannot be lifted, or the chip refused a program or erase.
     #[error("the flash chip is write-protected")]

@@ -20,6 +20,7 @@ mod config;
 mod error;
 pub(crate) mod opcode;
 mod part;
+pub(crate) mod quirks;
 pub(crate) mod sfdp;
 pub(crate) mod table;
 

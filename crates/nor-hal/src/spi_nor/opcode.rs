@@ -25,7 +25,8 @@ pub const READ_4B: u8 = 0x13;
 pub const ERASE_4K_4B: u8 = 0x21;
 pub const ERASE_64K_4B: u8 = 0xDC;
 
-// Winbond.
+// Winbond, and the many makers who follow it.
+pub const WRITE_STATUS_2: u8 = 0x31;
 pub const READ_STATUS_2: u8 = 0x35;
 pub const READ_STATUS_3: u8 = 0x15;
 pub const READ_BLOCK_LOCK: u8 = 0x3D;
@@ -38,6 +39,10 @@ pub const READ_BLOCK_PROTECTION: u8 = 0x72;
 
 // Macronix.
 pub const READ_SECURITY: u8 = 0x2B;
+
+// Spansion.
+pub const READ_SPANSION_STATUS_2: u8 = 0x07;
+pub const CLEAR_STATUS: u8 = 0x30;
 
 // Micron.
 pub const CLEAR_FLAGS: u8 = 0x50;

@@ -10,6 +10,13 @@ pub const THREE_BYTE_LIMIT: u32 = 1 << 24;
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct JedecId(pub [u8; 3]);
 
+impl JedecId {
+    /// The id, unless it is what a line that is stuck high or low reads as.
+    pub(crate) fn answered(self) -> Option<Self> {
+        (self.0 != [0; 3] && self.0 != [0xFF; 3]).then_some(self)
+    }
+}
+
 impl fmt::Display for JedecId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [maker, kind, size] = self.0;
@@ -22,13 +29,14 @@ impl fmt::Display for JedecId {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Family {
-    /// Protection in status bits 5:2, and no failure flags.
+    /// Protection in status bits 5:2, and in a second status register if the chip has one like a
+    /// W25Q's. It has no failure flags, unless its id is Spansion's.
     Generic,
     /// AT25DF: volatile sector protection, and a failure flag in the status.
     At25df,
     /// W25Q: three status registers, and block locks.
     W25q,
-    /// MX25R: as `Generic`, with failure flags in the security register.
+    /// MX25R: protection in status bits 5:2, and failure flags in the security register.
     Mx25r,
     /// SST26: a volatile block protection register.
     Sst26,
@@ -63,6 +71,13 @@ pub struct Erase {
 
 impl Erase {
     pub const NONE: Self = Self { size: 0, opcode: 0, max_ms: 0 };
+
+    /// Whether one of `others` has this opcode and another size. The chip may then erase more
+    /// than it was asked to.
+    pub fn is_ambiguous(&self, others: &[Self]) -> bool {
+        let differs = |other: &Self| other.size != 0 && other.size != self.size;
+        self.size != 0 && others.iter().any(|other| other.opcode == self.opcode && differs(other))
+    }
 }
 
 /// A chip's sizes, erase commands and longest times, from its datasheet.
@@ -119,7 +134,7 @@ impl Part {
     }
 
     /// Adds a command that erases `size` bytes, a power of two, anywhere in the
-    /// chip. A part has up to four.
+    /// chip. A part has up to four, and no opcode may stand for two sizes.
     pub const fn with_erase(mut self, size: u32, opcode: u8, max_ms: u16) -> Self {
         let mut index = 0;
         while index < self.erases.len() {
@@ -188,6 +203,7 @@ impl Part {
             && self.capacity.is_multiple_of(sector)
             && (self.capacity <= THREE_BYTE_LIMIT || self.addressing != Addressing::ThreeByte)
             && self.erases.iter().all(|erase| erase.size == 0 || erase.size.is_power_of_two())
+            && !self.erases.iter().any(|erase| erase.is_ambiguous(&self.erases))
             && self.largest_erase(0, sector).is_some()
     }
 }

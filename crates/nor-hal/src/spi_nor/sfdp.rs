@@ -1,5 +1,6 @@
 //! Decodes Serial Flash Discoverable Parameters (JEDEC JESD216). No I/O.
 
+use super::quirks::SecondStatus;
 use super::{Addressing, Erase, Part, THREE_BYTE_LIMIT};
 
 pub const BASIC: u16 = 0xFF00;
@@ -90,27 +91,48 @@ impl Tables {
         }
     }
 
-    /// Erase type `index`, of four, if the chip has it for `addressing`.
-    fn erase(&self, index: usize, addressing: Addressing) -> Option<Erase> {
+    /// What the place of quad-enable, in word 15, says of the second status register.
+    pub fn second_status(&self) -> SecondStatus {
+        match self.word(15).map(|word| field(word, 20, 3)) {
+            Some(1 | 4..=6) => SecondStatus::Present,
+            Some(2 | 3) => SecondStatus::Absent,
+            _ => SecondStatus::Unknown,
+        }
+    }
+
+    /// Erase type `index`, of four, as the basic table lists it.
+    fn listed_erase(&self, index: usize) -> Option<Erase> {
         let pair = self.word(8 + index / 2)? >> (index % 2 * 16);
         let size = 1u32.checked_shl(field(pair, 0, 8)).filter(|&size| size > 1)?;
-        // With a sector map, an erase holds only in some regions, unless word 1 says that it
-        // works everywhere.
-        if self.has_sector_map && (size != 4096 || field(self.word(1)?, 0, 2) != 1) {
-            return None;
-        }
-        let opcode = if addressing == Addressing::FourByteOpcodes {
-            let supported = field(u32::from_le_bytes(self.four_byte[0]), 9 + index, 1) == 1;
-            supported.then_some(*self.four_byte[1].get(index)?)?
-        } else {
-            field(pair, 8, 8) as u8
-        };
         let max_ms = self.word(10).map_or(DEFAULT_ERASE_MS, |word| {
             let time = field(word, 4 + 7 * index, 7);
             let typical = (field(time, 0, 5) + 1) * [1, 16, 128, 1000][(time as usize >> 5) % 4];
             (typical * 2 * (field(word, 0, 4) + 1)).try_into().unwrap_or(u16::MAX)
         });
-        Some(Erase { size, opcode, max_ms })
+        Some(Erase { size, opcode: field(pair, 8, 8) as u8, max_ms })
+    }
+
+    /// The erases that work at every address. There are none if the table cannot be trusted.
+    fn erases(&self, addressing: Addressing) -> [Erase; 4] {
+        let listed = [0, 1, 2, 3].map(|index| self.listed_erase(index).unwrap_or(Erase::NONE));
+        // Where sectors are uneven, an erase holds only in some regions. Word 1 can vouch for the
+        // one of 4 KiB.
+        let has_uniform_4k = self.word(1).is_some_and(|word| field(word, 0, 2) == 1);
+        let is_uneven =
+            self.has_sector_map || !has_uniform_4k && listed.iter().any(|erase| erase.size == 4096);
+        let supported = u32::from_le_bytes(self.four_byte[0]);
+        let mut erases = listed;
+        for (index, (erase, opcode)) in erases.iter_mut().zip(self.four_byte[1]).enumerate() {
+            if is_uneven && (erase.size != 4096 || !has_uniform_4k) {
+                *erase = Erase::NONE;
+            } else if erase.is_ambiguous(&listed) {
+                return [Erase::NONE; 4];
+            } else if addressing == Addressing::FourByteOpcodes {
+                let is_supported = field(supported, 9 + index, 1) == 1;
+                *erase = if is_supported { Erase { opcode, ..*erase } } else { Erase::NONE };
+            }
+        }
+        erases
     }
 
     /// The part that the tables describe, if they are whole.
@@ -119,8 +141,7 @@ impl Tables {
         let capacity = self.capacity()?;
         let addressing = self.addressing(capacity)?;
         let mut part = Part::new(capacity).with_addressing(addressing);
-        part.erases =
-            [0, 1, 2, 3].map(|index| self.erase(index, addressing).unwrap_or(Erase::NONE));
+        part.erases = self.erases(addressing);
         if let Some(word) = self.word(11) {
             let typical = (field(word, 8, 5) + 1) * if field(word, 13, 1) == 0 { 8 } else { 64 };
             part = part.with_page(1 << field(word, 4, 4), typical * 2 * (field(word, 0, 4) + 1));

@@ -30,7 +30,14 @@ pub fn find(id: JedecId) -> Option<Part> {
             part(Family::Mx25r, size, 10, [240, 3000, 3500], 240_000)
         }
         // What `D8` erases depends on the address.
-        [0xBF, 0x26, size @ 0x41..=0x43] => part(Family::Sst26, size - 0x2C, 2, [25, 0, 0], 50),
+        [0xBF, 0x26, device @ (0x41..=0x43 | 0x51 | 0x53 | 0x54 | 0x58)] => {
+            let size = match device {
+                0x54 => 0x13,
+                0x58 => 0x14,
+                _ => 0x14 + (device & 0x0F),
+            };
+            part(Family::Sst26, size, 2, [25, 0, 0], 50)
+        }
         // N25Q and MT25Q share ids, and only MT25Q erases 32 KiB.
         [0x20, 0xBA | 0xBB, size @ (0x16..=0x19 | 0x20..=0x22)] => {
             part(Family::Micron, size, 5, [800, 0, 3000], 250_000)
@@ -39,6 +46,12 @@ pub fn find(id: JedecId) -> Option<Part> {
         [0x20, 0x20, size @ 0x14..=0x17] => part(Family::Generic, size, 5, [0, 0, 3000], 160_000),
         _ => return None,
     })
+}
+
+/// Whether the chip is one of Infineon's Semper parts, such as the S25HL-T. Their ECC forbids a
+/// second write to a group of 16 bytes, which SFDP does not show.
+pub fn forbids_small_writes(id: JedecId) -> bool {
+    id.0[0] == 0x34
 }
 
 /// A listed part with the 4-byte opcodes in place of 4-byte mode. They have no 32 KiB erase.

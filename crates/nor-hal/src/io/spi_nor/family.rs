@@ -1,28 +1,38 @@
 //! What differs from maker to maker: protection and failure flags.
 
-use super::bus::{Bus, Work};
+use super::bus::{Bus, Idle, Work};
 use super::{DelayNs, Outcome, SpiDevice, flavor};
 use crate::for_stores::bytes;
+use crate::spi_nor::quirks::{SecondStatus, Status, Unprotected};
 use crate::spi_nor::{Error, Family, Part, THREE_BYTE_LIMIT, opcode};
 
 const AT25_FAILED: u8 = 1 << 5;
-const W25Q_COMPLEMENT: u8 = 1 << 6;
 const W25Q_BLOCK_LOCKS: u8 = 1 << 2;
 const MX25R_PROGRAM_FAILED: u8 = 1 << 5;
 const MX25R_ERASE_FAILED: u8 = 1 << 6;
 const MICRON_PROTECTED: u8 = 1 << 1;
 const MICRON_FAILED: u8 = 0b11 << 4;
 
-/// The status bits that protect some of `part`.
-fn protect_mask(part: &Part) -> u8 {
-    match part.family {
-        Family::At25df => 0x0C,
-        Family::W25q if part.capacity <= THREE_BYTE_LIMIT => 0x1C,
-        Family::Micron => 0x5C,
-        Family::Sst26 => 0,
-        Family::Generic | Family::W25q | Family::Mx25r => 0x3C,
-    }
+/// The ways to write the status registers.
+#[derive(Clone, Copy)]
+enum StatusWrite {
+    /// Both in one command, or the first on a chip that has no second.
+    Together,
+    FirstAlone,
+    SecondAlone,
 }
+
+/// The writes to try, until the registers are right.
+///
+/// Writing the first register alone clears the second on many chips, so it is tried only on a
+/// chip that has twice ignored a write of both, as a GD25Q64C does. An AT25DF needs two writes as
+/// well: the first may only clear the bit that locks the others.
+const STATUS_WRITES: [StatusWrite; 4] = [
+    StatusWrite::Together,
+    StatusWrite::Together,
+    StatusWrite::FirstAlone,
+    StatusWrite::SecondAlone,
+];
 
 #[flavor]
 impl<S: SpiDevice, D: DelayNs> Bus<S, D> {
@@ -58,17 +68,19 @@ impl<S: SpiDevice, D: DelayNs> Bus<S, D> {
             self.receive(bytes::front(&header, len), &mut lock).await?;
             return Ok(lock[0] & 1 != 0);
         }
-        Ok(self.register(opcode::READ_STATUS).await? & protect_mask(part) != 0
-            || self.complement().await?.is_some())
+        let found = self.status().await?;
+        Ok(!Unprotected::new(found, part, self.quirks.second_status).matches(found))
     }
 
-    /// A W25Q's second status register, if it inverts the protected range.
-    async fn complement(&mut self) -> Outcome<S, Option<u8>> {
-        if self.family != Family::W25q {
-            return Ok(None);
+    /// Reads the status registers. What it gives may be written back, so it trusts no single read.
+    async fn status(&mut self) -> Outcome<S, Status> {
+        let (mut first, mut second) = ([0], [0]);
+        self.receive_confirmed(&[opcode::READ_STATUS], &mut first).await?;
+        let has_second = self.quirks.second_status != SecondStatus::Absent;
+        if has_second {
+            self.receive_confirmed(&[opcode::READ_STATUS_2], &mut second).await?;
         }
-        let second = self.register(opcode::READ_STATUS_2).await?;
-        Ok((second & W25Q_COMPLEMENT != 0).then_some(second))
+        Ok(Status { first: first[0], second: has_second.then_some(second[0]) })
     }
 
     /// Lifts all protection, and confirms it. Status registers wear, so they are
@@ -76,31 +88,39 @@ impl<S: SpiDevice, D: DelayNs> Bus<S, D> {
     pub async fn unprotect(&mut self, part: &Part) -> Outcome<S> {
         if self.has_block_locks().await? {
             self.change_register(opcode::GLOBAL_UNLOCK, &[]).await?;
+            return if self.is_protected(part).await? { Err(Error::Protected) } else { Ok(()) };
         }
-        // An AT25DF's first write may only clear the bit that locks the others.
-        for _ in 0..2 {
-            if !self.is_protected(part).await? {
-                return Ok(());
+        let (mut found, kind) = (self.status().await?, self.quirks.second_status);
+        let wanted = Unprotected::new(found, part, kind);
+        let Status { first, second } = wanted.status;
+        let both = [first, second.unwrap_or(0)];
+        for write in STATUS_WRITES {
+            // A second register that cannot be read cannot be kept.
+            if wanted.matches(found) || kind == SecondStatus::Present && second.is_none() {
+                break;
             }
-            let status = self.register(opcode::READ_STATUS).await? & !protect_mask(part);
-            let (value, len) = match part.family {
-                Family::Sst26 => break,
-                Family::At25df => ([0, 0], 1),
-                // Writing one byte would clear the second register of older parts.
-                Family::W25q => {
-                    ([status, self.register(opcode::READ_STATUS_2).await? & !W25Q_COMPLEMENT], 2)
+            let (opcode, value) = match write {
+                StatusWrite::Together => {
+                    (opcode::WRITE_STATUS, bytes::front(&both, 1 + usize::from(second.is_some())))
                 }
-                _ => ([status, 0], 1),
+                StatusWrite::FirstAlone if !wanted.first_matches(found) => {
+                    (opcode::WRITE_STATUS, bytes::front(&both, 1))
+                }
+                StatusWrite::SecondAlone if !wanted.second_matches(found) => {
+                    (opcode::WRITE_STATUS_2, bytes::after(&both, 1))
+                }
+                _ => continue,
             };
-            self.change_register(opcode::WRITE_STATUS, bytes::front(&value, len)).await?;
+            self.change_register(opcode, value).await?;
+            found = self.status().await?;
         }
-        if self.is_protected(part).await? { Err(Error::Protected) } else { Ok(()) }
+        if wanted.matches(found) { Ok(()) } else { Err(Error::Protected) }
     }
 
-    /// Whether the chip says that the work which ended in `status` failed.
-    pub async fn has_failed(&mut self, status: u8, work: Work<'_>) -> Outcome<S, bool> {
+    /// Whether the chip says that `work` failed, now that it is `idle`.
+    pub async fn has_failed(&mut self, idle: &Idle, work: Work<'_>) -> Outcome<S, bool> {
         Ok(match self.family {
-            Family::At25df => status & AT25_FAILED != 0,
+            Family::At25df => idle.status & AT25_FAILED != 0,
             Family::Mx25r => {
                 let flag = match work {
                     Work::Erase => MX25R_ERASE_FAILED,
@@ -119,7 +139,7 @@ impl<S: SpiDevice, D: DelayNs> Bus<S, D> {
                 }
                 flags & MICRON_FAILED != 0
             }
-            _ => false,
+            _ => idle.was_halted,
         })
     }
 }

@@ -1,7 +1,8 @@
 //! Finds out which part a chip is.
 
-use super::bus::{Bus, Header};
+use super::bus::{Bus, CONFIRMED_MAX, Header};
 use super::{DelayNs, Outcome, SpiDevice, flavor};
+use crate::spi_nor::quirks::SecondStatus;
 use crate::spi_nor::sfdp::{self, Tables};
 use crate::spi_nor::{Addressing, Error, Family, JedecId, Part, opcode, table};
 
@@ -11,25 +12,35 @@ const W25Q_JV_MINOR: u8 = 5;
 #[flavor]
 impl<S: SpiDevice, D: DelayNs> Bus<S, D> {
     /// Looks in our own list of parts first, because SFDP says nothing of protection or failure flags.
-    pub async fn identify(&mut self, id: JedecId) -> Outcome<S, Part> {
+    pub async fn identify(&mut self, id: JedecId) -> Outcome<S, (Part, SecondStatus)> {
         let listed = table::find(id);
         if let Some(part) = listed.filter(|part| part.addressing == Addressing::ThreeByte) {
-            return Ok(part);
+            return Ok((part, SecondStatus::Unknown));
+        }
+        if table::forbids_small_writes(id) {
+            return Err(Error::Unsupported);
         }
         // Some chips in 4-byte mode expect four address bytes for SFDP too.
         self.switch_mode(opcode::EXIT_4_BYTE).await?;
         let tables = self.read_tables().await?;
-        let Some(part) = listed else { return tables.part().ok_or(Error::Unknown(id)) };
-        let is_jv = part.family == Family::W25q && tables.basic_minor == W25Q_JV_MINOR;
-        if is_jv || tables.has_four_byte_opcodes() {
-            return Ok(table::with_four_byte_opcodes(part));
-        }
-        Ok(part)
+        let is_jv = |part: Part| part.family == Family::W25q && tables.basic_minor == W25Q_JV_MINOR;
+        let part = match listed {
+            Some(part) if is_jv(part) || tables.has_four_byte_opcodes() => {
+                table::with_four_byte_opcodes(part)
+            }
+            Some(part) => part,
+            None => tables.part().ok_or(Error::Unknown(id))?,
+        };
+        Ok((part, tables.second_status()))
     }
 
-    async fn read_sfdp(&mut self, address: u32, bytes: &mut [u8]) -> Outcome<S> {
-        let header = Header::new(opcode::READ_SFDP, address, Addressing::ThreeByte);
-        self.receive(header.with_dummy_byte().bytes(), bytes).await
+    async fn read_sfdp(&mut self, mut address: u32, bytes: &mut [u8]) -> Outcome<S> {
+        for piece in bytes.chunks_mut(CONFIRMED_MAX) {
+            let header = Header::new(opcode::READ_SFDP, address, Addressing::ThreeByte);
+            self.receive_confirmed(header.with_dummy_byte().bytes(), piece).await?;
+            address += CONFIRMED_MAX as u32;
+        }
+        Ok(())
     }
 
     async fn read_tables(&mut self) -> Outcome<S, Tables> {

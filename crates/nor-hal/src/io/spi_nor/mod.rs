@@ -12,10 +12,14 @@ use super::hal::spi::{self, Operation, SpiDevice};
 use super::traits::{ErrorType, MultiwriteNorFlash, NorFlash, ReadNorFlash};
 use crate::for_stores::{Expected, Recheck, bytes};
 use crate::geometry::{before_edge, fits};
+use crate::spi_nor::quirks::{Quirks, SecondStatus};
 use crate::spi_nor::{Addressing, Config, Error, Family, JedecId, Part, THREE_BYTE_LIMIT, opcode};
-use bus::{Bus, Header, Idle, Work};
+use bus::{Awaited, Bus, Header, Idle, Work};
 
 type Outcome<S, T = ()> = Result<T, Error<<S as spi::ErrorType>::Error>>;
+
+/// The smallest limit on a transaction that every command which cannot be split fits in.
+const MIN_TRANSFER: usize = 32;
 
 /// An SPI NOR flash chip, as a `NorFlash` with 1-byte words and sectors of `SECTOR` bytes.
 ///
@@ -28,6 +32,8 @@ pub struct SpiNor<S, D, const SECTOR: usize = 4096> {
     bus: Bus<S, D>,
     id: JedecId,
     part: Part,
+    /// The most data that one command may carry.
+    max_data: usize,
     fast_read: bool,
     unprotect: bool,
     failure_flags: bool,
@@ -67,15 +73,21 @@ impl<S: SpiDevice, D: DelayNs, const SECTOR: usize> SpiNor<S, D, SECTOR> {
         delay: D,
         config: Config,
     ) -> Result<Self, Error<S::Error>> {
+        if config.max_transfer < MIN_TRANSFER {
+            return Err(Error::Unsupported);
+        }
         // A poll times out after twice this time.
         let work_max_us = config.start_timeout_ms.saturating_mul(500);
-        let mut bus = Bus { spi, delay, family: Family::Generic, work_max_us };
+        let mut bus =
+            Bus { spi, delay, family: Family::Generic, quirks: Quirks::default(), work_max_us };
         bus.wait_until_idle().await?;
-        let id = bus.id().await?;
-        let part = match config.part {
+        let mut id = [0; 3];
+        bus.receive_confirmed(&[opcode::READ_ID], &mut id).await?;
+        let id = JedecId(id).answered().ok_or(Error::Absent)?;
+        let (part, second_status) = match config.part {
             Some(part) => {
                 bus.switch_mode(opcode::EXIT_4_BYTE).await?;
-                part
+                (part, SecondStatus::Unknown)
             }
             None => bus.identify(id).await?,
         };
@@ -83,6 +95,7 @@ impl<S: SpiDevice, D: DelayNs, const SECTOR: usize> SpiNor<S, D, SECTOR> {
             return Err(Error::Unsupported);
         }
         bus.family = part.family;
+        bus.quirks = Quirks::of(id, part.family, second_status);
         bus.wait_until_idle().await?;
         if config.unprotect {
             bus.unprotect(&part).await?;
@@ -92,6 +105,7 @@ impl<S: SpiDevice, D: DelayNs, const SECTOR: usize> SpiNor<S, D, SECTOR> {
             bus,
             id,
             part,
+            max_data: config.max_transfer - Header::MAX_LEN,
             fast_read,
             unprotect,
             failure_flags,
@@ -150,7 +164,7 @@ impl<S: SpiDevice, D: DelayNs, const SECTOR: usize> SpiNor<S, D, SECTOR> {
     async fn begin(&mut self) -> Outcome<S> {
         if !core::mem::take(&mut self.at_rest) {
             self.bus.wait_until_idle().await?;
-            self.bus.id().await?;
+            self.bus.check_present().await?;
         }
         // Do this at every call. A chip that lost power while the MCU did not is back in
         // 3-byte mode, and would misread every address.
@@ -179,15 +193,24 @@ impl<S: SpiDevice, D: DelayNs, const SECTOR: usize> SpiNor<S, D, SECTOR> {
         Header::new(opcode, address, addressing)
     }
 
-    async fn fetch(&mut self, address: u32, bytes: &mut [u8]) -> Outcome<S> {
+    async fn fetch(&mut self, mut address: u32, bytes: &mut [u8]) -> Outcome<S> {
         let opcodes = if self.fast_read {
             [opcode::FAST_READ, opcode::FAST_READ_4B]
         } else {
             [opcode::READ, opcode::READ_4B]
         };
-        let header = self.header(opcodes, address);
-        let header = if self.fast_read { header.with_dummy_byte() } else { header };
-        self.bus.receive(header.bytes(), bytes).await
+        let mut rest = bytes;
+        while !rest.is_empty() {
+            // A read wraps at the end of a stacked die.
+            let len = before_edge(address, rest.len(), THREE_BYTE_LIMIT).min(self.max_data);
+            let (piece, later) = bytes::split_mut(rest, len);
+            let header = self.header(opcodes, address);
+            let header = if self.fast_read { header.with_dummy_byte() } else { header };
+            self.bus.receive(header.bytes(), piece).await?;
+            address += piece.len() as u32;
+            rest = later;
+        }
+        Ok(())
     }
 
     /// Whether the `len` bytes at `address` show that `work` was done.
@@ -209,10 +232,10 @@ impl<S: SpiDevice, D: DelayNs, const SECTOR: usize> SpiNor<S, D, SECTOR> {
         work: Work<'_>,
     ) -> Outcome<S> {
         let erase = matches!(work, Work::Erase);
-        let failed = self.bus.has_failed(idle.status, work).await?;
+        let failed = self.bus.has_failed(&idle, work).await?;
         if idle.was_busy && idle.status == 0 {
             // A line that has dropped low reads as finished.
-            self.bus.id().await?;
+            self.bus.check_present().await?;
         }
         // Most chips refuse in silence. One that was never seen busy either refused, or
         // was done before the first poll. Blank is no proof of erased, so an erase
@@ -254,15 +277,7 @@ impl<S: SpiDevice, D: DelayNs, const SECTOR: usize> ReadNorFlash for SpiNor<S, D
     async fn read(&mut self, offset: u32, bytes: &mut [u8]) -> Result<(), Self::Error> {
         self.check_bounds(offset, bytes.len())?;
         self.begin().await?;
-        let (mut address, mut rest) = (offset, bytes);
-        while !rest.is_empty() {
-            // A read wraps at the end of a stacked die.
-            let len = before_edge(address, rest.len(), THREE_BYTE_LIMIT);
-            let (piece, later) = bytes::split_mut(rest, len);
-            self.fetch(address, piece).await?;
-            address += piece.len() as u32;
-            rest = later;
-        }
+        self.fetch(offset, bytes).await?;
         self.at_rest = true;
         Ok(())
     }
@@ -294,7 +309,8 @@ impl<S: SpiDevice, D: DelayNs, const SECTOR: usize> NorFlash for SpiNor<S, D, SE
             } else {
                 (header.bytes(), erase.size, erase.max_ms.into())
             };
-            let idle = self.bus.change(command, &[], max_ms.saturating_mul(1000)).await?;
+            let idle =
+                self.bus.change(command, &[], Awaited::Cells, max_ms.saturating_mul(1000)).await?;
             self.check_outcome(idle, address, size, Work::Erase).await?;
             address += size;
         }
@@ -308,10 +324,13 @@ impl<S: SpiDevice, D: DelayNs, const SECTOR: usize> NorFlash for SpiNor<S, D, SE
         let (mut address, mut rest) = (offset, bytes);
         while !rest.is_empty() {
             // A program wraps within its page.
-            let len = before_edge(address, rest.len(), self.part.page_size);
+            let len = before_edge(address, rest.len(), self.part.page_size).min(self.max_data);
             let (piece, later) = bytes::split(rest, len);
             let header = self.header([opcode::PROGRAM, opcode::PROGRAM_4B], address);
-            let idle = self.bus.change(header.bytes(), piece, self.part.program_max_us).await?;
+            let idle = self
+                .bus
+                .change(header.bytes(), piece, Awaited::Cells, self.part.program_max_us)
+                .await?;
             self.check_outcome(idle, address, piece.len() as u32, Work::Program(piece)).await?;
             address += piece.len() as u32;
             rest = later;
