@@ -5,7 +5,7 @@ use super::group::Change;
 use super::state::{Access, OldHead};
 use super::{Flash, RingLog, flavor};
 use crate::Error;
-use crate::layout::Link;
+use crate::layout::{Flag, Link};
 
 /// How many pages `seal` tries, if their links do not stick.
 const SEAL_PAGES: u32 = 3;
@@ -30,13 +30,19 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         // This guard is never finished, so that the next call reads the sealed state from flash.
         let _guard = self.freshness.guard();
         // A torn seal reads as a link, and would commit a page that was begun and abandoned. So if
-        // there is such a page, open a new one first.
-        let next = self.pages.get(head.plus(self.state.next_distance)).await?;
-        let mut is_usable =
-            link == Link::Blank && next.is_none() && self.head_access().await? == Access::All;
+        // there may be such a page, open a new one first.
+        let mut is_usable = link == Link::Blank
+            && !self.pages.is_set(head, Flag::Taken).await?
+            && self.pages.get(head.plus(self.state.next_distance)).await?.is_none()
+            && self.head_access().await? == Access::All;
         for _ in 0..SEAL_PAGES {
             if !is_usable {
-                self.open_page(Change::Context { grows: false }, OldHead::Good).await?;
+                let change = Change::Context { grows: false };
+                let next = self.state.head.number.plus(self.state.next_distance);
+                if !self.admits(next, change).await? {
+                    return Err(Error::Full);
+                }
+                self.open_page(change, OldHead::Good).await?;
             }
             self.finish_commit().await?;
             let (head, mut failures) = (self.state.head.number, Failures::default());

@@ -41,3 +41,19 @@ fn every_mark_succeeds_although_each_is_cut_once() {
         assert_eq!(log.stats().unwrap().next_upload, Seq(seq + 1));
     }
 }
+
+#[test]
+fn a_seal_that_is_refused_drops_no_record() {
+    let flash = small_chip(4);
+    let (_, stored) = full(&flash, SMALL);
+    let needing_a_new_page = || {
+        let mut log = boot(&flash, 0).unwrap();
+        log.set_write_policy(ringlog::WritePolicy::EraseFirst);
+        log
+    };
+    // The mark takes the page that appends leave free.
+    needing_a_new_page().mark_uploaded(Seq(0)).unwrap();
+    let mut log = needing_a_new_page();
+    assert_eq!(log.seal(), Err(Error::Full));
+    assert_eq!(read_all(&mut boot(&flash, 0).unwrap()).0.len() as u64, stored);
+}
