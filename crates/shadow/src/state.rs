@@ -89,9 +89,10 @@ impl State {
         if value { self.set(bit) } else { self.clear(bit) }
     }
 
-    /// Whether the write policy allows an append to the current block.
-    pub(crate) const fn policy_allows_append(&self) -> bool {
-        !self.has(StateBit::EraseFirst) || self.has(StateBit::CurrentErased)
+    /// Whether the policy expects faint tears, and an earlier boot may have left one in the current
+    /// block.
+    pub(crate) const fn may_hide_faint_tear(&self) -> bool {
+        self.has(StateBit::EraseFirst) && !self.has(StateBit::CurrentErased)
     }
 
     /// Makes `generation` current. If that is a change, all but the write policy is forgotten.

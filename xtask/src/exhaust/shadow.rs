@@ -35,8 +35,7 @@ pub const ROWS: &[Row] = &[
         ..SLOTS
     },
     Row { name: "shadow-first-use", start: Start::Blank, operations: &[Set(0)], ..SLOTS },
-    // These two stop just short of "the case that remains" on the format page. It takes two cuts,
-    // and then an erase that no save follows: a third cut, or `maintain`.
+    // These two stop just short of "the case that remains" on the format page, which takes three cuts.
     Row {
         name: "shadow-faint-saves",
         policy: WritePolicy::EraseFirst,
@@ -50,7 +49,7 @@ pub const ROWS: &[Row] = &[
         policy: WritePolicy::EraseFirst,
         tears: Tears::FirmAndFaint,
         operations: &[Set(0), Clear, Maintain],
-        depth: Depth { operations: 5, cuts: 1 },
+        depth: Depth { operations: 4, cuts: 2 },
         ..SLOTS
     },
 ];

@@ -31,7 +31,7 @@ impl<D: Medium> Shadow<D> {
     /// and EEPROM has no faint tears, so the policy changes nothing there.
     pub fn set_write_policy(&mut self, policy: WritePolicy) {
         self.state.assign(StateBit::EraseFirst, !D::EEPROM && policy != WritePolicy::TrustBlank);
-        if !self.state.policy_allows_append() {
+        if self.state.may_hide_faint_tear() {
             self.state.clear(StateBit::Open);
         }
     }

@@ -145,7 +145,7 @@ impl<D: Medium> Shadow<D> {
         let generation = self.state.generation();
         // Once a swap has written its header, one stray bit could commit it, and it would then
         // hide any later append.
-        Ok(self.state.policy_allows_append()
+        Ok(!self.state.may_hide_faint_tear()
             && !self.state.has(StateBit::SpareDiscarded)
             && self.commit_flag(generation, 0).await? == COMMIT_FLAG
             && self.is_unused(self.shape.slots - 1).await?

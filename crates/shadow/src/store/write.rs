@@ -95,10 +95,16 @@ impl<D: Medium> Shadow<D> {
     /// left to fall back to. The erase is remembered only in `State`, so after a reboot
     /// the save erases again. A block that reads blank is left alone.
     ///
+    /// Under `WritePolicy::EraseFirst` it does nothing until this boot has saved, because only
+    /// then is the current version known to be firm.
+    ///
     /// # Errors
     /// As [`writer`](Self::writer).
     pub async fn maintain(&mut self) -> Result<bool, Error<D::Error>> {
-        if self.state.has(StateBit::SpareErased) || self.state.has(StateBit::Open) {
+        if self.state.has(StateBit::SpareErased)
+            || self.state.has(StateBit::Open)
+            || self.state.may_hide_faint_tear()
+        {
             return Ok(false);
         }
         // This verifies the current version, so that the erase never takes the only good copy.
