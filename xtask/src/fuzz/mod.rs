@@ -6,6 +6,7 @@ mod blob;
 mod faults;
 mod norfat;
 mod norfds;
+mod notice;
 mod ringlog;
 mod runner;
 mod shadow;

@@ -25,8 +25,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     }
 
     /// Tests the suspect, if there is one. It is retired only if it fails, a commit sticks, it
-    /// fails again, and the commit that retires it sticks too. A single supply sag cannot
-    /// cause that sequence.
+    /// fails twice more, and the commit that retires it sticks too. A single supply sag cannot
+    /// cause that sequence, even if a later write fails once.
     pub async fn examine_suspect(&mut self) -> Outcome<(), F> {
         if self.suspect.is_none() {
             return Ok(());
@@ -39,7 +39,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             return Ok(());
         }
         self.commit(&Change::Space, 0).await?;
-        let is_worn = self.fails_test(spot).await?;
+        let is_worn = self.fails_test(spot).await? && self.fails_test(spot).await?;
         self.suspect = None;
         if !is_worn {
             return Ok(());

@@ -119,6 +119,20 @@ fn an_outage_of_any_length_retires_nothing() {
 /// The first release wrote this image of 256 blocks, and retired 214 of them in a sag.
 /// Before the sag it reported 221,488 bytes free.
 #[test]
+fn a_sag_and_then_one_failed_write_retire_no_block() {
+    // The seed decides when the sag ends. It must end in the test of a suspect block.
+    for (skip, seed) in (4..32).flat_map(|skip| (0..100).map(move |seed| (skip, seed))) {
+        let flash = chip(14);
+        let fs = format(&flash);
+        arm(&flash, Fault::SupplySag, 0, seed);
+        let _ = fs.write("a", &noise(1, 42));
+        arm(&flash, Fault::SilentFailure, skip, seed);
+        let _ = fs.write("a", &noise(1, 42));
+        assert_eq!(fs.stats().unwrap().blocks_retired, 0, "{skip} {seed}");
+    }
+}
+
+#[test]
 fn a_volume_that_the_first_release_shrank_in_a_sag_has_its_blocks_back() {
     let content = |len: usize| (0..len).map(|at| (at * at / 7 + len) as u8).collect::<Vec<u8>>();
     let flash = chip(256);

@@ -29,6 +29,7 @@ use norfat::{Config, Error, WritePolicy};
 
 use super::blob::Blob;
 use super::flavor::{Either, Flavor};
+use super::notice::check_foreign;
 use super::runner::{Outcome, Target};
 use model::{Model, View};
 
@@ -264,7 +265,9 @@ impl Fs {
             self.memory()
         ));
         match result {
-            Err(Error::ForeignData) if flash.mutations() == before => Ok(None),
+            Err(Error::ForeignData) if flash.mutations() == before => {
+                check_foreign(flash, self.range(), self.flash.geometry().erase_size).map(|()| None)
+            }
             other => other.map(|store| Some(self.with_policy(store))).map_err(stop),
         }
     }

@@ -12,7 +12,10 @@ use super::{Edit, Fs, Op};
 pub struct Model {
     /// By the number of their name.
     pub files: BTreeMap<u8, File>,
+    /// How many blocks may be retired.
     worn_blocks: u32,
+    /// Whether a write has failed for a passing reason.
+    has_failed_before: bool,
     /// The operations since the last acknowledged one in which a write did not stick.
     unstuck: Vec<Op>,
 }
@@ -77,7 +80,10 @@ impl Model {
     }
 
     pub fn note_fault(&mut self, op: Option<&Op>, fault: Fault) {
-        self.worn_blocks += u32::from(fault.ruins_a_sector());
+        // A sag that follows an earlier failure can look just like wear, as the format page says.
+        let is_second_sag = fault == Fault::SupplySag && self.has_failed_before;
+        self.worn_blocks += u32::from(fault.ruins_a_sector() || is_second_sag);
+        self.has_failed_before |= matches!(fault, Fault::SupplySag | Fault::SilentFailure);
         self.unstuck.extend(op.filter(|_| fault.is_silent() || fault.ruins_a_sector()).cloned());
     }
 

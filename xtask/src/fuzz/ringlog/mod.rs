@@ -9,7 +9,7 @@ use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
 
-use nor_hal::for_stores::{FormatNotice, is_erased};
+use nor_hal::for_stores::is_erased;
 use nor_hal::{asynch, blocking};
 use nor_sim::{
     Device, Effect, Fault, FlashConfig, Harness, Rng, SimError, SimFlash, SpiModel, Stop, Subject,
@@ -18,6 +18,7 @@ use ringlog::{Config, Cursor, Error, Item, Loss, Seq, WhenFull, WritePolicy};
 
 use super::blob::Blob;
 use super::flavor::{Either, Flavor};
+use super::notice::check_foreign;
 use super::runner::{Outcome, Target};
 use model::{Model, View};
 use spy::{Seen, Spy};
@@ -163,15 +164,6 @@ impl Ring {
         image[self.range.start as usize..self.range.end as usize].to_vec()
     }
 
-    /// Whether the last sector holds the notice of a first format, and nothing else.
-    fn has_format_notice(&self) -> bool {
-        let image = self.image();
-        let notice = FormatNotice::before(image.len() as u32, self.flash.geometry().erase_size);
-        let (before, rest) = image.split_at(notice.address as usize);
-        is_erased(&before[notice.sector as usize..])
-            && rest.strip_prefix(&FormatNotice::BYTES.0).is_some_and(is_erased)
-    }
-
     /// Whether the newest page has a header, and a predecessor whose link is blank.
     fn has_abandoned_page(&self) -> bool {
         let image = self.image();
@@ -287,13 +279,10 @@ impl Subject for Ring {
                 self.config,
                 vec![0xA5; self.config.memory()]
             )) {
-                Err(Error::ForeignData) if self.has_format_notice() => {
-                    return Err(Stop::Broken(
-                        "a cut first format was taken for foreign data".into(),
-                    ));
-                }
                 // This is what remains of an old log, or of a format whose notice did not stick.
-                Err(Error::ForeignData) => {}
+                Err(Error::ForeignData) => {
+                    check_foreign(&flash, self.range.clone(), self.flash.geometry().erase_size)?
+                }
                 result => return result.map(|log| self.with_policy(log)).map_err(stop),
             }
         }
