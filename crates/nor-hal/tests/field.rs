@@ -38,6 +38,8 @@ fn one_bad_read_changes_no_answer() {
             assert_eq!(region.holds(0, &data), Ok(true));
             assert_eq!(region.holds(0, &[0; 4]), Ok(false));
             assert_eq!(region.holds(0, &[0xFF; 4]), Ok(false));
+            assert_eq!(region.has_zeros_of(0, &[0xFF; 4]), Ok(true));
+            assert_eq!(region.has_zeros_of(0, &[0; 4]), Ok(false));
             assert_eq!(region.programmed_end(0..SECTOR), Ok(Some(100)));
             assert_eq!(region.write(100, b"more"), Ok(()));
             assert_eq!(region.erase(0..SECTOR), Ok(()));

@@ -20,7 +20,7 @@ pub use io::{
 
 #[doc(hidden)]
 pub use {
-    io::for_stores::{Programmer, ReadAt, Region, confirm},
+    io::for_stores::{Programmer, Region},
     lock::Lock,
     maybe_async::must_be_sync as flavor,
 };

@@ -60,16 +60,24 @@ impl<F: NorFlash> Flash for F {
         }
     }
 
-    async fn read_aligned(&mut self, address: u32, bytes: &mut [u8]) -> Result<(), F::Error> {
-        self.read(address, bytes).await
+    fn read_aligned(
+        &mut self,
+        address: u32,
+        bytes: &mut [u8],
+    ) -> impl Future<Output = Result<(), F::Error>> {
+        self.read(address, bytes)
     }
 
-    async fn program(&mut self, address: u32, bytes: &[u8]) -> Result<(), F::Error> {
-        self.write(address, bytes).await
+    fn program(
+        &mut self,
+        address: u32,
+        bytes: &[u8],
+    ) -> impl Future<Output = Result<(), F::Error>> {
+        self.write(address, bytes)
     }
 
-    async fn erase_sectors(&mut self, from: u32, to: u32) -> Result<(), F::Error> {
-        self.erase(from, to).await
+    fn erase_sectors(&mut self, from: u32, to: u32) -> impl Future<Output = Result<(), F::Error>> {
+        self.erase(from, to)
     }
 }
 

@@ -40,8 +40,12 @@ enum Change<'a> {
 impl<F: Flash> ReadAt for Region<F> {
     type Error = IoError<F::Error>;
 
-    async fn read_at(&mut self, offset: u32, bytes: &mut [u8]) -> Result<(), Self::Error> {
-        self.read(offset, bytes).await
+    fn read_at(
+        &mut self,
+        offset: u32,
+        bytes: &mut [u8],
+    ) -> impl Future<Output = Result<(), Self::Error>> {
+        self.read(offset, bytes)
     }
 }
 
@@ -131,12 +135,12 @@ impl<F: Flash> Region<F> {
     ///
     /// # Errors
     /// As [`read`](Self::read).
-    pub async fn confirm(
+    pub fn confirm(
         &mut self,
         offset: u32,
         bytes: &mut [u8],
-    ) -> Result<bool, IoError<F::Error>> {
-        confirm(self, offset, bytes).await
+    ) -> impl Future<Output = Result<bool, IoError<F::Error>>> {
+        confirm(self, offset, bytes)
     }
 
     /// [`read`](Self::read) and then [`confirm`](Self::confirm).
@@ -156,9 +160,26 @@ impl<F: Flash> Region<F> {
     ///
     /// # Errors
     /// As [`read`](Self::read).
-    pub async fn holds(&mut self, offset: u32, expected: &[u8]) -> Result<bool, IoError<F::Error>> {
+    pub fn holds(
+        &mut self,
+        offset: u32,
+        expected: &[u8],
+    ) -> impl Future<Output = Result<bool, IoError<F::Error>>> {
         let range = offset..offset.saturating_add(expected.len() as u32);
-        compare::<BOUNCE, _>(self, range, Expected::Bytes(expected), Recheck::Everything).await
+        compare::<BOUNCE, _>(self, range, Expected::Bytes(expected), Recheck::Everything)
+    }
+
+    /// Whether the flash at `offset` has a zero bit wherever `bytes` has one.
+    ///
+    /// # Errors
+    /// As [`read`](Self::read).
+    pub fn has_zeros_of(
+        &mut self,
+        offset: u32,
+        bytes: &[u8],
+    ) -> impl Future<Output = Result<bool, IoError<F::Error>>> {
+        let range = offset..offset.saturating_add(bytes.len() as u32);
+        compare::<BOUNCE, _>(self, range, Expected::ZerosOf(bytes), Recheck::Everything)
     }
 
     /// The offset just past the last byte in `range` that does not read as
@@ -188,8 +209,11 @@ impl<F: Flash> Region<F> {
     ///
     /// # Errors
     /// As [`read`](Self::read).
-    pub async fn is_blank(&mut self, range: Range<u32>) -> Result<bool, IoError<F::Error>> {
-        compare::<BOUNCE, _>(self, range, Expected::BLANK, Recheck::Uniform).await
+    pub fn is_blank(
+        &mut self,
+        range: Range<u32>,
+    ) -> impl Future<Output = Result<bool, IoError<F::Error>>> {
+        compare::<BOUNCE, _>(self, range, Expected::BLANK, Recheck::Uniform)
     }
 
     /// Where the notice of a first format goes in this region.
@@ -201,8 +225,8 @@ impl<F: Flash> Region<F> {
     ///
     /// # Errors
     /// As [`read`](Self::read).
-    pub async fn contents(&mut self) -> Result<Contents, IoError<F::Error>> {
-        contents::<BOUNCE, _>(self, 0, self.format_notice(), Recheck::Uniform).await
+    pub fn contents(&mut self) -> impl Future<Output = Result<Contents, IoError<F::Error>>> {
+        contents::<BOUNCE, _>(self, 0, self.format_notice(), Recheck::Uniform)
     }
 
     /// The first step of a format. If the region is blank, it programs the [`FormatNotice`].
@@ -301,11 +325,22 @@ impl<F: Flash> Region<F> {
 
     /// Makes the call, and finds out whether an error means that the sector is dead.
     async fn change(&mut self, change: Change<'_>) -> Result<(), IoError<F::Error>> {
-        let Err(error) = self.call_driver(change).await else {
+        // The result stays whole until the last await. Moving the error out before that would
+        // give this future a drop flag, and every future above it a destructor.
+        let result = self.call_driver(change).await;
+        if result.is_ok() {
             self.failing = self.failing.map(|_| FailingSectors::default());
-            return Ok(());
-        };
-        let Some(mut failing) = self.failing else { return Err(IoError::Device(error)) };
+        } else if self.is_dead(change).await {
+            return Err(IoError::Verify);
+        }
+        result.map_err(IoError::Device)
+    }
+
+    /// Whether the sector is to blame for the error that `change` has just given.
+    async fn is_dead(&mut self, change: Change<'_>) -> bool {
+        if self.failing.is_none() {
+            return false;
+        }
         let (address, len) = match change {
             Change::Program(address, words) => (address, words.len() as u32),
             Change::Erase(from, _) => (from, 1),
@@ -318,10 +353,9 @@ impl<F: Flash> Region<F> {
             Err(_) => false,
         };
         if !may_repeat || self.call_driver(change).await.is_ok() {
-            return Err(IoError::Device(error));
+            return false;
         }
-        let is_dead = failing.blame(bytes::quotient(address, self.flash.geometry().erase_size));
-        self.failing = Some(failing);
-        Err(if is_dead { IoError::Verify } else { IoError::Device(error) })
+        let sector = bytes::quotient(address, self.flash.geometry().erase_size);
+        self.failing.as_mut().is_some_and(|failing| failing.blame(sector))
     }
 }
