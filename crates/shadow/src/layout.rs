@@ -142,6 +142,7 @@ impl Shape {
         if self.has_commit_flags() { self.slot_payload.into() } else { self.trailer() }
     }
 
+    #[inline(never)]
     pub fn block(&self, generation: Generation) -> u32 {
         self.start
             + if generation.is_second_block() { self.range_size - self.block_size } else { 0 }
@@ -169,6 +170,7 @@ impl Shape {
     }
 
     /// Where a first format of flash puts its notice: in the last sector of block 1.
+    #[inline(never)]
     pub fn format_notice(&self) -> FormatNotice {
         FormatNotice::before(self.start + self.range_size, self.erase_size)
     }

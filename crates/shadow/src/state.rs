@@ -96,6 +96,7 @@ impl State {
     }
 
     /// Makes `generation` current. If that is a change, all but the write policy is forgotten.
+    #[inline(never)]
     pub(crate) fn switch_to(&mut self, generation: Generation) {
         if generation != self.generation() {
             self.0 = self.0 & StateBit::EraseFirst as u8 | generation.0;

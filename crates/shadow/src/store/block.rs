@@ -14,7 +14,11 @@ use crate::repair::FlippedBit;
 use crate::state::{Generation, StateBit};
 
 /// A version whose CRC holds, if need be after the correction of one bit.
+///
+/// The one-byte field stays first, where a `Result` keeps its error. Otherwise each `?` would copy
+/// a version in odd pieces, which takes more code.
 #[derive(Clone, Copy)]
+#[repr(C)]
 pub(super) struct Version {
     pub generation: Generation,
     pub index: u32,
@@ -59,7 +63,7 @@ impl<D: Medium> Shadow<D> {
         place: Generation,
     ) -> Result<Option<Block>, D::Error> {
         let word = self.read_number(self.shape.commit_word(place), 4).await?;
-        for generation in place.with_either_magic() {
+        for &generation in &place.with_either_magic() {
             if word.to_le_bytes() == layout::commit_word(generation) {
                 return Ok(Some(Block { generation, commit: Commit::Exact }));
             }
@@ -69,7 +73,7 @@ impl<D: Medium> Shadow<D> {
         // only firm copy. So the ready bit and the header must agree.
         let is_ready = self.is_ready(place).await?;
         let signs = u8::from(word != u32::MAX) + u8::from(is_ready);
-        for generation in place.with_either_magic() {
+        for &generation in &place.with_either_magic() {
             let commit = match signs + u8::from(self.has_header(generation).await?) {
                 3 => Commit::Begun,
                 2 if self.read_version(generation, 0, Repair::Off).await?.is_some() => {
@@ -156,9 +160,9 @@ impl<D: Medium> Shadow<D> {
         Ok(None)
     }
 
-    pub(super) async fn is_unused(&mut self, index: u32) -> Result<bool, D::Error> {
+    pub(super) fn is_unused(&mut self, index: u32) -> impl Future<Output = Result<bool, D::Error>> {
         let start = self.shape.slot(self.state.generation(), index);
-        self.is_blank(start..start + self.shape.slot_size).await
+        self.is_blank(start..start + self.shape.slot_size)
     }
 
     /// The slot that the next append takes, if the current block is open and has one.

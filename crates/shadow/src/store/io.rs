@@ -54,9 +54,11 @@ impl<D: Medium> Shadow<D> {
         compare::<MAX_WORD, _>(source, range, Expected::Bytes(expected), Recheck::Uniform).await
     }
 
-    pub(super) async fn is_blank(&mut self, range: Range<u32>) -> Result<bool, D::Error> {
-        let source = &mut AnyAlignment(&mut self.device);
-        compare::<MAX_WORD, _>(source, range, Expected::BLANK, Recheck::Uniform).await
+    pub(super) fn is_blank(
+        &mut self,
+        range: Range<u32>,
+    ) -> impl Future<Output = Result<bool, D::Error>> {
+        self.holds(range, &[])
     }
 
     /// Erases `range`, and checks that it reads blank.

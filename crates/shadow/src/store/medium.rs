@@ -74,8 +74,12 @@ impl<F: Flash> Raw<F::Error> for F {
         self.geometry()
     }
 
-    async fn get(&mut self, address: u32, bytes: &mut [u8]) -> Result<(), F::Error> {
-        self.read_aligned(address, bytes).await
+    fn get(
+        &mut self,
+        address: u32,
+        bytes: &mut [u8],
+    ) -> impl Future<Output = Result<(), F::Error>> {
+        self.read_aligned(address, bytes)
     }
 
     async fn put(&mut self, address: u32, bytes: &[u8]) -> Result<(), F::Error> {
@@ -83,8 +87,8 @@ impl<F: Flash> Raw<F::Error> for F {
         if is_erased(bytes) { Ok(()) } else { self.program(address, bytes).await }
     }
 
-    async fn wipe(&mut self, from: u32, to: u32) -> Result<(), F::Error> {
-        self.erase_sectors(from, to).await
+    fn wipe(&mut self, from: u32, to: u32) -> impl Future<Output = Result<(), F::Error>> {
+        self.erase_sectors(from, to)
     }
 }
 
@@ -99,8 +103,12 @@ impl<E: Eeprom> Raw<E::Error> for OnEeprom<E> {
         Geometry { read_size: 1, word_size: page, erase_size: page, capacity: geometry.capacity }
     }
 
-    async fn get(&mut self, address: u32, bytes: &mut [u8]) -> Result<(), E::Error> {
-        self.0.read_bytes(address, bytes).await
+    fn get(
+        &mut self,
+        address: u32,
+        bytes: &mut [u8],
+    ) -> impl Future<Output = Result<(), E::Error>> {
+        self.0.read_bytes(address, bytes)
     }
 
     /// `address` starts an EEPROM page, or a chunk of a larger one.

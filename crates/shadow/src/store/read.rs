@@ -48,10 +48,10 @@ impl<D: Medium> Shadow<D> {
         &mut self,
         buffer: &'b mut [u8],
     ) -> Result<Option<&'b [u8]>, Error<D::Error>> {
-        let Some(mut reader) = self.reader().await? else { return Ok(None) };
-        let needed = reader.remaining();
+        let version = self.current_version().await?;
+        let Some(needed) = (version.length as usize).checked_sub(1) else { return Ok(None) };
         let payload = buffer.get_mut(..needed).ok_or(Error::BufferTooSmall { needed })?;
-        reader.read(payload).await?;
+        self.read_payload(&mut ReadProgress::new(&self.shape, version), payload).await?;
         Ok(Some(payload))
     }
 

@@ -156,7 +156,7 @@ impl<D: Medium> Shadow<D> {
     pub(super) async fn conflicting_header(
         &mut self,
     ) -> Result<Option<ConflictingHeader<D::Error>>, D::Error> {
-        for generation in [Generation::FIRST, Generation::SECOND] {
+        for &generation in &[Generation::FIRST, Generation::SECOND] {
             // If the range has moved, a header can start any sector.
             let mut offset = 0;
             while offset + HEADER_LEN <= self.shape.block_size {

@@ -42,6 +42,10 @@ fn other_calls<D: crate::api::Medium>(device: impl Fn() -> D) {
     let mut store = black_box(ok(Shadow::resume(device(), range(), config, black_box(state))));
     store.set_write_policy(black_box(shadow::WritePolicy::EraseFirst));
     keep((wait!(store.store(bytes)), wait!(store.clear()), wait!(store.load(bytes))));
+    type Value<'a> = (u32, Option<i16>, bool, [u8; 4], &'a str);
+    let value: Value<'_> = black_box(Default::default());
+    keep(wait!(store.store_value(&value, bytes)));
+    keep(wait!(store.load_value::<Value<'_>>(bytes)));
     keep((wait!(store.maintain()), wait!(store.seal()), wait!(store.stats())));
     keep((ok(wait!(store.check())).is_healthy(), store.fell_back(), store.max_payload()));
     let mut writer = black_box(ok(wait!(store.writer())));
