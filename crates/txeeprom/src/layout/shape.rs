@@ -10,6 +10,7 @@ use nor_hal::EepromGeometry;
 use crate::config::ConfigError;
 
 pub(crate) const HEADER_LEN: usize = 16;
+const MAX_SIZE: u32 = 256 << 10;
 
 /// The sizes from which every address in a store follows.
 #[derive(Clone, Copy)]
@@ -25,10 +26,10 @@ pub(crate) struct Shape {
 impl Shape {
     /// The shape of a range whose headers have not been read. It has no data pages or buffers yet.
     pub fn headers_only(page_size: u32, size: u32) -> Result<Self, ConfigError> {
-        if !page_size.is_power_of_two() || !(8..=256).contains(&page_size) {
+        if !page_size.is_power_of_two() || !matches!(page_size, 8..=256) {
             return Err(ConfigError::PageSize);
         }
-        if !(256..=256 << 10).contains(&size) {
+        if !matches!(size, 256..=MAX_SIZE) {
             return Err(ConfigError::Size);
         }
         Ok(Self { page_size, size, pages: 0, buffers: 0, transaction_pages: 0 })

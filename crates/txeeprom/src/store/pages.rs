@@ -82,10 +82,14 @@ impl<D: Eeprom> Pages<D> {
     }
 
     /// Whether the device holds `bytes` at `address`.
-    pub async fn holds(&mut self, address: u32, bytes: &[u8]) -> Result<bool, IoError<D::Error>> {
+    pub fn holds(
+        &mut self,
+        address: u32,
+        bytes: &[u8],
+    ) -> impl Future<Output = Result<bool, IoError<D::Error>>> {
         // A match lets a write be skipped, so it must not rest on one read.
         let range = address..address + bytes.len() as u32;
-        compare::<CHUNK, _>(self, range, Expected::Bytes(bytes), Recheck::Everything).await
+        compare::<CHUNK, _>(self, range, Expected::Bytes(bytes), Recheck::Everything)
     }
 
     /// Makes the pages from `address` hold `bytes`. A page that already does is not written.

@@ -88,13 +88,13 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
         if outcome.is_ok() {
             outcome = pages.write(pages.shape.staged_check(buffer), check).await;
         }
-        if let Err(error) = outcome {
+        if outcome.is_err() {
             // The next attempt starts one buffer later, and so gets past a worn or dead one.
             // No buffer is retired, so a supply sag or a bus fault has no lasting cost.
-            return Err(match self.journal.write_empty_record().await {
-                Err(later @ IoError::Device(_)) => later,
-                _ => error,
-            });
+            if let Err(later @ IoError::Device(_)) = self.journal.write_empty_record().await {
+                return Err(later);
+            }
+            return outcome;
         }
         self.staged = self.staged.update(data).update(check);
         self.record.span.count += 1;
