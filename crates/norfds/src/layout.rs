@@ -64,7 +64,8 @@ impl Tag {
     /// The number of bits in which the two tags differ.
     #[inline(never)]
     pub fn distance(self, other: Self) -> u32 {
-        (self.0 ^ other.0).count_ones()
+        let [low, high] = Self(self.0 ^ other.0).words();
+        ones(low) + ones(high)
     }
 
     pub fn kind(self) -> Option<Probe> {
@@ -125,7 +126,7 @@ impl Note {
     /// The low half of word 1 in an erase note whose word 2 is `name`. Without this check, one
     /// flipped bit could make the note name a page that is in use.
     pub fn erase_check(name: u32) -> u16 {
-        name.count_ones() as u16
+        ones(name) as u16
     }
 
     pub fn from_field(field: u16) -> Option<Self> {
@@ -141,6 +142,12 @@ pub struct Header {
     pub file: FileId,
     pub crc: u16,
     pub id: RecordId,
+}
+
+/// `count_ones`, in one copy. Small processors have no instruction for it.
+#[inline(never)]
+pub fn ones(word: u32) -> u32 {
+    word.count_ones()
 }
 
 pub fn word(low: u16, high: u16) -> u32 {
@@ -190,21 +197,21 @@ impl Header {
 
     /// Whether it is a note that is not armed, and that one flipped bit could arm.
     pub fn is_nearly_armed(&self) -> bool {
-        let is_near = |&note: &Note| (note as u16 ^ self.crc).count_ones() <= 1;
+        let is_near = |&note: &Note| ones((note as u16 ^ self.crc).into()) <= 1;
         self.first_word() == 0 && self.note().is_none() && Note::ALL.iter().any(is_near)
     }
 
     /// How many bits of the key and the code must have flipped, if this is an armed replace note.
     pub fn flips_from_replace_note(&self) -> u32 {
-        let flips = word(self.key.0, self.crc ^ Note::Replace as u16).count_ones();
+        let flips = ones(word(self.key.0, self.crc ^ Note::Replace as u16));
         if self.words == 0 { flips } else { u32::MAX }
     }
 
     /// How many bits must have flipped, if this is a copy of `original` that was cut after its
     /// first word.
     pub fn flips_from(&self, original: &Self) -> u32 {
-        let missing_ones = |ours: u32, theirs: u32| (!ours & theirs).count_ones();
-        (self.first_word() ^ original.first_word()).count_ones()
+        let missing_ones = |ours: u32, theirs: u32| ones(!ours & theirs);
+        ones(self.first_word() ^ original.first_word())
             + missing_ones(word(self.file.0, self.crc), word(original.file.0, original.crc))
             + missing_ones(self.id.0, original.id.0)
     }

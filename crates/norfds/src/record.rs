@@ -101,6 +101,7 @@ impl Filter {
         Self { id: Some(id), ..self }
     }
 
+    #[inline(never)]
     pub(crate) const fn name(file: FileId, key: Key) -> Self {
         Self::ALL.with_file(file).with_key(key)
     }

@@ -49,6 +49,7 @@ impl Space {
         self.reserved.iter().filter(|it| it.page == page).map(|it| it.bytes).sum()
     }
 
+    #[inline(never)]
     fn room(&self, free: PageBytes) -> u32 {
         free.bytes.saturating_sub(self.reserved_in(free.page))
     }

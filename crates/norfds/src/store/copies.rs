@@ -85,19 +85,15 @@ impl<F: MultiwriteFlash> Pages<F> {
     /// Compares the bytes in `copy` with those at `original`. Both are on flash, and a false match
     /// would get the original erased, so every read of either is confirmed.
     pub async fn likeness(&mut self, copy: Range<u32>, mut original: u32) -> Io<Likeness, F> {
-        let (mut copy_chunk, mut original_chunk) = (Chunk::new(), Chunk::new());
-        let (mut at, mut likeness) = (copy.start, Likeness::Equal);
+        let (mut chunk, mut at, mut likeness) = (Chunk::new(), copy.start, Likeness::Equal);
         while at < copy.end {
-            let ours = copy_chunk.piece(at, copy.end);
-            let theirs = original_chunk.piece(at, copy.end);
+            let ours = chunk.piece(at, copy.end);
             self.region.read_confirmed(at, ours).await?;
-            self.region.read_confirmed(original, theirs).await?;
-            for (ours, theirs) in ours.iter().zip(&*theirs) {
-                if ours & theirs != *theirs {
+            if likeness != Likeness::Equal || !self.region.holds(original, ours).await? {
+                if !self.region.has_zeros_of(original, ours).await? {
                     return Ok(Likeness::Different);
-                } else if ours != theirs {
-                    likeness = Likeness::Unfinished;
                 }
+                likeness = Likeness::Unfinished;
             }
             at += ours.len() as u32;
             original += ours.len() as u32;

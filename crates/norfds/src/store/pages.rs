@@ -8,7 +8,7 @@ use nor_hal::for_stores::{Aligned, ERASED, bytes};
 
 use super::hal::{Flash, Programmer, Region, flavor};
 use crate::error::Failure;
-use crate::layout::{BLANK, HEADER_LEN, Header, Note, StoredHeader, TAG_LEN, Tag, word};
+use crate::layout::{BLANK, HEADER_LEN, Header, Note, StoredHeader, TAG_LEN, Tag, ones, word};
 use crate::record::Walk;
 use crate::{Config, CrcMode, Filter};
 
@@ -57,6 +57,26 @@ pub struct Fill {
     pub free: u32,
 }
 
+/// The address of every page in turn.
+#[derive(Clone)]
+pub struct AllPages {
+    next: u32,
+    end: u32,
+    page_size: u32,
+}
+
+impl Iterator for AllPages {
+    type Item = u32;
+
+    fn next(&mut self) -> Option<u32> {
+        let page = self.next;
+        (page < self.end).then(|| {
+            self.next += self.page_size;
+            page
+        })
+    }
+}
+
 /// A buffer to read a range through, one piece at a time.
 pub struct Chunk(Aligned<CHUNK>);
 
@@ -91,15 +111,15 @@ impl<F: Flash> Pages<F> {
         self.config.page_size - TAG_LEN
     }
 
-    pub fn all(&self) -> impl Iterator<Item = u32> + Clone + use<F> {
-        let page_size = self.config.page_size;
-        (0..self.count()).map(move |number| number * page_size)
+    pub fn all(&self) -> AllPages {
+        AllPages { next: 0, end: self.size(), page_size: self.config.page_size }
     }
 
     pub fn span(&self, page: u32) -> Range<u32> {
         page..page + self.config.page_size
     }
 
+    #[inline(never)]
     pub fn page_of(&self, at: u32) -> u32 {
         at - bytes::remainder(at, self.config.page_size)
     }
@@ -180,7 +200,7 @@ impl<F: Flash> Pages<F> {
         Ok(match mode {
             // A field with under two zeros may be that of a half-done commit: see `append`.
             // A field with under two ones may be a 0 with a flipped bit.
-            CrcMode::Off if matches && (2..15).contains(&header.crc.count_ones()) => {
+            CrcMode::Off if matches && (2..15).contains(&ones(header.crc.into())) => {
                 RecordState::OtherMode
             }
             CrcMode::Off => RecordState::Torn,

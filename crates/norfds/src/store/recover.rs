@@ -4,7 +4,7 @@ use super::pages::{Io, Pages, RecordState};
 use super::spare::{OtherSwap, Renewal};
 use super::{Fds, MultiwriteFlash, flavor};
 use crate::error::Failure;
-use crate::layout::{HEADER_LEN, Note, StoredHeader, Tag};
+use crate::layout::{HEADER_LEN, Note, StoredHeader, Tag, ones};
 use crate::record::Walk;
 use crate::{CrcMode, Filter, Health, IndexEntry};
 
@@ -49,7 +49,7 @@ impl<F: MultiwriteFlash> Pages<F> {
                 while let Some(flips_left) = flips_left
                     && let Some(old) = self.search(&mut search, &filter).await?
                 {
-                    if (self.word_in_page(old.at) ^ note.header.file.0).count_ones() <= flips_left {
+                    if ones((self.word_in_page(old.at) ^ note.header.file.0).into()) <= flips_left {
                         // Its first word may have had both writes, so only a collection drops it.
                         self.hidden = Some(old.at);
                         return Ok(Some(Repair::Collect(self.page_of(old.at))));

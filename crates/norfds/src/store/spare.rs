@@ -106,8 +106,8 @@ impl<F: MultiwriteFlash> Pages<F> {
         let spare = replaced.unwrap_or(swap);
         self.spare = spare;
         let is_exact = self.tag(swap).await? == Tag::SWAP;
-        let mut swaps = [tags.first_swap, tags.last_swap].into_iter().flatten();
-        let then = match swaps.find(|&page| page != spare) {
+        let is_other = |page: &u32| *page != spare;
+        let then = match tags.first_swap.filter(is_other).or(tags.last_swap.filter(is_other)) {
             None if is_blank && is_exact => return Ok(None),
             None => OtherSwap::None,
             // Promotion follows the erase of the replaced page. Once that page has lost any of its

@@ -110,6 +110,10 @@ impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
     /// # Errors
     /// [`Error::NotFound`], [`Error::WornOut`] or [`Error::Device`].
     pub async fn delete(&mut self, record: &Record) -> Result<(), Error<F::Error>> {
+        Ok(self.delete_record(record).await?)
+    }
+
+    async fn delete_record(&mut self, record: &Record) -> Io<(), F> {
         self.finish_repairs().await?;
         let mut stored = self.locate(record).await?;
         let note = if self.needs_notes() { self.allocate(HEADER_LEN).await? } else { None };
@@ -121,7 +125,7 @@ impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
                 // No page has room for a note, so the page is collected without the record.
                 // The handle stays stale, and the next call rebuilds the index.
                 self.pages.hidden = Some(stored.at);
-                return Ok(self.collect(self.pages.page_of(stored.at)).await?);
+                return self.collect(self.pages.page_of(stored.at)).await;
             };
             // COMMIT POINT. Once armed, the note deletes the record, however its key tears.
             self.write_note_about(at, Note::Delete, &stored).await?;
@@ -144,7 +148,8 @@ impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
         match self.newest(file, key).await {
             Ok(None) => Ok(false),
             Ok(Some(Newest { stored, is_shared: false })) => {
-                self.delete(&Record { stored, epoch: self.epoch }).await.map(|()| true)
+                self.delete_record(&Record { stored, epoch: self.epoch }).await?;
+                Ok(true)
             }
             Ok(Some(_)) | Err(Failure::Corrupt) => {
                 Ok(self.delete_matching(Filter::name(file, key), None).await? > 0)
@@ -161,7 +166,7 @@ impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
     /// [`Error::InvalidKey`], [`Error::WornOut`] or [`Error::Device`].
     pub async fn delete_file(&mut self, file: FileId) -> Result<u32, Error<F::Error>> {
         Self::check_name(file, Key(1))?;
-        self.delete_matching(Filter::ALL.with_file(file), None).await
+        Ok(self.delete_matching(Filter::ALL.with_file(file), None).await?)
     }
 
     /// Sets room aside for a record of `len` bytes, so that writing it cannot give
@@ -274,9 +279,14 @@ impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
     }
 
     /// Programs a note at `at` that names the record `old`.
-    async fn write_note_about(&mut self, at: u32, note: Note, old: &StoredHeader) -> Io<(), F> {
+    fn write_note_about(
+        &mut self,
+        at: u32,
+        note: Note,
+        old: &StoredHeader,
+    ) -> impl Future<Output = Io<(), F>> {
         let place = self.pages.word_in_page(old.at);
-        self.pages.write_note(at, note, place, old.header.id.0).await
+        self.pages.write_note(at, note, place, old.header.id.0)
     }
 
     /// Clears a record's key, then disarms the note that covered that.
@@ -310,11 +320,7 @@ impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
     }
 
     /// Deletes what `filter` admits, oldest first, up to the record `keep`.
-    async fn delete_matching(
-        &mut self,
-        filter: Filter,
-        keep: Option<RecordId>,
-    ) -> Result<u32, Error<F::Error>> {
+    async fn delete_matching(&mut self, filter: Filter, keep: Option<RecordId>) -> Io<u32, F> {
         let mut count = 0;
         loop {
             self.finish_repairs().await?;
@@ -322,7 +328,7 @@ impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
             let Some(stored) = oldest.filter(|stored| Some(stored.header.id) != keep) else {
                 return Ok(count);
             };
-            self.delete(&Record { stored, epoch: self.epoch }).await?;
+            self.delete_record(&Record { stored, epoch: self.epoch }).await?;
             count += 1;
         }
     }
