@@ -77,7 +77,7 @@ impl Draft {
         self.content.len += taken.len() as u32;
         self.content.crc = self.content.crc.update(taken);
         let crc = self.content.crc.to_le_bytes();
-        for part in [taken, if taken.len() == in_chunk { &crc } else { &[] }] {
+        for part in &[taken, if taken.len() == in_chunk { &crc } else { &[] }] {
             self.buffered += bytes::copy(bytes::after_mut(&mut self.buffer, self.buffered), part);
         }
         taken.len()

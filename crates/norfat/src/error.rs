@@ -100,7 +100,62 @@ pub enum Error<E> {
     ForeignData,
 }
 
+/// The errors that arise below the public calls. Unlike [`Error`] it carries no numbers, so that a
+/// result fits in registers and the code that passes it on stays small. The volume keeps the number
+/// for the first three kinds.
+pub(crate) enum Failure<E> {
+    UnsupportedVersion,
+    Damaged,
+    MemoryTooSmall,
+    Device(E),
+    NotFormatted,
+    Corrupt,
+    NotFound,
+    EmptyName,
+    NameTooLong,
+    Full,
+    TooManyFiles,
+    TooManyOpen,
+    Busy,
+    EraseFailed,
+    WornOut,
+    ForeignData,
+    /// A step of `maintain` has used up its time. It is no error to the caller.
+    Paused,
+}
+
+impl<E> Failure<E> {
+    /// The public error, with `number` in it if it is of a kind that has one.
+    #[inline(never)]
+    pub fn into_error(self, number: u32) -> Error<E> {
+        match self {
+            Self::UnsupportedVersion => Error::UnsupportedVersion(number as u8),
+            Self::Damaged => Error::Damaged { offset: number },
+            Self::MemoryTooSmall => Error::MemoryTooSmall { needed: number as usize },
+            Self::Device(error) => Error::Device(error),
+            Self::NotFormatted => Error::NotFormatted,
+            Self::Corrupt => Error::Corrupt,
+            Self::NotFound => Error::NotFound,
+            Self::EmptyName => Error::EmptyName,
+            Self::NameTooLong => Error::NameTooLong,
+            Self::Full => Error::Full,
+            Self::TooManyFiles => Error::TooManyFiles,
+            Self::TooManyOpen => Error::TooManyOpen,
+            Self::Busy | Self::Paused => Error::Busy,
+            Self::EraseFailed => Error::EraseFailed,
+            Self::WornOut => Error::WornOut,
+            Self::ForeignData => Error::ForeignData,
+        }
+    }
+}
+
 impl<E> From<IoError<E>> for Error<E> {
+    fn from(error: IoError<E>) -> Self {
+        Failure::from(error).into_error(0)
+    }
+}
+
+impl<E> From<IoError<E>> for Failure<E> {
     fn from(error: IoError<E>) -> Self {
         match error {
             IoError::Device(error) => Self::Device(error),

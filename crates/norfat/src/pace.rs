@@ -3,7 +3,7 @@
 //! The store has no clock, so it adds up what its work would take on a common SPI part, in
 //! microseconds. Long jobs save their progress and stop when the step's allowance is spent.
 
-use crate::error::Error;
+use crate::error::Failure;
 
 /// The microseconds after which a step begins no more work. What it has begun by then is at
 /// most one erase and the copy of one block.
@@ -46,9 +46,8 @@ impl Pace {
 
     /// Ends the step if its allowance is spent. Call it only where all progress has been saved.
     ///
-    /// A pause travels up as [`Error::Busy`], which nothing else in `maintain` can give, and
-    /// `maintain` turns it into "there is more to do".
-    pub fn pause_if_spent<E>(self) -> Result<(), Error<E>> {
-        if self.is_spent() { Err(Error::Busy) } else { Ok(()) }
+    /// A pause travels up as a failure, which `maintain` turns into "there is more to do".
+    pub fn pause_if_spent<E>(self) -> Result<(), Failure<E>> {
+        if self.is_spent() { Err(Failure::Paused) } else { Ok(()) }
     }
 }

@@ -50,6 +50,7 @@ impl Content {
     }
 
     /// The stored bytes that are in blocks.
+    #[inline(never)]
     pub fn placed(&self, shape: &Shape) -> u32 {
         stored_len(self.len) & !(shape.word - 1)
     }

@@ -23,15 +23,26 @@ pub(crate) enum TableCopy {
     B,
 }
 
+impl TableCopy {
+    /// Where this copy's anchor in `pair` starts.
+    pub fn anchor_address(self, pair: u16, shape: &Shape) -> u32 {
+        u32::from(2 * pair + self as u16) * shape.block_size
+    }
+}
+
 /// What a header says of its table.
+///
+/// The small fields come first, where a `Result` keeps its error. Otherwise each `?` would copy a
+/// table in odd pieces, which takes more code.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(C)]
 pub(crate) struct Table {
+    pub sealed: bool,
     pub pair: u16,
     pub generation: u32,
     pub snapshot_end: u32,
     /// The number of blocks in each copy, including its anchor.
     pub blocks: u32,
-    pub sealed: bool,
 }
 
 impl Table {
@@ -54,11 +65,10 @@ pub(crate) struct Header {
 impl Header {
     /// Where this header belongs in the volume.
     pub fn address(&self) -> u32 {
-        u32::from(self.table.anchor(self.copy).0) * self.shape.block_size
+        self.copy.anchor_address(self.table.pair, &self.shape)
     }
 
-    pub fn encode(&self) -> [u8; HEADER_LEN] {
-        let Self { shape, table, copy } = self;
+    pub fn encode(shape: &Shape, table: &Table, copy: TableCopy) -> [u8; HEADER_LEN] {
         let mut out = Encoded::new();
         out.bytes(&MAGIC);
         out.bytes(&[
@@ -67,18 +77,18 @@ impl Header {
             shape.erase_size.trailing_zeros() as u8,
             shape.block_size.trailing_zeros() as u8,
         ]);
-        for field in [shape.size, table.generation, table.snapshot_end] {
+        for &field in &[shape.size, table.generation, table.snapshot_end] {
             out.u32(field);
         }
         out.u16(table.blocks as u16);
-        out.bytes(&[table.anchor(*copy).0 as u8, table.sealed.into()]);
+        out.bytes(&[table.anchor(copy).0 as u8, table.sealed.into()]);
         out.u32(Crc32c::of(out.as_slice()).value());
         *out.as_slice().first_chunk().unwrap_or(&[0; HEADER_LEN])
     }
 
     /// What `confirm` and `superseded` hold. It is never blank.
-    pub fn stamp(shape: Shape, table: Table) -> [u8; 4] {
-        let [.., a, b, c, d] = Self { shape, table, copy: TableCopy::A }.encode();
+    pub fn stamp(shape: &Shape, table: &Table) -> [u8; 4] {
+        let [.., a, b, c, d] = Self::encode(shape, table, TableCopy::A);
         [a & !1, b, c, d]
     }
 

@@ -63,10 +63,29 @@ pub(crate) struct Runs<'a>(&'a [[u8; RUN_LEN]]);
 impl Runs<'_> {
     /// The blocks in order. They are not checked against the volume's size.
     pub fn blocks(&self) -> impl Iterator<Item = Block> {
-        self.0.iter().flat_map(|&[low, high, count]| {
-            (0..count)
-                .map(move |step| Block(u16::from_le_bytes([low, high]).saturating_add(step.into())))
-        })
+        Blocks { runs: self.0, step: 0 }
+    }
+}
+
+/// The blocks of `runs`, less the first `step` of them. `flat_map` would take far more code.
+struct Blocks<'a> {
+    runs: &'a [[u8; RUN_LEN]],
+    step: u8,
+}
+
+impl Iterator for Blocks<'_> {
+    type Item = Block;
+
+    fn next(&mut self) -> Option<Block> {
+        loop {
+            let (&[low, high, count], later) = self.runs.split_first()?;
+            if self.step < count {
+                let block = Block(u16::from_le_bytes([low, high]).saturating_add(self.step.into()));
+                self.step += 1;
+                return Some(block);
+            }
+            (self.runs, self.step) = (later, 0);
+        }
     }
 }
 

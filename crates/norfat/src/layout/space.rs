@@ -47,12 +47,11 @@ impl Space {
         };
     }
 
-    /// The blocks that must not be erased while this is what the table says.
-    pub fn listed_as_erased(&self) -> impl Iterator<Item = Block> + use<> {
+    /// The blocks that must not be erased while this is what the table says. Unused places hold
+    /// [`Block::NONE`].
+    pub fn listed_as_erased(&self) -> [Block; 5] {
         let [a, b, c, d] = self.erased;
         [a, b, c, d, self.frontier.map_or(Block::NONE, |spot| spot.block)]
-            .into_iter()
-            .filter_map(Block::some)
     }
 
     /// Applies what a data record implies.
@@ -69,13 +68,13 @@ impl Space {
 
     pub fn encode(&self, shape: &Shape, out: &mut Encoded) {
         out.begin(if self.last_retired == Block::NONE { SPACE } else { SPACE | TESTED });
-        for field in [self.laps, self.levelled_lap, self.collections] {
+        for &field in &[self.laps, self.levelled_lap, self.collections] {
             out.u32(field);
         }
         out.u16(self.cursor.0);
         out.spot(self.frontier.unwrap_or(Spot::start(Block::NONE)), shape);
         let [a, b, c, d] = self.erased;
-        for field in [
+        for &field in &[
             a.0,
             b.0,
             c.0,
@@ -90,25 +89,20 @@ impl Space {
     }
 
     pub fn decode(tag: u8, mut fields: Fields<'_>, shape: &Shape) -> Option<Self> {
-        let space = Self {
-            laps: fields.number(4)?,
-            levelled_lap: fields.number(4)?,
-            collections: fields.number(4)?,
-            cursor: fields.block(shape)?,
-            frontier: Some(fields.spot(shape)?).filter(|spot| spot.block != Block::NONE),
-            erased: [
-                fields.block(shape)?,
-                fields.block(shape)?,
-                fields.block(shape)?,
-                fields.block(shape)?,
-            ],
-            level_source: fields.block(shape)?,
-            level_target: fields.block(shape)?,
-            level_left: fields.number(2)? as u16,
-            last_retired: fields
-                .block(shape)
-                .map(|block| if tag & TESTED == 0 { Block::NONE } else { block })?,
-        };
+        let mut space = Self::default();
+        for field in [&mut space.laps, &mut space.levelled_lap, &mut space.collections] {
+            *field = fields.number(4)?;
+        }
+        space.cursor = fields.block(shape)?;
+        space.frontier = Some(fields.spot(shape)?).filter(|spot| spot.block != Block::NONE);
+        for block in &mut space.erased {
+            *block = fields.block(shape)?;
+        }
+        space.level_source = fields.block(shape)?;
+        space.level_target = fields.block(shape)?;
+        space.level_left = fields.number(2)? as u16;
+        let last_retired = fields.block(shape)?;
+        space.last_retired = if tag & TESTED == 0 { Block::NONE } else { last_retired };
         space
             .erased
             .iter()

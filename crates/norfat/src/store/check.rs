@@ -6,9 +6,10 @@ use super::fetch::ReadState;
 use super::table::Cache;
 use super::volume::{Outcome, Volume};
 use super::{Flash, flavor};
+use crate::error::Failure;
 use crate::layout::{CHUNK_DATA, Content, RECORDS_START, Record, TableCopy};
 use crate::map::Usage;
-use crate::{Damage, Error, Health, Stats};
+use crate::{Damage, Health, Stats};
 
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
@@ -16,7 +17,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     async fn check_table(&mut self) -> Outcome<Option<u32>, F> {
         let table = self.table;
         for copy in [TableCopy::A, TableCopy::B] {
-            let address = self.anchor_address(&table, copy);
+            let address = copy.anchor_address(table.pair, &self.shape);
             if !self.has_exact_header(&table, copy).await? {
                 // A power cut can leave B's header unfinished, but then no commit follows it.
                 if copy == TableCopy::A || self.end > self.shape.padded(table.snapshot_end) {
@@ -55,7 +56,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                 let len = source.chunk_len(chunk);
                 match self.read_chunk(&mut source, chunk, bytes::front_mut(&mut buffer, len)).await
                 {
-                    Err(Error::Damaged { offset }) => {
+                    Err(Failure::Damaged) => {
+                        let offset = self.failure_number;
                         health.damaged_files += 1;
                         report(Damage { file: Some(entry.name()), offset });
                         continue 'files;

@@ -5,7 +5,7 @@ use super::space::Survey;
 use super::swap::Sealing;
 use super::volume::{Outcome, Volume};
 use super::{Flash, flavor};
-use crate::Error;
+use crate::error::Failure;
 use crate::layout::{Block, Content, FileId, chain_len};
 use crate::map::Usage;
 use crate::state::{Budget, Move, Purpose};
@@ -64,7 +64,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                 Ok(false)
             }
         };
-        if result.as_ref().is_err_and(|error| !matches!(error, Error::Busy)) {
+        if result.as_ref().is_err_and(|error| !matches!(error, Failure::Paused)) {
             self.moving = None;
         }
         match result {
@@ -77,7 +77,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                     .unwrap_or_default();
             }
             // Levelling can do without this block, so a worn destination need not fail a write.
-            Err(Error::WornOut) if job.purpose == Purpose::Levelling => self.recover().await?,
+            Err(Failure::WornOut) if job.purpose == Purpose::Levelling => self.recover().await?,
             Ok(true) => {}
             other => return other,
         }
@@ -183,7 +183,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
 
     pub async fn wipe(&mut self) -> Outcome<(), F> {
         if !self.leases.is_empty() {
-            return Err(Error::Busy);
+            return Err(Failure::Busy);
         }
         // Give up the frontier, so that no tail moves into a block that holds removed data.
         self.distrust_blank_space();
@@ -207,6 +207,6 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             };
             destroyed &= !unused || self.erase_with_retry(block).await?;
         }
-        if destroyed { Ok(()) } else { Err(Error::WornOut) }
+        if destroyed { Ok(()) } else { Err(Failure::WornOut) }
     }
 }

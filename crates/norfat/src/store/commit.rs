@@ -6,7 +6,7 @@ use super::frame::Frame;
 use super::swap::Sealing;
 use super::volume::{Outcome, Volume};
 use super::{Flash, flavor, own_frame};
-use crate::Error;
+use crate::error::Failure;
 use crate::layout::{Block, Content, FileId, SPACE_LEN};
 use crate::state::Purpose;
 
@@ -76,7 +76,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             if must_swap || self.degraded {
                 match self.swap(len, Sealing::Open).await {
                     // With no pair left to repair it in, one good copy still serves.
-                    Err(Error::WornOut) if !must_swap => self.recover().await?,
+                    Err(Failure::WornOut) if !must_swap => self.recover().await?,
                     other => other?,
                 }
             }
@@ -96,7 +96,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                     self.freshness.finish(guard);
                 }
                 // Whether it counts is then decided as a mount would decide it.
-                Err(Error::WornOut) => {
+                Err(Failure::WornOut) => {
                     self.degraded = true;
                     self.recover().await?;
                 }
@@ -109,7 +109,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                 return Ok(());
             }
         }
-        Err(Error::WornOut)
+        Err(Failure::WornOut)
     }
 
     /// Writes the records of `change` to copy A and then to copy B, and returns where they end.
@@ -147,7 +147,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         }
         if let Action::Put { content, chained, .. } = &edit.action {
             let skip = chained.saturating_sub(1);
-            let from = self.map().walk(content.first, skip).ok_or(Error::Corrupt)?;
+            let from = self.map().walk(content.first, skip).ok_or(Failure::Corrupt)?;
             frame.add_chain(self, from, content.whole_blocks(&self.shape) - skip).await?;
             frame.add_data(self, id, content).await?;
         }

@@ -6,7 +6,7 @@ use super::commit::{Action, Change, Edit};
 use super::space::Need;
 use super::volume::{Outcome, Volume};
 use super::{Flash, flavor};
-use crate::Error;
+use crate::error::Failure;
 use crate::index::{Leases, NameHash};
 use crate::layout::{FRAMING, FileId, put_len};
 
@@ -17,7 +17,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let (index, hash) = (self.index(), NameHash::of(name));
         let taken =
             index.leases.without(own).iter().any(|lease| index.lease(lease).writing == Some(hash));
-        if taken { Err(Error::Busy) } else { Ok(()) }
+        if taken { Err(Failure::Busy) } else { Ok(()) }
     }
 
     /// The lowest id that neither a file nor one of `earlier` has.
@@ -30,7 +30,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             .map(FileId)
             .find(unused)
             .filter(|&id| index.has_room_for(id))
-            .ok_or(Error::TooManyFiles)
+            .ok_or(Failure::TooManyFiles)
     }
 
     /// The file that has `name` once `earlier` are done.
@@ -63,7 +63,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                 Action::Put { ref content, chained, continues } => {
                     // Two files must never have the same blocks.
                     if continues && earlier.iter().any(|other| other.moves(name)) {
-                        return Err(Error::Busy);
+                        return Err(Failure::Busy);
                     }
                     let id = before.map_or_else(|| self.unused_id(earlier), Ok)?;
                     (
@@ -76,10 +76,10 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                     )
                 }
                 Action::RenameFrom(from) => {
-                    let id = self.find_after(earlier, from, own).await?.ok_or(Error::NotFound)?;
+                    let id = self.find_after(earlier, from, own).await?.ok_or(Failure::NotFound)?;
                     (Some(id), 2 * (FRAMING + 2) + name.len() as u32)
                 }
-                Action::Remove => before.map(|_| (None, FRAMING + 2)).ok_or(Error::NotFound)?,
+                Action::Remove => before.map(|_| (None, FRAMING + 2)).ok_or(Failure::NotFound)?,
             };
             (edit.before, edit.after) = (before, after);
             (len, grows) = (len + bytes, grows || after.is_some());
@@ -92,7 +92,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         // If copy B did not stick, one cleared bit in it may be all that makes the commit count.
         // A new table is safer, but failing to write one does not undo the commit.
         match self.swap_if_required().await {
-            Err(Error::WornOut | Error::Full) => Ok(()),
+            Err(Failure::WornOut | Failure::Full) => Ok(()),
             other => other,
         }
     }

@@ -4,7 +4,7 @@ use nor_hal::for_stores::{Crc32c, bytes};
 
 use super::volume::{Outcome, Volume};
 use super::{Flash, flavor};
-use crate::Error;
+use crate::error::Failure;
 use crate::layout::{Block, CHUNK, CHUNK_DATA, Content, Spot};
 
 /// A file's content, and what makes reading its next chunk cheap.
@@ -40,7 +40,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let spot = if index < content.whole_blocks(&shape) {
             let (known, block) =
                 if source.block.0 <= index { source.block } else { (0, content.first) };
-            source.block = (index, self.map().walk(block, index - known).ok_or(Error::Corrupt)?);
+            source.block = (index, self.map().walk(block, index - known).ok_or(Failure::Corrupt)?);
             Spot::start(source.block.1)
         } else {
             content.tail.unwrap_or(Spot::start(Block::NONE))
@@ -48,7 +48,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let (placed, partial) =
             bytes::split_mut(bytes, content.placed(&shape).saturating_sub(offset) as usize);
         if bytes::copy(partial, &content.partial) < partial.len() {
-            return Err(Error::Corrupt);
+            return Err(Failure::Corrupt);
         }
         let address = shape.address(spot.plus(within));
         self.region.read(address, placed).await?;
@@ -73,7 +73,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let mut is_retry = false;
         loop {
             match self.read_chunk_once(source, chunk, bytes).await {
-                Err(Error::Damaged { .. }) if !is_retry => is_retry = true,
+                Err(Failure::Damaged) if !is_retry => is_retry = true,
                 result => return result,
             }
         }
@@ -99,7 +99,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let is_last = source.chunk_len(chunk + 1) == 0;
         if before.update(bytes) != after || is_last && after != source.content.crc {
             bytes.fill(0);
-            return Err(Error::Damaged { offset });
+            return Err(self.fail_with(Failure::Damaged, offset));
         }
         source.crc = (chunk + 1, after);
         Ok(())

@@ -7,6 +7,7 @@ use super::swap::{ATTEMPTS_PER_PAIR, Sealing};
 use super::volume::{Outcome, Volume};
 use super::{Flash, flavor};
 use crate::Error;
+use crate::error::Failure;
 use crate::layout::{Block, CONFIRM, RECORDS_START, Spot, Table, TableCopy};
 use crate::map::Usage;
 use crate::state::Trust;
@@ -22,12 +23,12 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     pub async fn claim_unused_range(&mut self) -> Outcome<(), F> {
         for _ in 0..NOTICE_CHECKS {
             match self.region.contents().await? {
-                Contents::Foreign => return Err(Error::ForeignData),
+                Contents::Foreign => return Err(Failure::ForeignData),
                 Contents::FormatBegun => return Ok(()),
                 Contents::Blank => self.region.begin_format().await?,
             };
         }
-        Err(Error::WornOut)
+        Err(Failure::WornOut)
     }
 
     /// Formats the range. If that was blank, a notice in its last sector says meanwhile that
@@ -49,7 +50,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     async fn write_first_table(&mut self) -> Outcome<(), F> {
         let shape = self.shape;
         let has_tombstone = match self.write_tombstone().await {
-            Err(error @ (Error::Device(_) | Error::WornOut)) => return Err(error),
+            Err(error @ (Failure::Device(_) | Failure::WornOut)) => return Err(error),
             // Any other error says that no mount of this range would find a volume.
             other => other.is_ok(),
         };
@@ -68,7 +69,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             self.erase_anchors(None, UnerasedHeaders::Refused).await?
         };
         if good < 4 {
-            return Err(Error::EraseFailed);
+            return Err(Failure::EraseFailed);
         }
         self.trust = Trust::Own;
         self.swap(0, Sealing::Open).await
@@ -78,7 +79,11 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     /// two headers. It needs no pool block, so no later erase can damage it.
     /// `shape` and `table` are then the old volume's and the tombstone's.
     async fn write_tombstone(&mut self) -> Outcome<(), F> {
-        self.shape = discover(&mut self.region).await?;
+        self.shape = match discover(&mut self.region).await {
+            Ok(shape) => shape,
+            Err(Error::Device(error)) => return Err(Failure::Device(error)),
+            Err(_) => return Err(Failure::NotFormatted),
+        };
         let choice = self.choose_table().await?;
         (self.table, self.rival) = (choice.table, choice.rival);
         for attempt in 0..ATTEMPTS_PER_PAIR * (self.shape.pairs() - 1) {
@@ -98,7 +103,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                 return Ok(());
             }
         }
-        Err(Error::WornOut)
+        Err(Failure::WornOut)
     }
 
     /// Writes `confirm` if B's header did not stick, and returns whether the old volume may be
@@ -127,7 +132,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                     let address = self.shape.address(Spot { block: anchor, offset });
                     let header = read_header(&mut self.region, address).await?;
                     if header.err() != Some(Unreadable::Absent) {
-                        return Err(Error::WornOut);
+                        return Err(Failure::WornOut);
                     }
                 }
             }

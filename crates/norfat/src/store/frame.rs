@@ -1,6 +1,6 @@
 //! Appends records to copy A of a table, and mirrors them to copy B.
 //!
-//! Here [`Error::WornOut`] means only that one write did not stick. The callers
+//! Here [`Failure::WornOut`] means only that one write did not stick. The callers
 //! try again elsewhere.
 
 use nor_hal::for_stores::{Aligned, bytes};
@@ -8,7 +8,7 @@ use nor_hal::for_stores::{Aligned, bytes};
 use super::table::Reading;
 use super::volume::{Outcome, Volume};
 use super::{Flash, Programmer, flavor};
-use crate::Error;
+use crate::error::Failure;
 use crate::layout::{
     Block, Content, Data, Encoded, FileId, RecordPosition, Space, Table, TableCopy,
 };
@@ -94,7 +94,7 @@ impl Frame {
     ) -> Outcome<(), F> {
         let mut block = first;
         for step in 1..count {
-            let next = volume.map().next(block).ok_or(Error::Corrupt)?;
+            let next = volume.map().next(block).ok_or(Failure::Corrupt)?;
             if step == 1 || !self.pending.link(next) {
                 self.next(volume).await?.chain(block);
                 self.pending.link(next);

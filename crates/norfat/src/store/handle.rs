@@ -8,9 +8,10 @@ use super::fetch::ReadState;
 use super::locate::discover;
 use super::place::OpenMode;
 use super::swap::Sealing;
-use super::volume::{Outcome, Volume};
+use super::volume::{Explain, Outcome, Volume};
 use super::{Flash, Lock, Region, flavor, own_frame};
 use crate::draft::Draft;
+use crate::error::Failure;
 use crate::index::Leases;
 use crate::layout::CHUNK_DATA;
 use crate::pace::Pace;
@@ -64,7 +65,7 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
         let region = Region::new(flash, range)?.with_dead_sectors_as_worn();
         let shape = config.shape(region.geometry())?;
         let mut volume = Volume::new(region, shape, memory)?;
-        volume.create().await?;
+        volume.create().await.or_explain(&volume)?;
         Ok(Self::new(volume))
     }
 
@@ -82,7 +83,7 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
         let mut region = Region::new(flash, range)?.with_dead_sectors_as_worn();
         let shape = discover(&mut region).await?;
         let mut volume = Volume::new(region, shape, memory)?;
-        volume.mount().await?;
+        volume.mount().await.or_explain(&volume)?;
         Ok(Self::new(volume))
     }
 
@@ -112,12 +113,12 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
         if found.is_some() {
             match volume.mount().await {
                 // A header with weak bits can be valid in one read and not in the next.
-                Err(Error::NotFormatted) => volume.set_shape(new_shape?)?,
-                result => return result.map(|()| Self::new(volume)),
+                Err(Failure::NotFormatted) => volume.set_shape(new_shape?)?,
+                result => return result.or_explain(&volume).map(|()| Self::new(volume)),
             }
         }
-        volume.claim_unused_range().await?;
-        volume.create().await?;
+        volume.claim_unused_range().await.or_explain(&volume)?;
+        volume.create().await.or_explain(&volume)?;
         Ok(Self::new(volume))
     }
 
@@ -131,9 +132,11 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
     }
 
     /// The volume, recovered from an interrupted call if there was one.
-    pub(super) async fn lock(&self) -> Outcome<impl DerefMut<Target = Volume<F, M>>, F> {
+    pub(super) async fn lock(
+        &self,
+    ) -> Result<impl DerefMut<Target = Volume<F, M>>, Error<F::Error>> {
         let mut volume = self.volume.acquire().await.ok_or(Error::Busy)?;
-        self.prepare(&mut volume, Pace::Unlimited).await?;
+        self.prepare(&mut volume, Pace::Unlimited).await.or_explain(&volume)?;
         Ok(volume)
     }
 
@@ -156,10 +159,10 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
 
     /// A lease that holds nothing yet.
     pub(super) fn lease(&self, volume: &mut Volume<F, M>) -> Outcome<LeaseGuard<'_>, F> {
-        let number = volume.index().unused_lease().ok_or(Error::TooManyOpen)?;
+        let number = volume.index().unused_lease().ok_or(Failure::TooManyOpen)?;
         volume.index().set_lease(number, Default::default());
         (volume.leases, volume.sweep) = (volume.leases.with(number), None);
-        self.open.take(number).ok_or(Error::TooManyOpen)
+        self.open.take(number).ok_or(Failure::TooManyOpen)
     }
 
     /// Sets the timestamp that files get from now on. It is 0 after a mount.
@@ -188,9 +191,13 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
     /// [`Error::Busy`] if a writer has that name open.
     pub async fn write(&self, name: &str, data: &[u8]) -> Result<(), Error<F::Error>> {
         let mut volume = self.lock().await?;
-        let (lease, action) =
-            own_frame(|| self.stage(&mut volume, name, data, Leases::default())).await?;
-        volume.edit(&mut [Edit::new(name, action)], Leases::default().with(lease.number)).await
+        let (lease, action) = own_frame(|| self.stage(&mut volume, name, data, Leases::default()))
+            .await
+            .or_explain(&volume)?;
+        volume
+            .edit(&mut [Edit::new(name, action)], Leases::default().with(lease.number))
+            .await
+            .or_explain(&volume)
     }
 
     /// Puts `data` on flash, uncommitted. It returns the action that commits it.
@@ -218,11 +225,11 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
         buffer: &'b mut [u8],
     ) -> Result<&'b [u8], Error<F::Error>> {
         let mut volume = self.lock().await?;
-        let mut source = ReadState::new(volume.content_of(name).await?);
+        let mut source = ReadState::new(volume.content_of(name).await.or_explain(&volume)?);
         let needed = source.content.len as usize;
         let data = buffer.get_mut(..needed).ok_or(Error::BufferTooSmall { needed })?;
         for (chunk, bytes) in (0..).zip(data.chunks_mut(CHUNK_DATA as usize)) {
-            volume.read_chunk(&mut source, chunk, bytes).await?;
+            volume.read_chunk(&mut source, chunk, bytes).await.or_explain(&volume)?;
         }
         Ok(data)
     }
@@ -232,7 +239,11 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
     /// # Errors
     /// [`Error::NotFound`], or [`Error::Busy`] if a writer has it open.
     pub async fn remove(&self, name: &str) -> Result<(), Error<F::Error>> {
-        self.lock().await?.edit(&mut [Edit::new(name, Action::Remove)], Leases::default()).await
+        let mut volume = self.lock().await?;
+        volume
+            .edit(&mut [Edit::new(name, Action::Remove)], Leases::default())
+            .await
+            .or_explain(&volume)
     }
 
     /// Renames a file, replacing any called `to`. After a power cut all of that is done or none.
@@ -240,10 +251,11 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
     /// # Errors
     /// [`Error::NotFound`], [`Error::Full`], or [`Error::Busy`] if a writer has either name open.
     pub async fn rename(&self, from: &str, to: &str) -> Result<(), Error<F::Error>> {
-        self.lock()
-            .await?
+        let mut volume = self.lock().await?;
+        volume
             .edit(&mut [Edit::new(to, Action::RenameFrom(from))], Leases::default())
             .await
+            .or_explain(&volume)
     }
 
     /// Whether a file has this name.
@@ -251,7 +263,8 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
     /// # Errors
     /// Only those common to all methods.
     pub async fn exists(&self, name: &str) -> Result<bool, Error<F::Error>> {
-        Ok(self.lock().await?.find(name).await?.is_some())
+        let mut volume = self.lock().await?;
+        Ok(volume.find(name).await.or_explain(&volume)?.is_some())
     }
 
     /// A file's length, checksum and timestamp.
@@ -259,7 +272,8 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
     /// # Errors
     /// [`Error::NotFound`].
     pub async fn metadata(&self, name: &str) -> Result<Metadata, Error<F::Error>> {
-        Ok(self.lock().await?.content_of(name).await?.metadata())
+        let mut volume = self.lock().await?;
+        Ok(volume.content_of(name).await.or_explain(&volume)?.metadata())
     }
 
     /// Does one step of idle work, and returns whether there was any: it erases a block ahead,
@@ -279,8 +293,10 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
             Ok(()) => volume.maintain().await,
             Err(error) => Err(error),
         };
-        // See `Pace::pause_if_spent`.
-        if matches!(result, Err(Error::Busy)) { Ok(true) } else { result }
+        match result {
+            Err(Failure::Paused) => Ok(true),
+            other => other.or_explain(&volume),
+        }
     }
 
     /// Destroys all that is left of removed and replaced files, their names
@@ -291,7 +307,8 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
     /// # Errors
     /// [`Error::Busy`] if any file is open. [`Error::WornOut`] if a block did not erase.
     pub async fn wipe(&self) -> Result<(), Error<F::Error>> {
-        self.lock().await?.wipe().await
+        let mut volume = self.lock().await?;
+        volume.wipe().await.or_explain(&volume)
     }
 
     /// Makes the volume trust no blank word, so that an image of it can go through
@@ -305,7 +322,7 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
         if !volume.leases.is_empty() {
             return Err(Error::Busy);
         }
-        volume.swap(0, Sealing::Sealed).await
+        volume.swap(0, Sealing::Sealed).await.or_explain(&volume)
     }
 
     /// Verifies both copies of the table and every file. It never writes.
@@ -324,7 +341,8 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
         &self,
         each: impl FnMut(Damage<'_>),
     ) -> Result<Health, Error<F::Error>> {
-        self.lock().await?.check(each).await
+        let mut volume = self.lock().await?;
+        volume.check(each).await.or_explain(&volume)
     }
 
     /// Free space, wear and counters. It reads each file's record.
@@ -332,7 +350,8 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
     /// # Errors
     /// Only those common to all methods.
     pub async fn stats(&self) -> Result<Stats, Error<F::Error>> {
-        self.lock().await?.stats().await
+        let mut volume = self.lock().await?;
+        volume.stats().await.or_explain(&volume)
     }
 
     /// Gives back the flash and the memory. Nothing is buffered, so dropping the

@@ -1,6 +1,7 @@
 //! Lists files.
 
 use super::handle::NorFat;
+use super::volume::Explain;
 use super::{Flash, flavor};
 use crate::layout::FileId;
 use crate::{Entry, Error};
@@ -31,7 +32,7 @@ impl<F: Flash, M: AsMut<[u8]>> Listing<'_, F, M> {
     pub async fn next_entry(&mut self) -> Result<Option<Entry>, Error<F::Error>> {
         let mut volume = self.fs.lock().await?;
         while self.next < volume.index_len {
-            let entry = volume.entry(FileId(self.next as u16)).await?;
+            let entry = volume.entry(FileId(self.next as u16)).await.or_explain(&volume)?;
             self.next += 1;
             if let Some(entry) = entry.filter(|entry| entry.name().starts_with(self.prefix)) {
                 return Ok(Some(entry));

@@ -1,10 +1,11 @@
 //! Reads the headers, and decides which table is the current one. Nothing here writes.
 
-use nor_hal::for_stores::Unreadable;
+use nor_hal::for_stores::{IoError, Unreadable};
 
 use super::volume::{Outcome, Volume};
 use super::{Flash, Region, flavor};
 use crate::Error;
+use crate::error::Failure;
 use crate::layout::{
     CONFIRM, HEADER_LEN, Header, RECORDS_START, SUPERSEDED, Shape, Table, TableCopy,
 };
@@ -18,7 +19,7 @@ const ANCHOR_AREA: u32 = 32 * 256 * 1024;
 pub(super) async fn read_header<F: Flash>(
     region: &mut Region<F>,
     address: u32,
-) -> Outcome<Result<Header, Unreadable>, F> {
+) -> Result<Result<Header, Unreadable>, IoError<F::Error>> {
     let mut bytes = [0; HEADER_LEN];
     region.read(address, &mut bytes).await?;
     if !Header::is_intact(&bytes) {
@@ -30,7 +31,7 @@ pub(super) async fn read_header<F: Flash>(
 
 /// Learns the shape from the first sector that starts a table of this range.
 #[flavor]
-pub(super) async fn discover<F: Flash>(region: &mut Region<F>) -> Outcome<Shape, F> {
+pub(super) async fn discover<F: Flash>(region: &mut Region<F>) -> Result<Shape, Error<F::Error>> {
     let geometry = region.geometry();
     let mut error = Error::NotFormatted;
     let last = geometry.capacity.saturating_sub(HEADER_LEN as u32).min(ANCHOR_AREA);
@@ -84,29 +85,27 @@ pub(super) struct Choice {
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     pub async fn header(&mut self, pair: u16, copy: TableCopy) -> Outcome<Option<Table>, F> {
-        let address = self.anchor_address(&Table { pair, ..Table::default() }, copy);
+        let address = copy.anchor_address(pair, &self.shape);
         match read_header(&mut self.region, address).await? {
             Ok(header) if header.shape == self.shape && header.address() == address => {
                 Ok(Some(header.table))
             }
-            Err(Unreadable::Version(version)) => Err(Error::UnsupportedVersion(version)),
+            Err(Unreadable::Version(version)) => {
+                Err(self.fail_with(Failure::UnsupportedVersion, version.into()))
+            }
             _ => Ok(None),
         }
     }
 
-    pub fn anchor_address(&self, table: &Table, copy: TableCopy) -> u32 {
-        Header { shape: self.shape, table: *table, copy }.address()
-    }
-
     /// Whether `copy` has its header with no bit wrong.
     pub async fn has_exact_header(&mut self, table: &Table, copy: TableCopy) -> Outcome<bool, F> {
-        let header = Header { shape: self.shape, table: *table, copy };
-        Ok(self.region.holds(header.address(), &header.encode()).await?)
+        let address = copy.anchor_address(table.pair, &self.shape);
+        Ok(self.region.holds(address, &Header::encode(&self.shape, table, copy)).await?)
     }
 
     async fn has_stamp(&mut self, table: &Table, offset: u32) -> Outcome<bool, F> {
-        let address = self.anchor_address(table, TableCopy::A) + offset;
-        Ok(self.region.holds(address, &Header::stamp(self.shape, *table)).await?)
+        let address = TableCopy::A.anchor_address(table.pair, &self.shape) + offset;
+        Ok(self.region.holds(address, &Header::stamp(&self.shape, table)).await?)
     }
 
     /// Whether the 32 bytes at `offset` in an anchor are blank.
@@ -116,7 +115,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         copy: TableCopy,
         offset: u32,
     ) -> Outcome<bool, F> {
-        let address = self.anchor_address(&Table { pair, ..Table::default() }, copy) + offset;
+        let address = copy.anchor_address(pair, &self.shape) + offset;
         Ok(self.region.is_blank(address..address + CONFIRM).await?)
     }
 
@@ -160,7 +159,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             }
         }
         let unfinished = unfinished.filter(|found| found.outranks(best));
-        let newest = unfinished.or(best).ok_or(Error::NotFormatted)?;
+        let newest = unfinished.or(best).ok_or(Failure::NotFormatted)?;
         self.newest_generation = newest.table.generation;
         let older = if unfinished.is_some() { best } else { second };
         let predecessor = match older {

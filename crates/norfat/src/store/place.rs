@@ -6,11 +6,12 @@ use super::commit::Action;
 use super::space::Need;
 use super::volume::{Outcome, Volume};
 use super::{Flash, flavor};
+use crate::Timestamp;
 use crate::draft::{Draft, PIECE, Rest};
+use crate::error::Failure;
 use crate::index::Leases;
 use crate::layout::{Block, Content, Spot, put_len, stored_len};
 use crate::state::Trust;
-use crate::{Error, Timestamp};
 
 /// How many places are tried for one piece. The frontier and each erased block may hold junk.
 const TRIES: u32 = 10;
@@ -46,7 +47,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             self.unused_id(&[])?;
         } else if mode == OpenMode::Append {
             let steps = content.whole_blocks(&self.shape).saturating_sub(1);
-            let last = self.map().walk(content.first, steps).ok_or(Error::Corrupt)?;
+            let last = self.map().walk(content.first, steps).ok_or(Failure::Corrupt)?;
             content.owns_rest &= self.trust != Trust::Withdrawn;
             draft.extend(&content, last, &self.shape);
             if content.owns_rest
@@ -158,7 +159,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             }
             return Ok(());
         }
-        Err(Error::WornOut)
+        Err(Failure::WornOut)
     }
 
     /// Takes the frontier for a draft.
@@ -226,7 +227,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         }
         if let Some(old) = draft.content.tail {
             match self.copy(old, spot, self.shape.within_block(draft.placed)).await {
-                Err(Error::WornOut) => return Ok(false),
+                Err(Failure::WornOut) => return Ok(false),
                 other => other?,
             }
         }

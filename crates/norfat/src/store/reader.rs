@@ -4,6 +4,7 @@ use nor_hal::for_stores::bytes;
 
 use super::fetch::ReadState;
 use super::handle::NorFat;
+use super::volume::Explain;
 use super::{Flash, flavor, io};
 use crate::index::Lease;
 use crate::layout::{Block, CHUNK_DATA};
@@ -33,8 +34,8 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
     /// [`Error::NotFound`] or [`Error::TooManyOpen`].
     pub async fn open(&self, name: &str) -> Result<Reader<'_, F, M>, Error<F::Error>> {
         let mut volume = self.lock().await?;
-        let content = volume.content_of(name).await?;
-        let lease = self.lease(&mut volume)?;
+        let content = volume.content_of(name).await.or_explain(&volume)?;
+        let lease = self.lease(&mut volume).or_explain(&volume)?;
         let (blocks, tail) = (
             content.whole_blocks(&volume.shape),
             content.tail.map_or(Block::NONE, |tail| tail.block),
@@ -74,11 +75,9 @@ impl<F: Flash, M: AsMut<[u8]>> Reader<'_, F, M> {
         }
         if self.buffered != Some(chunk) {
             self.buffered = None;
-            self.fs
-                .lock()
-                .await?
-                .read_chunk(&mut self.source, chunk, bytes::front_mut(&mut self.buffer, chunk_len))
-                .await?;
+            let mut volume = self.fs.lock().await?;
+            let buffer = bytes::front_mut(&mut self.buffer, chunk_len);
+            volume.read_chunk(&mut self.source, chunk, buffer).await.or_explain(&volume)?;
             self.buffered = Some(chunk);
         }
         bytes::copy(bytes::front_mut(bytes, len), bytes::after(&self.buffer, within));

@@ -3,7 +3,7 @@
 use super::table::Cache;
 use super::volume::{Outcome, Volume};
 use super::{Flash, flavor};
-use crate::Error;
+use crate::error::Failure;
 use crate::index::Row;
 use crate::layout::{
     Block, Content, FileId, RECORDS_START, Record, Space, Table, TableCopy, chain_len,
@@ -34,7 +34,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     pub async fn mount(&mut self) -> Outcome<(), F> {
         let choice = self.choose_table().await?;
         if choice.is_superseded {
-            return Err(Error::Corrupt);
+            return Err(Failure::Corrupt);
         }
         let (mut table, mut rival, mut fallback) = (choice.table, choice.rival, choice.fallback);
         loop {
@@ -44,7 +44,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             let has_commits = self.end > self.shape.padded(table.snapshot_end);
             let is_leftover = match result {
                 Ok(()) => !choice.has_a && !has_commits,
-                Err(Error::Corrupt) => {
+                Err(Failure::Corrupt) => {
                     self.end < table.snapshot_end || choice.has_a && !has_commits
                 }
                 Err(_) => false,
@@ -140,9 +140,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         }
         self.has_unread_commits = false;
         if files_needed > 0 {
-            return Err(Error::MemoryTooSmall {
-                needed: crate::index::memory(self.shape.blocks, files_needed),
-            });
+            let needed = crate::index::memory(self.shape.blocks, files_needed);
+            return Err(self.fail_with(Failure::MemoryTooSmall, needed as u32));
         }
         Ok(())
     }
@@ -164,7 +163,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                 }
                 if !self.fetch_repaired(cache, end).await? {
                     // A is torn, so B was never begun. One cleared bit there has only flipped.
-                    return if in_b == 1 { Ok(None) } else { Err(Error::Corrupt) };
+                    return if in_b == 1 { Ok(None) } else { Err(Failure::Corrupt) };
                 }
             }
             end += cache.record().len() as u32;
@@ -212,14 +211,15 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             match record {
                 Record::Chain(runs) => runs.blocks().for_each(hold),
                 Record::Data(body) => {
-                    body.decode(&shape, &mut content).ok_or(Error::Corrupt)?;
+                    body.decode(&shape, &mut content).ok_or(Failure::Corrupt)?;
                     hold(content.first);
                     content.tail.into_iter().for_each(|tail| hold(tail.block));
                     records = records.saturating_add(chain_len(content.whole_blocks(&shape)));
                 }
                 Record::Space(tag, fields) => {
-                    let space = Space::decode(tag, fields, &shape).ok_or(Error::Corrupt)?;
-                    space.listed_as_erased().chain([space.last_retired]).for_each(hold);
+                    let space = Space::decode(tag, fields, &shape).ok_or(Failure::Corrupt)?;
+                    space.listed_as_erased().iter().for_each(|&block| hold(block));
+                    hold(space.last_retired);
                 }
                 _ => {}
             }
@@ -261,7 +261,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                 }
                 Record::Data(body) => {
                     let mut content = Content::EMPTY;
-                    let data = body.decode(&shape, &mut content).ok_or(Error::Corrupt)?;
+                    let data = body.decode(&shape, &mut content).ok_or(Failure::Corrupt)?;
                     space.follow(data, &content, &shape);
                     self.index().get(data.id).map(|mut row| {
                         row.data_at = at;
@@ -270,7 +270,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                 }
                 Record::Remove(id) => Some((id, Row::default())),
                 other => {
-                    self.apply_to_map(other, &mut space).ok_or(Error::Corrupt).map(|()| None)?
+                    self.apply_to_map(other, &mut space).ok_or(Failure::Corrupt).map(|()| None)?
                 }
             };
             match edit {

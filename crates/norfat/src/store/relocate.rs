@@ -8,8 +8,8 @@ use super::frame::Frame;
 use super::space::Order;
 use super::volume::{Outcome, Volume};
 use super::{Flash, flavor};
-use crate::Error;
 use crate::draft::Rest;
+use crate::error::Failure;
 use crate::layout::{Block, Content, FileId, Spot};
 use crate::state::Purpose;
 
@@ -49,7 +49,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                 return Ok(block);
             }
         }
-        Err(Error::WornOut)
+        Err(Failure::WornOut)
     }
 
     /// Copies each tail that the files in `ids` have in `block` to the frontier if it fits there,
@@ -82,7 +82,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                     none => none.insert(Spot::start(self.destination(purpose).await?)),
                 },
             };
-            let to = Some(*next).filter(fits).ok_or(Error::Corrupt)?;
+            let to = Some(*next).filter(fits).ok_or(Failure::Corrupt)?;
             *next = to.plus(shape.footprint(len));
             self.copy(from, to, len).await?;
             (content.tail, content.owns_rest) = (Some(to), false);
@@ -102,8 +102,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         index: u32,
     ) -> Outcome<(), F> {
         let mut content = Content::EMPTY;
-        self.load(id, &mut content).await?.ok_or(Error::Corrupt)?;
-        let from = self.map().walk(content.first, index).ok_or(Error::Corrupt)?;
+        self.load(id, &mut content).await?.ok_or(Failure::Corrupt)?;
+        let from = self.map().walk(content.first, index).ok_or(Failure::Corrupt)?;
         let to = self.destination(Purpose::Levelling).await?;
         self.copy(Spot::start(from), Spot::start(to), self.shape.block_size).await?;
         // The map changes only when the commit is replayed.

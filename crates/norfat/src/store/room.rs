@@ -3,9 +3,10 @@
 use super::space::Need;
 use super::volume::{Outcome, Volume};
 use super::{Flash, flavor};
+use crate::MAX_NAME;
+use crate::error::Failure;
 use crate::layout::{data_len, put_len};
 use crate::state::Budget;
-use crate::{Error, MAX_NAME};
 
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
@@ -40,7 +41,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             }
             self.forget_sweep();
         }
-        Err(Error::Full)
+        Err(Failure::Full)
     }
 
     /// A file length that [`make_room`](Self::make_room) is sure to find room for.

@@ -10,7 +10,7 @@ use super::space::Order;
 use super::table::Cache;
 use super::volume::{Outcome, Volume};
 use super::{Flash, flavor, own_frame};
-use crate::Error;
+use crate::error::Failure;
 use crate::layout::{
     CONFIRM, Content, Encoded, FileId, Header, RECORDS_START, SUPERSEDED, Table, TableCopy,
 };
@@ -43,7 +43,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             }
             self.swap(0, Sealing::Open).await?;
         }
-        Err(Error::WornOut)
+        Err(Failure::WornOut)
     }
 
     /// Moves to a new table, with room for a commit whose files' records take `commit_len` bytes.
@@ -61,11 +61,11 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             self.swap = Some(swap);
             match self.advance(&mut swap).await {
                 Ok(()) => {}
-                Err(Error::Busy) => {
+                Err(Failure::Paused) => {
                     self.freshness.finish(guard);
-                    return Err(Error::Busy);
+                    return Err(Failure::Paused);
                 }
-                Err(Error::WornOut)
+                Err(Failure::WornOut)
                     if swap.attempt + 1 < ATTEMPTS_PER_PAIR * (self.shape.pairs() - 1) =>
                 {
                     swap.attempt += 1;
@@ -78,7 +78,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         self.finish_swap(swap.table).await
     }
 
-    /// Does the next piece of `swap`. [`Error::WornOut`] means that this attempt has failed.
+    /// Does the next piece of `swap`. [`Failure::WornOut`] means that this attempt has failed.
     async fn advance(&mut self, swap: &mut Swap) -> Outcome<(), F> {
         self.pace.pause_if_spent()?;
         match swap.stage {
@@ -97,7 +97,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                 // That would hide any later commit to the old table, so the old one takes no more.
                 self.closed = true;
                 if !self.write_headers(&swap.table).await? {
-                    return Err(Error::WornOut);
+                    return Err(Failure::WornOut);
                 }
                 swap.stage = Stage::Committed;
             }
@@ -123,7 +123,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let budget = self.sweep().await?;
         let is_long = swap.commit_len > self.shape.journal_len(budget.records);
         let extra = if is_long { swap.commit_len } else { 0 };
-        let wanted = self.shape.table_blocks(budget.records + extra).ok_or(Error::Full)?;
+        let wanted = self.shape.table_blocks(budget.records + extra).ok_or(Failure::Full)?;
         // If wear has eaten into the reserve, a shorter table still lets files be removed.
         let blocks = wanted.min(1 + swap.usable.map_or(budget.free, u32::from) / 2);
         swap.table = Table { blocks, sealed: swap.table.sealed, ..self.next_table(swap.attempt) };
@@ -138,7 +138,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let blocks =
             swap.table.blocks.max(self.shape.blocks_for_records(records + swap.commit_len));
         if blocks > self.shape.max_table_blocks() {
-            return Err(Error::WornOut);
+            return Err(Failure::WornOut);
         }
         self.pace.pause_if_spent()?;
         swap.table.blocks = blocks;
@@ -162,19 +162,19 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let (anchor, erased) = (swap.table.anchor(copy), swap.erased[copy as usize]);
         if erased == 0 {
             if !self.erase(anchor).await? {
-                return Err(Error::WornOut);
+                return Err(Failure::WornOut);
             }
         } else {
             let block = self.take_free(Order::Table).filter(|_| swap.failed < self.shape.blocks);
             let Some(block) = block else {
                 swap.usable = Some(swap.share());
-                return Err(Error::WornOut);
+                return Err(Failure::WornOut);
             };
             if !self.erase(block).await? {
                 swap.failed += 1;
                 return Ok(());
             }
-            let last = self.map().walk(anchor, u32::from(erased) - 1).ok_or(Error::Corrupt)?;
+            let last = self.map().walk(anchor, u32::from(erased) - 1).ok_or(Failure::Corrupt)?;
             self.map().link(last, block);
         }
         swap.erased[copy as usize] += 1;
@@ -187,7 +187,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let mut frame = Frame::new(table, RECORDS_START, self.space);
         frame.end = end;
         if end == RECORDS_START {
-            for copy in [TableCopy::A, TableCopy::B] {
+            for &copy in &[TableCopy::A, TableCopy::B] {
                 frame.add_chain(self, table.anchor(copy), table.blocks).await?;
             }
             for block in self.shape.pool() {
@@ -218,26 +218,27 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     }
 
     async fn copy_name(&mut self, id: FileId, out: &mut Encoded) -> Outcome<(), F> {
-        let row = self.index().get(id).ok_or(Error::Corrupt)?;
+        let row = self.index().get(id).ok_or(Failure::Corrupt)?;
         out.name(id, self.name(&mut Cache::single(), row).await?);
         Ok(())
     }
 
     /// Writes both headers, and returns whether the table now counts.
     pub async fn write_headers(&mut self, table: &Table) -> Outcome<bool, F> {
-        let [a, b] = [TableCopy::A, TableCopy::B].map(|copy| Header {
-            shape: self.shape,
-            table: *table,
-            copy,
-        });
         self.newest_generation = table.generation;
-        if !stuck(self.region.write(a.address(), &a.encode()).await)? {
+        if !self.write_header(table, TableCopy::A).await? {
             return Ok(false);
         }
         // COMMIT POINT. Before it every mount takes the old table, and this pair is erased
         // again. Once one bit of B's header is cleared, every mount takes this one.
-        Ok(stuck(self.region.write(b.address(), &b.encode()).await)?
+        Ok(self.write_header(table, TableCopy::B).await?
             || !self.anchor_is_blank(table.pair, TableCopy::B, 0).await?)
+    }
+
+    /// Writes the header of one copy, and returns whether it stuck.
+    async fn write_header(&mut self, table: &Table, copy: TableCopy) -> Outcome<bool, F> {
+        let address = copy.anchor_address(table.pair, &self.shape);
+        Ok(stuck(self.region.write(address, &Header::encode(&self.shape, table, copy)).await)?)
     }
 
     /// Stamps both tables, and loads the new one.
@@ -261,8 +262,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         if self.has_exact_header(table, TableCopy::A).await?
             && self.anchor_is_blank(table.pair, TableCopy::A, offset).await?
         {
-            let address = self.anchor_address(table, TableCopy::A) + offset;
-            stuck(self.region.write(address, &Header::stamp(self.shape, *table)).await)?;
+            let address = TableCopy::A.anchor_address(table.pair, &self.shape) + offset;
+            stuck(self.region.write(address, &Header::stamp(&self.shape, table)).await)?;
         }
         Ok(())
     }

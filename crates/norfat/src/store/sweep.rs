@@ -2,8 +2,8 @@
 
 use super::volume::{Outcome, Volume};
 use super::{Flash, flavor};
-use crate::Error;
-use crate::layout::{Content, FRAMING, FileId, TableCopy, chain_len};
+use crate::error::Failure;
+use crate::layout::{Block, Content, FRAMING, FileId, TableCopy, chain_len};
 use crate::map::Usage;
 use crate::pace::Pace;
 use crate::state::{Budget, Sweep};
@@ -21,11 +21,11 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             lease.tail.some().inspect(|&tail| self.map().hold(tail));
         }
         let (table, swap) = (self.table, self.swap.unwrap_or_default());
-        for copy in [TableCopy::A, TableCopy::B] {
+        for &copy in &[TableCopy::A, TableCopy::B] {
             let mut map = self.map();
             map.hold_chain(table.anchor(copy), table.blocks)
                 .and(map.hold_chain(swap.table.anchor(copy), swap.erased[copy as usize].into()))
-                .ok_or(Error::Corrupt)?;
+                .ok_or(Failure::Corrupt)?;
         }
         let records = self.map().count(Usage::Retired) * (FRAMING + 2);
         Ok(Sweep { next: 0, chained: 0, records })
@@ -51,15 +51,16 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             let blocks = content.whole_blocks(&shape);
             sweep.chained += blocks;
             if sweep.chained > shape.blocks.into() {
-                return Err(Error::Corrupt);
+                return Err(Failure::Corrupt);
             }
-            self.map().hold_chain(content.first, blocks).ok_or(Error::Corrupt)?;
+            self.map().hold_chain(content.first, blocks).ok_or(Failure::Corrupt)?;
             if let Some(tail) = content.tail {
                 self.map().add_tail(tail.block, shape.footprint(content.tail_len(&shape)));
             }
             sweep.records += FRAMING + 2 + u32::from(row.name_len) + chain_len(blocks) + len;
         }
-        for block in self.space.listed_as_erased().chain(self.durable.listed_as_erased()) {
+        let listed = [self.space.listed_as_erased(), self.durable.listed_as_erased()];
+        for &block in listed.as_flattened().iter().filter(|&&block| block != Block::NONE) {
             self.map().set_idle(block);
         }
         let budget = Budget { free: self.map().count(Usage::Free), records: sweep.records };

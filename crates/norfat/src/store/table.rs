@@ -6,9 +6,10 @@ use nor_hal::for_stores::bytes;
 
 use super::volume::{Outcome, Volume};
 use super::{Flash, flavor};
+use crate::error::Failure;
 use crate::index::{NameHash, Row};
 use crate::layout::{Content, FileId, MAX_RECORD, Record, Spot, Table, TableCopy};
-use crate::{Entry, Error, MAX_NAME};
+use crate::{Entry, MAX_NAME};
 
 /// How often a committed record is read before it counts as lost. A flipped bit in copy B can
 /// commit a record whose bits in copy A are weak, and read right only now and then.
@@ -37,6 +38,7 @@ pub(super) struct Cache {
 
 impl Cache {
     /// For one record, which is usually short.
+    #[inline(never)]
     pub fn single() -> Self {
         Self {
             bytes: [0; MAX_RECORD],
@@ -62,11 +64,11 @@ impl Cache {
     }
 }
 
-pub(super) fn check_name<E>(name: &str) -> Result<(), Error<E>> {
+pub(super) fn check_name<E>(name: &str) -> Result<(), Failure<E>> {
     match name.len() {
-        0 => Err(Error::EmptyName),
+        0 => Err(Failure::EmptyName),
         1..=MAX_NAME => Ok(()),
-        _ => Err(Error::NameTooLong),
+        _ => Err(Failure::NameTooLong),
     }
 }
 
@@ -79,7 +81,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     pub fn table_spot(&mut self, table: &Table, copy: TableCopy, offset: u32) -> Outcome<Spot, F> {
         let index = self.shape.blocks_in(offset);
         let block = self.map().walk(table.anchor(copy), index).filter(|_| index < table.blocks);
-        Ok(Spot { block: block.ok_or(Error::Corrupt)?, offset: self.shape.within_block(offset) })
+        Ok(Spot { block: block.ok_or(Failure::Corrupt)?, offset: self.shape.within_block(offset) })
     }
 
     pub async fn read_table(
@@ -138,7 +140,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             let missing = cache
                 .bytes
                 .get_mut(kept as usize..(stop - start) as usize)
-                .ok_or(Error::Corrupt)?;
+                .ok_or(Failure::Corrupt)?;
             self.read_table(&table, copy, start + kept, missing, reading).await?;
             (cache.copy, cache.range) = (copy, start..stop);
         }
@@ -166,7 +168,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         copy: TableCopy,
         offset: u32,
     ) -> Outcome<bool, F> {
-        for reading in [Reading::Single, Reading::Confirmed] {
+        for &reading in &[Reading::Single, Reading::Confirmed] {
             if let Some(lead) = self.cached(cache, copy, offset, 2, reading).await?
                 && let Some(len) = cache.part(lead).first_chunk().copied().and_then(Record::len)
                 && let Some(record) = self.cached(cache, copy, offset, len, reading).await?
@@ -184,7 +186,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     pub async fn fetch_repaired(&mut self, cache: &mut Cache, offset: u32) -> Outcome<bool, F> {
         let in_block = self.shape.block_size - self.shape.within_block(offset);
         // The shorter length is for a block that no known block follows.
-        for len in [MAX_RECORD, MAX_RECORD.min(in_block as usize)] {
+        for &len in &[MAX_RECORD, MAX_RECORD.min(in_block as usize)] {
             if self.cached(cache, TableCopy::A, offset, len, Reading::Confirmed).await?.is_some() {
                 let repaired = Record::repair(bytes::front_mut(&mut cache.bytes, len), offset);
                 (cache.range, cache.record) = (0..0, 0..repaired.unwrap_or(0));
@@ -213,16 +215,16 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     ) -> Outcome<Record<'c>, F> {
         for _ in 0..READS {
             if self.fetch(cache, offset).await? || self.fetch_repaired(cache, offset).await? {
-                return Record::decode(cache.record()).ok_or(Error::Corrupt);
+                return Record::decode(cache.record()).ok_or(Failure::Corrupt);
             }
         }
-        Err(Error::Corrupt)
+        Err(Failure::Corrupt)
     }
 
     pub async fn name<'c>(&mut self, cache: &'c mut Cache, row: Row) -> Outcome<&'c str, F> {
         match self.record(cache, row.name_at).await? {
             Record::Name(_, name) => Ok(name),
-            _ => Err(Error::Corrupt),
+            _ => Err(Failure::Corrupt),
         }
     }
 
@@ -232,9 +234,9 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let Some(row) = self.index().get(id) else { return Ok(None) };
         let mut cache = Cache::single();
         let Record::Data(body) = self.record(&mut cache, row.data_at).await? else {
-            return Err(Error::Corrupt);
+            return Err(Failure::Corrupt);
         };
-        body.decode(&self.shape, content).ok_or(Error::Corrupt)?;
+        body.decode(&self.shape, content).ok_or(Failure::Corrupt)?;
         Ok(Some(Record::movable_len(cache.record())))
     }
 
@@ -246,7 +248,11 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
 
     pub async fn content_of(&mut self, name: &str) -> Outcome<Content, F> {
         let mut content = Content::EMPTY;
-        if self.load_named(name, &mut content).await? { Ok(content) } else { Err(Error::NotFound) }
+        if self.load_named(name, &mut content).await? {
+            Ok(content)
+        } else {
+            Err(Failure::NotFound)
+        }
     }
 
     pub async fn entry(&mut self, id: FileId) -> Outcome<Option<Entry>, F> {

@@ -5,7 +5,7 @@ use nor_hal::for_stores::bytes;
 use super::commit::{Action, Edit};
 use super::handle::NorFat;
 use super::table::check_name;
-use super::volume::Outcome;
+use super::volume::Explain;
 use super::writer::Writer;
 use super::{Flash, flavor};
 use crate::Error;
@@ -56,8 +56,8 @@ impl<'a, F: Flash, M: AsMut<[u8]>, const N: usize> Transaction<'a, F, M, N> {
         self.leases.iter().flatten().fold(Leases::default(), |own, lease| own.with(lease.number))
     }
 
-    fn check_step(&self, name: &str) -> Outcome<(), F> {
-        check_name(name)?;
+    fn check_step(&self, name: &str) -> Result<(), Error<F::Error>> {
+        check_name(name).map_err(|failure| failure.into_error(0))?;
         if self.len < N { Ok(()) } else { Err(Error::TransactionFull) }
     }
 
@@ -75,8 +75,9 @@ impl<'a, F: Flash, M: AsMut<[u8]>, const N: usize> Transaction<'a, F, M, N> {
     /// [`Error::TransactionFull`], or as [`NorFat::write`].
     pub async fn write(&mut self, name: &'a str, data: &[u8]) -> Result<(), Error<F::Error>> {
         self.check_step(name)?;
+        let mut volume = self.fs.lock().await?;
         let (lease, action) =
-            self.fs.stage(&mut *self.fs.lock().await?, name, data, self.own()).await?;
+            self.fs.stage(&mut volume, name, data, self.own()).await.or_explain(&volume)?;
         self.push(Edit::new(name, action), Some(lease));
         Ok(())
     }
@@ -92,12 +93,11 @@ impl<'a, F: Flash, M: AsMut<[u8]>, const N: usize> Transaction<'a, F, M, N> {
         if !core::ptr::eq(writer.fs, self.fs) {
             return Err(Error::Busy);
         }
-        let action = self
-            .fs
-            .lock()
-            .await?
+        let mut volume = self.fs.lock().await?;
+        let action = volume
             .finish_draft(&mut writer.draft, writer.name.len(), self.fs.now.get())
-            .await?;
+            .await
+            .or_explain(&volume)?;
         self.push(Edit::new(writer.name, action), Some(writer.lease));
         Ok(())
     }
@@ -129,9 +129,11 @@ impl<'a, F: Flash, M: AsMut<[u8]>, const N: usize> Transaction<'a, F, M, N> {
     /// away before the step that closes a writer which was appending to it.
     pub async fn commit(mut self) -> Result<(), Error<F::Error>> {
         let own = self.own();
-        match bytes::front_mut(&mut self.edits, self.len) {
-            [] => Ok(()),
-            edits => self.fs.lock().await?.edit(edits, own).await,
+        let edits = bytes::front_mut(&mut self.edits, self.len);
+        if edits.is_empty() {
+            return Ok(());
         }
+        let mut volume = self.fs.lock().await?;
+        volume.edit(edits, own).await.or_explain(&volume)
     }
 }

@@ -4,13 +4,26 @@ use nor_hal::for_stores::{Freshness, bytes};
 
 use super::{Flash, Programmer, Region, flavor};
 use crate::Error;
+use crate::error::Failure;
 use crate::index::{FileIndex, Leases};
 use crate::layout::{Shape, Space, Spot, Table};
 use crate::map::BlockMap;
 use crate::pace::Pace;
 use crate::state::{Budget, Move, Rival, Swap, Sweep, TABLE_PIECE, Trust};
 
-pub(super) type Outcome<T, F> = Result<T, Error<<F as Flash>::Error>>;
+pub(super) type Outcome<T, F> = Result<T, Failure<<F as Flash>::Error>>;
+
+/// Turns an [`Outcome`] into the result of a public call.
+pub(super) trait Explain<T, E> {
+    /// `volume` is the one that has just given this outcome.
+    fn or_explain<F, M>(self, volume: &Volume<F, M>) -> Result<T, Error<E>>;
+}
+
+impl<T, E> Explain<T, E> for Result<T, Failure<E>> {
+    fn or_explain<F, M>(self, volume: &Volume<F, M>) -> Result<T, Error<E>> {
+        self.map_err(|failure| failure.into_error(volume.failure_number))
+    }
+}
 
 pub(super) struct Volume<F, M> {
     pub region: Region<F>,
@@ -64,11 +77,13 @@ pub(super) struct Volume<F, M> {
     pub suspect: Option<Spot>,
     /// Whether a write has had to erase a block since the last levelling step.
     pub owes_levelling: bool,
+    /// The number that goes with the last failure, if that is of a kind that has one.
+    pub failure_number: u32,
 }
 
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
-    pub fn new(region: Region<F>, shape: Shape, memory: M) -> Outcome<Self, F> {
+    pub fn new(region: Region<F>, shape: Shape, memory: M) -> Result<Self, Error<F::Error>> {
         let mut volume = Self {
             region,
             shape,
@@ -98,17 +113,24 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             moving: None,
             suspect: None,
             erased_rest: None,
+            failure_number: 0,
         };
         volume.set_shape(shape)?;
         Ok(volume)
     }
 
     /// Clears the working memory for a volume of `shape`. No table may have been loaded yet.
-    pub fn set_shape(&mut self, shape: Shape) -> Outcome<(), F> {
+    pub fn set_shape(&mut self, shape: Shape) -> Result<(), Error<F::Error>> {
         let needed = crate::index::memory(shape.blocks, 0);
         self.memory.as_mut().get_mut(..needed).ok_or(Error::MemoryTooSmall { needed })?.fill(0);
         self.shape = shape;
         Ok(())
+    }
+
+    /// Keeps the `number` that goes with `failure`, for [`Explain`].
+    pub fn fail_with(&mut self, failure: Failure<F::Error>, number: u32) -> Failure<F::Error> {
+        self.failure_number = number;
+        failure
     }
 
     /// Makes a new sweep due.
@@ -116,6 +138,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         (self.budget, self.sweep) = (None, None);
     }
 
+    // This and `index` have dozens of callers, and a call is shorter than their bounds checks.
+    #[inline(never)]
     pub fn map(&mut self) -> BlockMap<'_> {
         let entries = bytes::front_mut(self.memory.as_mut(), 2 * usize::from(self.shape.blocks))
             .as_chunks_mut()
@@ -123,6 +147,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         BlockMap { entries, shape: &self.shape }
     }
 
+    #[inline(never)]
     pub fn index(&mut self) -> FileIndex<'_> {
         let rows = bytes::after_mut(self.memory.as_mut(), 2 * usize::from(self.shape.blocks))
             .as_chunks_mut()

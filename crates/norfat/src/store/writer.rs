@@ -5,7 +5,7 @@ use nor_hal::for_stores::bytes;
 use super::commit::Edit;
 use super::handle::NorFat;
 use super::place::{Coming, OpenMode};
-use super::volume::Outcome;
+use super::volume::Explain;
 use super::{Flash, flavor, io, own_frame};
 use crate::Error;
 use crate::draft::Draft;
@@ -74,11 +74,14 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
 
 #[flavor]
 impl<'a, F: Flash, M: AsMut<[u8]>, N: AsRef<str>> Writer<'a, F, M, N> {
-    async fn open(fs: &'a NorFat<F, M>, name: N, mode: OpenMode) -> Outcome<Self, F> {
+    async fn open(fs: &'a NorFat<F, M>, name: N, mode: OpenMode) -> Result<Self, Error<F::Error>> {
         let mut volume = fs.lock().await?;
-        let lease = fs.lease(&mut volume)?;
+        let lease = fs.lease(&mut volume).or_explain(&volume)?;
         let mut writer = Self { fs, draft: Draft::new(lease.number, name.as_ref()), lease, name };
-        volume.begin(&mut writer.draft, writer.name.as_ref(), mode, Leases::default()).await?;
+        volume
+            .begin(&mut writer.draft, writer.name.as_ref(), mode, Leases::default())
+            .await
+            .or_explain(&volume)?;
         Ok(writer)
     }
 
@@ -97,7 +100,8 @@ impl<'a, F: Flash, M: AsMut<[u8]>, N: AsRef<str>> Writer<'a, F, M, N> {
         }
         let name_len = self.name.as_ref().len();
         let coming = Coming { at_least: bytes.len(), is_all: false };
-        self.fs.lock().await?.accept(&mut self.draft, name_len, bytes, coming).await
+        let mut volume = self.fs.lock().await?;
+        volume.accept(&mut self.draft, name_len, bytes, coming).await.or_explain(&volume)
     }
 
     /// Takes all of `bytes`.
@@ -126,10 +130,14 @@ impl<'a, F: Flash, M: AsMut<[u8]>, N: AsRef<str>> Writer<'a, F, M, N> {
             return Err(Error::Busy);
         }
         let mut volume = self.fs.lock().await?;
-        let action = volume.finish_draft(&mut self.draft, name.len(), self.fs.now.get()).await?;
+        let action = volume
+            .finish_draft(&mut self.draft, name.len(), self.fs.now.get())
+            .await
+            .or_explain(&volume)?;
         volume
             .edit(&mut [Edit::new(name, action)], Leases::default().with(self.lease.number))
-            .await?;
+            .await
+            .or_explain(&volume)?;
         self.draft.committed = Some(self.position());
         Ok(())
     }
