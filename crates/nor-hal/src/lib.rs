@@ -6,7 +6,7 @@
 //! | Drive a 24Cxx EEPROM | [`Eeprom24`](blocking::Eeprom24), with the parts in [`eeprom24`] |
 //! | Use `/dev/mtdN` on Linux | The module `mtd`, with the feature of that name |
 //! | Put several stores on one chip | [`SharedFlash`](blocking::SharedFlash) |
-//! | Use flash with ECC, such as an STM32's | [`Ecc`](blocking::Ecc) |
+//! | Use flash whose driver returns ECC errors | [`Ecc`](blocking::Ecc). An STM32 needs the crate `nor-stm32` instead |
 //! | Use flash that erases to `00`, such as an STM32L0's | [`Inverted`](blocking::Inverted) |
 //! | Use an async driver whose futures must not be dropped | `asynch::CancelSafe` |
 //! | Feed a watchdog during a long call | [`FeedWatchdog`](blocking::FeedWatchdog) |

@@ -10,10 +10,13 @@ const JUNK: u8 = 0x5A;
 
 /// Turns ECC read faults into junk data.
 ///
-/// On parts such as the STM32, reading a torn word fails until its sector is
+/// On flash with ECC, reading a torn word fails until its sector is
 /// erased. A store cannot tell that from a bus error, and never discards data
 /// over a failed read, so without this adapter it would not mount again. Only
 /// the faulty words become junk; every other error passes through.
+///
+/// The driver must return such a fault as an error. An STM32 raises an exception before its
+/// driver can, and needs the crate `nor-stm32` in place of this adapter.
 pub struct Ecc<F: Flash> {
     flash: F,
     is_ecc_fault: fn(&F::Error) -> bool,

@@ -49,7 +49,7 @@ impl Config {
 
     /// Whether a chip's own verdict that its cells failed is an error.
     ///
-    /// The default, on, is right under a store. The flags catch cells that read back correctly
+    /// The default, on, is right under a store. The flags can catch cells that read back correctly
     /// but did not reach their margin. With this off, only reading back shows a failure.
     pub const fn with_failure_flags(mut self, report: bool) -> Self {
         self.failure_flags = report;
