@@ -152,23 +152,22 @@ fn eeprom_transfers_keep_to_a_small_limit() {
 }
 
 #[test]
-fn an_eeprom_is_written_whatever_kind_a_nack_has() {
-    // `Other` is the Raspberry Pi's.
-    for kind in [ErrorKind::Other, ErrorKind::Bus] {
-        let (cells, mut chip) = eeprom(Part::C64);
-        chip.write(0x50, &[0, 0, 7]).unwrap();
-        let bus = OneKind(chip.clone(), kind);
-        let mut driver = Eeprom24::new(bus, chip.delay(), Part::C64, 0x50).unwrap();
-        driver.write(1, &[8; 100]).unwrap();
-        driver.write_page(101, &[9]).unwrap();
-        assert_eq!(cells.image()[..103], [&[7][..], &[8; 100], &[9, 0xFF]].concat());
-        assert_eq!(cells.wear()[..5], [2, 1, 1, 2, 0]);
+fn an_eeprom_is_written_on_a_bus_that_gives_a_nack_no_kind() {
+    // That is what a Raspberry Pi does.
+    let kind = ErrorKind::Other;
+    let (cells, mut chip) = eeprom(Part::C64);
+    chip.write(0x50, &[0, 0, 7]).unwrap();
+    let bus = OneKind(chip.clone(), kind);
+    let mut driver = Eeprom24::new(bus, chip.delay(), Part::C64, 0x50).unwrap();
+    driver.write(1, &[8; 100]).unwrap();
+    driver.write_page(101, &[9]).unwrap();
+    assert_eq!(cells.image()[..103], [&[7][..], &[8; 100], &[9, 0xFF]].concat());
+    assert_eq!(cells.wear()[..5], [2, 1, 1, 2, 0]);
 
-        chip.set_write_protect(Some(WriteProtect::Drop));
-        assert_eq!(driver.write_page(200, &[1]), Err(Error::Protected));
-        chip.set_write_protect(Some(WriteProtect::Nack));
-        assert_eq!(driver.write_page(200, &[1]), Err(Error::Bus(kind)));
-    }
+    chip.set_write_protect(Some(WriteProtect::Drop));
+    assert_eq!(driver.write_page(200, &[1]), Err(Error::Protected));
+    chip.set_write_protect(Some(WriteProtect::Nack));
+    assert_eq!(driver.write_page(200, &[1]), Err(Error::Bus(kind)));
 }
 
 #[test]

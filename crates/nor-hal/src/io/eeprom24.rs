@@ -144,8 +144,8 @@ impl<I: I2c, D: DelayNs> Eeprom24<I, D> {
                     return Err(Error::Protected);
                 }
                 (ErrorKind::NoAcknowledge(_), _) => (WasBusy::Yes, Error::Absent),
-                // Some HALs give a missing acknowledge another kind, as on a Raspberry Pi.
-                (_, Request::Poll) => (WasBusy::Perhaps, Error::Bus(error)),
+                // Some HALs give a missing acknowledge no kind, as on a Raspberry Pi.
+                (ErrorKind::Other, Request::Poll) => (WasBusy::Perhaps, Error::Bus(error)),
                 _ => return Err(Error::Bus(error)),
             };
             was_busy = was_busy.max(evidence);
