@@ -6,6 +6,7 @@ mod blob;
 mod faults;
 mod norfat;
 mod norfds;
+mod norkv;
 mod notice;
 mod ringlog;
 mod runner;
@@ -26,11 +27,13 @@ const TARGETS: &[Target] = &[
     shadow::TARGET,
     txeeprom::TARGET,
     norfds::TARGET,
+    norkv::TARGET,
     ringlog::ON_CHIP,
     norfat::ON_CHIP,
     shadow::ON_CHIP,
     txeeprom::ON_CHIP,
     norfds::ON_CHIP,
+    norkv::ON_CHIP,
 ];
 
 #[derive(clap::Args)]
