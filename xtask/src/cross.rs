@@ -67,7 +67,7 @@ impl Toolchain {
         Ok(Self::Debian(Tree::runnable_with("libstd-rust-web-dev", &packages)?))
     }
 
-    fn target_dir(&self) -> anyhow::Result<PathBuf> {
+    pub fn target_dir(&self) -> anyhow::Result<PathBuf> {
         Ok(target_dir()?.join(match self {
             Self::Rustup => "firmware",
             Self::Debian(_) => "firmware-debian",

@@ -20,6 +20,10 @@ pub struct Machine<'a> {
     pub folder: PathBuf,
     /// Whether SysTick counts instructions, which slows QEMU down.
     pub counts_instructions: bool,
+    /// The words of the semihosting command line.
+    pub arguments: Vec<&'a str>,
+    /// Whether a reset starts the program again, with RAM as it was. Otherwise it ends the run.
+    pub restarts: bool,
 }
 
 impl Emulator {
@@ -41,7 +45,14 @@ impl Emulator {
         fs::create_dir_all(&folder)?;
         fs::write(folder.join(Machine::FLASH), vec![ERASED; flash_size])?;
         fs::write(folder.join(Machine::EEPROM), vec![ERASED; Machine::EEPROM_SIZE])?;
-        Ok(Machine { emulator: self, model, folder, counts_instructions: false })
+        Ok(Machine {
+            emulator: self,
+            model,
+            folder,
+            counts_instructions: false,
+            arguments: Vec::new(),
+            restarts: false,
+        })
     }
 }
 
@@ -50,7 +61,7 @@ impl Machine<'_> {
     pub const EEPROM: &'static str = "eeprom.img";
     pub const EEPROM_SIZE: usize = 32 * 1024;
 
-    /// Runs `program` until it resets, and gives what it printed.
+    /// Runs `program` until it ends, and gives what it printed.
     pub fn boot(&self, program: &Path) -> anyhow::Result<String> {
         let mut qemu = self.emulator.0.qemu("qemu-system-arm")?;
         qemu.arg("-M").arg(format!("ast1030-evb,fmc-model={}", self.model));
@@ -58,7 +69,12 @@ impl Machine<'_> {
         if self.counts_instructions {
             qemu.args(["-icount", "shift=0"]);
         }
-        qemu.args(["-semihosting-config", "enable=on,target=native", "-kernel"]).arg(program);
+        if self.restarts {
+            qemu.args(["-action", "reboot=reset"]);
+        }
+        let arguments: String = self.arguments.iter().map(|word| format!(",arg={word}")).collect();
+        qemu.arg("-semihosting-config").arg(format!("enable=on,target=native{arguments}"));
+        qemu.arg("-kernel").arg(program);
         qemu.arg("-drive").arg(format!("file={},if=mtd,format=raw", Self::FLASH));
         qemu.arg("-drive").arg(format!("file={},if=none,format=raw,id=ee", Self::EEPROM));
         qemu.arg("-device").arg(format!(
