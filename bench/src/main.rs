@@ -25,7 +25,7 @@ struct Options {
     #[arg(long, value_name = "DIR")]
     corpus: Option<PathBuf>,
     /// Run only this store's rows.
-    #[arg(long, value_parser = ["ringlog", "norfat", "norfds", "shadow", "txeeprom"])]
+    #[arg(long, value_parser = ["ringlog", "norfat", "norkv", "norfds", "shadow", "txeeprom"])]
     store: Option<String>,
     /// Also write the table and the charts of benchmarks.md in this folder.
     #[arg(long, value_name = "DIR", requires = "corpus", conflicts_with = "store")]

@@ -73,8 +73,18 @@ impl<C: Contender> Run<C> {
 
     /// The mean of a write, with the erases and housekeeping that it causes.
     pub fn steady(&mut self, operation: Operation<'_, C>) -> Mean {
+        self.mean(1, LEAST_OPERATIONS, operation)
+    }
+
+    /// As [`steady`](Self::steady), over exactly this many wraps. It starts and ends at an erase,
+    /// so the mean is accurate even where erases are thousands of operations apart.
+    pub fn over_wraps(&mut self, wraps: u64, operation: Operation<'_, C>) -> Mean {
+        self.mean(wraps, 0, operation)
+    }
+
+    fn mean(&mut self, wraps: u64, least: usize, operation: Operation<'_, C>) -> Mean {
         let (before, first) = (self.counters(), self.count);
-        self.wraps(1, LEAST_OPERATIONS, operation);
+        self.wraps(wraps, least, operation);
         let (cost, count) = (self.counters() - before, (self.count - first) as f64);
         Mean { ms: ms(cost.time) / count, erases: cost.erases as f64 / count }
     }

@@ -1,6 +1,7 @@
 //! Each store behind the few calls that the workloads make. Any error ends the run.
 
 mod ekv;
+mod keyed;
 pub mod littlefs;
 mod ours;
 pub mod sequential;
@@ -8,6 +9,7 @@ pub mod sequential;
 use nor_sim::{FlashConfig, SimFlash};
 
 pub use self::ekv::Ekv;
+pub use keyed::{NorKv, SsKeyed};
 pub use littlefs::Littlefs;
 pub use ours::{Fat, Fds, Ring, Shadow};
 pub use sequential::{SsMap, SsQueue};

@@ -3,6 +3,7 @@
 mod density;
 mod files;
 mod journal;
+mod keyed;
 mod small;
 
 use crate::contenders::{Get, Put};
@@ -32,6 +33,7 @@ impl<'a> Job<'a> {
 pub fn all(corpus: Option<&Corpus>) -> Vec<Job<'_>> {
     let mut jobs = corpus.map_or(Vec::new(), density::jobs);
     jobs.extend(journal::jobs().into_iter().chain(files::jobs()).chain(small::jobs()));
+    jobs.extend(keyed::jobs());
     jobs
 }
 

@@ -23,6 +23,8 @@ pub enum Error {
     Settings(#[from] shadow::Error<PartitionError<FlashError>>),
     #[error("records: {0}")]
     Records(#[from] norfds::Error<PartitionError<FlashError>>),
+    #[error("state: {0}")]
+    State(#[from] norkv::Error<PartitionError<FlashError>>),
     #[error("counters: {0}")]
     Counters(#[from] txeeprom::Error<EepromError>),
     #[error("a line is too long")]

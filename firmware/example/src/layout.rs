@@ -15,6 +15,7 @@ pub const FILES: Range<u32> = 0..512 * KIB;
 pub const JOURNAL: Range<u32> = 512 * KIB..528 * KIB;
 pub const SETTINGS: Range<u32> = 528 * KIB..536 * KIB;
 pub const RECORDS: Range<u32> = 536 * KIB..544 * KIB;
+pub const STATE: Range<u32> = 544 * KIB..552 * KIB;
 
 /// The counters have all of it.
 pub const EEPROM: Part = Part::C256;
@@ -29,6 +30,10 @@ pub const SYSTEM: FileId = FileId(1);
 pub const BOOTS: Key = Key(1);
 pub const LAST_SALE: Key = Key(2);
 
+// The keys of the machine's state: a name or a number. These values are `u32`s as well.
+pub const LAST_PRICE: &str = "last-price";
+pub const CUPS_LEFT: u32 = 1;
+
 // Byte offsets among the counters, in different pages.
 pub const SALES: u32 = 0;
 pub const TAKINGS: u32 = 64;
@@ -37,4 +42,5 @@ pub const TAKINGS: u32 = 64;
 pub const FILES_MEMORY: usize = FILES_CONFIG.memory(FILES.end - FILES.start, 4 * KIB, 16);
 pub const JOURNAL_MEMORY: usize = JOURNAL_CONFIG.memory();
 pub const RECORD_SLOTS: usize = 8;
+pub const STATE_KEYS: usize = 4;
 pub const COUNTERS_MEMORY: usize = txeeprom::Config::new().memory(EEPROM.geometry().page_size);

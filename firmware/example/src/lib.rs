@@ -1,4 +1,4 @@
-//! A vending machine on both drivers and all five stores, with no heap.
+//! A vending machine on both drivers and all six stores, with no heap.
 //!
 //! `machine/` is the application. It is written once, as async code, and [`blocking`] and
 //! [`asynch`] each compile it. Your firmware needs only one of them.

@@ -6,11 +6,14 @@
 mod cells;
 mod flash;
 mod model;
+mod norkv;
 mod path;
 mod row;
 mod search;
 mod shadow;
 mod tear;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Mutex;
 use std::time::Instant;
@@ -20,7 +23,7 @@ use anyhow::{bail, ensure};
 use row::{Depth, Row};
 use search::{Coverage, Failure, MAX_CUTS, search};
 
-const STORES: &[&[Row]] = &[shadow::ROWS];
+const STORES: &[&[Row]] = &[norkv::ROWS, shadow::ROWS];
 
 #[derive(clap::Args)]
 pub struct Options {

@@ -45,24 +45,41 @@ impl fmt::Debug for Contents {
 pub enum Operation {
     /// Gives a key a new value.
     Set(usize),
+    /// Gives a key the value that it has, or removes it if it has none.
+    Confirm(usize),
+    Remove(usize),
+    /// Sets the first key and removes the second, all or none.
+    Transaction(usize, usize),
+    /// Gives both keys a new value, all or none.
+    Import(usize, usize),
     Clear,
     Maintain,
+    Wipe,
 }
 
 /// An operation with all its arguments.
 #[derive(Clone, Copy, Debug)]
 pub enum Call {
     Set(usize, Value),
+    Remove(usize),
+    Transaction { set: usize, value: Value, remove: usize },
+    Import([usize; 2], Value),
     Clear,
     Maintain,
+    Wipe,
 }
 
 impl Call {
     fn apply(self, Contents(mut values): Contents) -> Contents {
         match self {
             Self::Set(key, value) => values[key] = Some(value),
+            Self::Remove(key) => values[key] = None,
+            Self::Transaction { set, value, remove } => {
+                (values[set], values[remove]) = (Some(value), None);
+            }
+            Self::Import(keys, value) => keys.iter().for_each(|&key| values[key] = Some(value)),
             Self::Clear => values = [None; KEYS],
-            Self::Maintain => {}
+            Self::Maintain | Self::Wipe => {}
         }
         Contents(values)
     }
@@ -74,30 +91,29 @@ pub struct Model {
     /// Sorted. There are several while the outcome of an interrupted write is open.
     allowed: Vec<Contents>,
     next_value: u8,
-    is_formatted: bool,
+    /// Whether the store may still have to be formatted, or taken over from older firmware.
+    pub mount_may_write: bool,
 }
 
 impl Model {
     pub fn blank() -> Self {
-        Self { allowed: vec![Contents::default()], next_value: 1, is_formatted: false }
+        Self { allowed: vec![Contents::default()], next_value: 1, mount_may_write: true }
     }
 
-    /// The model after a format has returned `Ok`.
-    pub fn formatted(&self) -> Self {
-        Self { is_formatted: true, ..self.clone() }
-    }
-
-    /// Whether the store must exist, so that `mount_or_format` may not format.
-    pub fn is_formatted(&self) -> bool {
-        self.is_formatted
-    }
-
-    /// The call that carries out `operation`.
-    pub fn call(&self, operation: Operation) -> Call {
+    /// The call that carries out `operation` on a store that holds `contents`.
+    pub fn call(&self, operation: Operation, contents: Contents) -> Call {
+        let value = Value(self.next_value);
         match operation {
-            Operation::Set(key) => Call::Set(key, Value(self.next_value)),
+            Operation::Set(key) => Call::Set(key, value),
+            Operation::Confirm(key) => {
+                contents.0[key].map_or(Call::Remove(key), |old| Call::Set(key, old))
+            }
+            Operation::Remove(key) => Call::Remove(key),
+            Operation::Transaction(set, remove) => Call::Transaction { set, value, remove },
+            Operation::Import(first, second) => Call::Import([first, second], value),
             Operation::Clear => Call::Clear,
             Operation::Maintain => Call::Maintain,
+            Operation::Wipe => Call::Wipe,
         }
     }
 
@@ -122,14 +138,18 @@ impl Model {
     /// The model after `call` has returned `Ok` on a store that held `before`. A write fixes the
     /// outcome of every earlier one.
     pub fn acknowledged(&self, call: Call, before: Contents) -> Self {
-        if matches!(call, Call::Maintain) {
+        if matches!(call, Call::Maintain | Call::Wipe) {
             return self.clone();
         }
-        Self { allowed: vec![call.apply(before)], is_formatted: true, ..self.with_value_used(call) }
+        Self {
+            allowed: vec![call.apply(before)],
+            mount_may_write: false,
+            ..self.with_value_used(call)
+        }
     }
 
     fn with_value_used(&self, call: Call) -> Self {
-        let is_used = matches!(call, Call::Set(_, Value(value)) if value == self.next_value);
+        let is_used = call.apply(Contents::default()).0.contains(&Some(Value(self.next_value)));
         Self { next_value: self.next_value + u8::from(is_used), ..self.clone() }
     }
 }

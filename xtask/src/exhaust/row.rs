@@ -14,6 +14,12 @@ pub trait Store {
     fn contents(&mut self) -> anyhow::Result<Contents>;
 }
 
+/// What is done with a store during one boot.
+pub type Work<'a> = &'a mut dyn FnMut(&mut dyn Store) -> anyhow::Result<()>;
+
+/// Firmware: it mounts or formats the store, sets the write policy, and does the work.
+pub type Firmware = fn(RecordingFlash, WritePolicy, Work<'_>) -> anyhow::Result<()>;
+
 /// How long a sequence may be, or may still become.
 #[derive(Clone, Copy)]
 pub struct Depth {
@@ -30,14 +36,16 @@ pub enum Start {
     /// A new store after each of these calls in turn, from number `from` on. Together they
     /// put the end of a sector at each point in a sequence.
     After { prelude: &'static [Operation], from: usize },
+    /// The same, but `older` firmware made the calls. The first mount takes its store over. That is
+    /// an operation, and is cut like any other.
+    Inherited { older: Firmware, prelude: &'static [Operation], from: usize },
 }
 
 #[derive(Clone, Copy)]
 pub struct Row {
     pub name: &'static str,
     pub geometry: Geometry,
-    /// Calls `mount_or_format`, and sets the write policy.
-    pub open: fn(RecordingFlash, WritePolicy) -> anyhow::Result<Box<dyn Store>>,
+    pub firmware: Firmware,
     pub policy: WritePolicy,
     pub tears: Tears,
     pub start: Start,

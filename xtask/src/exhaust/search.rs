@@ -15,7 +15,7 @@ use super::cells::{Cells, Write};
 use super::flash::RecordingFlash;
 use super::model::{Call, Contents, Model};
 use super::path::{Path, Step, Target};
-use super::row::{Depth, Row, Start};
+use super::row::{Depth, Firmware, Row, Start};
 
 /// The most cuts in one sequence.
 pub const MAX_CUTS: u8 = 3;
@@ -50,8 +50,9 @@ struct Boot<'a> {
 }
 
 /// What a boot did.
+#[derive(Default)]
 struct Outcome {
-    /// The writes of its last call, or of `mount_or_format` if there was no other.
+    /// The writes of its last call, or of the mount if there was no other.
     writes: Vec<Write>,
     /// What the store held at the end.
     contents: Contents,
@@ -97,41 +98,44 @@ impl Search<'_> {
     }
 
     /// Runs the real code. A handle cannot be copied, so each sequence starts again at the mount.
-    fn run(&mut self, boot: &Boot<'_>) -> anyhow::Result<Outcome> {
+    fn run(&mut self, firmware: Firmware, boot: &Boot<'_>) -> anyhow::Result<Outcome> {
         self.coverage.boots += 1;
         let flash = RecordingFlash::power_up(self.row.geometry, boot.cells, boot.reading);
-        let outcome = (|| {
-            let mut store =
-                (self.row.open)(flash.clone(), self.row.policy).context("the mount failed")?;
-            let mut writes = flash.take_writes();
+        let mut outcome = Outcome::default();
+        let result = firmware(flash.clone(), self.row.policy, &mut |store| {
+            outcome.writes = flash.take_writes();
             for &call in &boot.calls {
                 store.call(call).context("the call failed")?;
-                writes = flash.take_writes();
+                outcome.writes = flash.take_writes();
             }
-            let contents = store.contents().context("reading failed")?;
+            outcome.contents = store.contents().context("reading failed")?;
             ensure!(flash.take_writes().is_empty(), "a read wrote to the flash");
-            Ok(Outcome { writes, contents })
-        })();
-        flash.violation().map_or(outcome, |violation| Err(violation.into()))
+            Ok(())
+        });
+        flash.violation().map_or(result.map(|()| outcome), |violation| Err(violation.into()))
     }
 
     fn walk_from_starts(&mut self, depth: Depth) -> anyhow::Result<()> {
         let blank = Cells::erased(self.row.geometry);
         let mut state = State { cells: blank.clone(), model: Model::blank() };
-        let Start::After { prelude, from } = self.row.start else {
-            return self.take(0, Step::Blank, |search| search.walk_from(&state, depth));
+        let (firmware, prelude, from) = match self.row.start {
+            Start::Blank => return self.take(0, Step::Blank, |it| it.walk_from(&state, depth)),
+            Start::After { prelude, from } => (self.row.firmware, prelude, from),
+            Start::Inherited { older, prelude, from } => (older, prelude, from),
         };
+        let is_inherited = matches!(self.row.start, Start::Inherited { .. });
         let mut boot = Boot { cells: &blank, reading: 0, calls: Vec::new() };
-        state.model = state.model.formatted();
         for done in 0..=prelude.len() {
-            let Outcome { writes, contents } = self.run(&boot).context("in the prelude")?;
+            let Outcome { writes, contents } =
+                self.run(firmware, &boot).context("in the prelude")?;
             state.model.check(contents).context("in the prelude")?;
             writes.iter().for_each(|write| state.cells.complete(write));
+            state.model.mount_may_write = is_inherited;
             if done >= from {
                 self.take(done, Step::Prelude(done), |search| search.walk_from(&state, depth))?;
             }
             if let Some(&operation) = prelude.get(done) {
-                let call = state.model.call(operation);
+                let call = state.model.call(operation, contents);
                 state.model = state.model.acknowledged(call, contents);
                 boot.calls.push(call);
             }
@@ -164,15 +168,16 @@ impl Search<'_> {
     }
 
     fn mount(&mut self, boot: &mut Boot<'_>, state: &State, depth: Depth) -> anyhow::Result<()> {
-        let outcome = self.run(boot)?;
+        let outcome = self.run(self.row.firmware, boot)?;
         state.model.check(outcome.contents)?;
         if outcome.writes.is_empty() {
             return self.try_calls(boot, state, outcome.contents, depth);
         }
-        ensure!(!state.model.is_formatted(), "`mount_or_format` wrote to a store that existed");
+        ensure!(state.model.mount_may_write, "the mount wrote to a store that was complete");
         let Some(operations) = depth.operations.checked_sub(1) else { return Ok(()) };
-        let formatted = state.model.formatted();
-        self.try_endings(boot, state, formatted, &outcome, Depth { operations, ..depth })
+        let mut done = state.model.clone();
+        done.mount_may_write = false;
+        self.try_endings(boot, state, done, &outcome, Depth { operations, ..depth })
     }
 
     /// Tries each operation as the next call of `boot`, which has led to `state` and holds
@@ -186,10 +191,10 @@ impl Search<'_> {
     ) -> anyhow::Result<()> {
         let Some(operations) = depth.operations.checked_sub(1) else { return Ok(()) };
         for (number, &operation) in self.row.operations.iter().enumerate() {
-            let call = state.model.call(operation);
+            let call = state.model.call(operation, contents);
             boot.calls.push(call);
             self.take(number, Step::Call(call), |search| {
-                let outcome = search.run(boot)?;
+                let outcome = search.run(search.row.firmware, boot)?;
                 let done = state.model.acknowledged(call, contents);
                 done.check(outcome.contents)?;
                 let begun =

@@ -1,6 +1,6 @@
 //! shadow's rows.
 
-use anyhow::ensure;
+use anyhow::{Context, bail, ensure};
 use nor_hal::WritePolicy;
 use shadow::Config;
 use shadow::blocking::Shadow;
@@ -8,16 +8,17 @@ use shadow::blocking::Shadow;
 use super::flash::RecordingFlash;
 use super::model::Operation::{Clear, Maintain, Set};
 use super::model::{Call, Contents, Value};
-use super::row::{Depth, Row, Start, Store, geometry};
+use super::row::{Depth, Row, Start, Store, Work, geometry};
 use super::tear::Tears;
 
 /// With 4-byte words, a block of 128 bytes has three slots of this size.
 const PAYLOAD: usize = 16;
+const SLOT_MODE: Config = Config::new().with_slots(PAYLOAD as u16);
 
-const SLOTS: Row = Row {
+pub const SLOTS: Row = Row {
     name: "shadow-slots",
     geometry: geometry(2, 128, 4),
-    open: |flash, policy| open(flash, policy, Config::new().with_slots(PAYLOAD as u16)),
+    firmware: |flash, policy, work| boot(flash, SLOT_MODE, policy, work),
     policy: WritePolicy::TrustBlank,
     tears: Tears::Firm,
     start: Start::After { prelude: &[Set(0); 5], from: 3 },
@@ -29,7 +30,7 @@ pub const ROWS: &[Row] = &[
     SLOTS,
     Row {
         name: "shadow-classic",
-        open: |flash, policy| open(flash, policy, Config::new()),
+        firmware: |flash, policy, work| boot(flash, Config::new(), policy, work),
         // Each of the four generations.
         start: Start::After { prelude: &[Set(0); 4], from: 1 },
         ..SLOTS
@@ -56,14 +57,15 @@ pub const ROWS: &[Row] = &[
 
 struct Mounted(Shadow<RecordingFlash>, WritePolicy);
 
-fn open(
+fn boot(
     flash: RecordingFlash,
-    policy: WritePolicy,
     config: Config,
-) -> anyhow::Result<Box<dyn Store>> {
-    let mut store = Shadow::mount_or_format(flash, .., config)?;
+    policy: WritePolicy,
+    work: Work<'_>,
+) -> anyhow::Result<()> {
+    let mut store = Shadow::mount_or_format(flash, .., config).context("the mount failed")?;
     store.set_write_policy(policy);
-    Ok(Box::new(Mounted(store, policy)))
+    work(&mut Mounted(store, policy))
 }
 
 impl Store for Mounted {
@@ -72,6 +74,7 @@ impl Store for Mounted {
             Call::Set(_, value) => self.0.store(&value.bytes(PAYLOAD))?,
             Call::Clear => self.0.clear()?,
             Call::Maintain => _ = self.0.maintain()?,
+            _ => bail!("shadow has no such call"),
         }
         Ok(())
     }

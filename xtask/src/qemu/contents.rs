@@ -7,12 +7,17 @@ use anyhow::{bail, ensure};
 const SALES_PER_BOOT: u32 = 120;
 const FIRST_PRICE: u32 = 100;
 const PRICE_RISE: u32 = 5;
+const CUPS_IN_A_REFILL: u32 = 50;
 const SCRAMBLE: u128 = 0x9E37_79B9_7F4A_7C15_F39C_C060_5CED_C835;
 
 /// A file id and a key.
 type RecordName = (u16, u16);
 const BOOTS: RecordName = (1, 1);
 const LAST_SALE: RecordName = (1, 2);
+
+/// Keys of the state, as `norkit kv` takes them.
+const LAST_PRICE: &str = "last-price";
+const CUPS_LEFT: &str = "1";
 
 /// Offsets in the EEPROM's store.
 pub const SALES: u32 = 0;
@@ -24,6 +29,7 @@ pub struct Contents {
     pub files: BTreeMap<String, Vec<u8>>,
     pub price: Option<u32>,
     pub records: BTreeMap<RecordName, u32>,
+    pub state: BTreeMap<String, u32>,
     pub counters: BTreeMap<u32, u32>,
     /// How many of the journal's lines are gone.
     pub overwritten: usize,
@@ -42,6 +48,7 @@ impl Contents {
             .into(),
             price: Some(240),
             records: [(BOOTS, 17), ((0x1234, 7), 0xC0FF_EE42)].into(),
+            state: [(CUPS_LEFT.into(), 12), ("serial".into(), 0x0042_FFFF)].into(),
             counters: [(SALES, 9000), (TAKINGS, 1_234_567)].into(),
             overwritten: 0,
         }
@@ -55,6 +62,9 @@ impl Contents {
             let (sale, takings) = (self.counter(SALES) + 1, self.counter(TAKINGS) + price);
             self.counters.extend([(SALES, sale), (TAKINGS, takings)]);
             self.records.insert(LAST_SALE, sale);
+            let cups = self.state.entry(CUPS_LEFT.into()).or_default();
+            *cups = cups.checked_sub(1).unwrap_or(CUPS_IN_A_REFILL - 1);
+            self.state.insert(LAST_PRICE.into(), price);
             let receipt = SCRAMBLE.wrapping_mul(sale.into());
             self.journal.push(format!("sale {sale} at {price} cents, receipt {receipt:x}"));
             let file = self.files.entry("sales.csv".into()).or_default();
@@ -91,6 +101,9 @@ impl Contents {
         for ((file, key), value) in &self.records {
             add(&format!("record:{file}:{key}"), &value.to_le_bytes());
         }
+        for (key, value) in &self.state {
+            add(&format!("state:{key}"), &value.to_le_bytes());
+        }
         for offset in [SALES, TAKINGS] {
             add(&format!("counter:{offset}"), &self.counter(offset).to_le_bytes());
         }
@@ -101,7 +114,7 @@ impl Contents {
         self.compare_listing(&found.listing())
     }
 
-    /// Order counts within a label, but files and records may come in any order.
+    /// Order counts within a label, but files, records and keys may come in any order.
     pub fn compare_listing(&self, found: &[impl AsRef<str>]) -> anyhow::Result<()> {
         let (expected, found) = (self.listing(), by_label(found));
         let expected = by_label(&expected);

@@ -20,11 +20,12 @@ const EEPROM_PAGE: u32 = 64;
 const PAYLOAD: &str = "payload";
 
 /// Each command's offset and size in the flash's last mebibyte, as in the example's `layout.rs`.
-const PARTITIONS: [(&str, usize, usize); 4] = [
+const PARTITIONS: [(&str, usize, usize); 5] = [
     ("fs", 0, 512 * KIB),
     ("log", 512 * KIB, 16 * KIB),
     ("shadow", 528 * KIB, 8 * KIB),
     ("fds", 536 * KIB, 8 * KIB),
+    ("kv", 544 * KIB, 8 * KIB),
 ];
 
 /// Where the stores start on a flash of `size` bytes.
@@ -80,7 +81,7 @@ impl<'a> Tool<'a> {
         Ok(serde_json::from_slice(&self.run(store, "ls", &["--json"])?)?)
     }
 
-    /// Formats all five stores on blank images, and fills them.
+    /// Formats all six stores on blank images, and fills them.
     pub fn create(&self, contents: &Contents) -> anyhow::Result<()> {
         self.run("log", "format", &["--page=4KiB", "--window=4KiB", "--context=256"])?;
         self.put("log", "append", &[], (contents.journal.join("\n") + "\n").as_bytes())?;
@@ -95,6 +96,10 @@ impl<'a> Tool<'a> {
         self.run("fds", "format", &[])?;
         for ((file, key), value) in &contents.records {
             self.put("fds", "set", &[&file.to_string(), &key.to_string()], &value.to_le_bytes())?;
+        }
+        self.run("kv", "format", &[])?;
+        for (key, value) in &contents.state {
+            self.put("kv", "set", &[key], &value.to_le_bytes())?;
         }
         self.run("eeprom", "format", &[&format!("--page={EEPROM_PAGE}")])?;
         for (offset, value) in &contents.counters {
@@ -121,6 +126,11 @@ impl<'a> Tool<'a> {
             let earlier = contents.records.insert((file.parse()?, key.parse()?), value);
             ensure!(earlier.is_none(), "there are two records {file}:{key}");
         }
+        for entry in self.list("kv")? {
+            let key = entry["key"].as_str().map_or_else(|| entry["key"].to_string(), Into::into);
+            let value = number(&self.run("kv", "get", &[&key])?)?;
+            contents.state.insert(key, value);
+        }
         for offset in [SALES, TAKINGS] {
             let page = self.run("eeprom", "read", &[&(offset / EEPROM_PAGE).to_string()])?;
             contents.counters.insert(offset, number(page.get(..4).unwrap_or(&page))?);
@@ -132,7 +142,7 @@ impl<'a> Tool<'a> {
     /// chip would land there.
     pub fn check(&self) -> anyhow::Result<()> {
         // `fds ls` has checked the records.
-        for store in ["log", "fs", "shadow", "eeprom"] {
+        for store in ["log", "fs", "shadow", "kv", "eeprom"] {
             self.run(store, "check", &[])?;
         }
         let flash = fs::read(self.folder.join(Machine::FLASH))?;

@@ -10,6 +10,7 @@ pub mod export;
 mod fds;
 mod fs;
 pub mod inspect;
+mod kv;
 mod log;
 mod shadow;
 
@@ -22,6 +23,7 @@ pub const CATALOG: Catalog = Catalog(&[
     &shadow::ShadowKind,
     &eeprom::TxEepromKind,
     &fds::FdsKind,
+    &kv::KvKind,
 ]);
 
 #[derive(clap::Subcommand)]
@@ -41,6 +43,9 @@ pub enum StoreCommand {
     /// Work with Nordic FDS records.
     #[command(subcommand)]
     Fds(fds::Command),
+    /// Work with norkv settings, by key.
+    #[command(subcommand)]
+    Kv(kv::Command),
 }
 
 impl StoreCommand {
@@ -51,6 +56,7 @@ impl StoreCommand {
             Self::Shadow(command) => shadow::run(command, CATALOG),
             Self::Eeprom(command) => eeprom::run(command, CATALOG),
             Self::Fds(command) => fds::run(command, CATALOG),
+            Self::Kv(command) => kv::run(command, CATALOG),
         }
     }
 }

@@ -1,4 +1,5 @@
-//! The machine's board: two chip models, the real drivers, and all five stores.
+//! The machine's board: two chip models with the real drivers, the microcontroller's own flash,
+//! and all six stores.
 
 use std::ops::Range;
 use std::time::Duration;
@@ -11,11 +12,12 @@ use nor_sim::{Eeprom24Chip, FlashConfig, SimDelay, SimEeprom, SimFlash, SpiModel
 use norfat::blocking::NorFat;
 use norfds::blocking::Fds;
 use norfds::{FileId, Key};
+use norkv::blocking::Kv;
 use ringlog::blocking::RingLog;
 use shadow::blocking::Shadow;
 use txeeprom::blocking::TxEeprom;
 
-/// Both chips carry it, which tells a demo's image from anyone else's.
+/// Each image carries it, which tells a demo's image from anyone else's.
 pub const DEVICE_ID: &[u8] = b"norkit-demo";
 /// Two pages of the EEPROM.
 pub const COUNTERS_LEN: usize = 64;
@@ -35,6 +37,8 @@ const FDS: norfds::Config = norfds::Config::new();
 const BONDS: FileId = FileId(1);
 const EEPROM: Part = Part::C64;
 const EEPROM_MEMORY: usize = txeeprom::Config::new().memory(EEPROM.geometry().page_size);
+/// Two sectors of write-once words, as on an STM32G0.
+const MCU_FLASH: FlashConfig = FlashConfig::new(2 * 2048).with_erase_size(2048).with_word_size(8);
 const BUS_ADDRESS: u8 = 0x50;
 
 type Driver = SpiNor<SpiNorChip, SimDelay>;
@@ -45,12 +49,13 @@ pub enum Store {
     Files,
     Settings,
     Records,
+    Options,
     Counters,
 }
 
 impl Store {
-    pub const ALL: [Self; 5] =
-        [Self::Journal, Self::Files, Self::Settings, Self::Records, Self::Counters];
+    pub const ALL: [Self; 6] =
+        [Self::Journal, Self::Files, Self::Settings, Self::Records, Self::Options, Self::Counters];
 
     /// What it keeps, and its crate.
     pub fn names(self) -> (&'static str, &'static str) {
@@ -59,6 +64,7 @@ impl Store {
             Self::Files => ("files", "norfat"),
             Self::Settings => ("settings", "shadow"),
             Self::Records => ("records", "norfds"),
+            Self::Options => ("options", "norkv"),
             Self::Counters => ("counters", "txeeprom"),
         }
     }
@@ -70,6 +76,7 @@ pub enum Place {
     File(&'static str),
     Settings,
     Record(u16),
+    Option(&'static str),
     Counters,
 }
 
@@ -79,6 +86,7 @@ impl Place {
             Self::File(_) => Store::Files,
             Self::Settings => Store::Settings,
             Self::Record(_) => Store::Records,
+            Self::Option(_) => Store::Options,
             Self::Counters => Store::Counters,
         }
     }
@@ -107,6 +115,7 @@ pub struct Board {
     pub spi: SpiNorChip,
     pub eeprom: SimEeprom,
     pub i2c: Eeprom24Chip,
+    pub mcu: SimFlash,
 }
 
 /// What the firmware holds from one boot to the next cut.
@@ -115,6 +124,7 @@ pub struct Stores<'a> {
     files: NorFat<Partition<'a, Driver>, [u8; FAT_MEMORY]>,
     settings: Shadow<Partition<'a, Driver>>,
     records: Fds<Partition<'a, Driver>, [norfds::Slot; 0]>,
+    options: Kv<SimFlash>,
     counters: TxEeprom<Eeprom24<Eeprom24Chip, SimDelay>, [u8; EEPROM_MEMORY]>,
 }
 
@@ -127,7 +137,8 @@ impl Board {
         let eeprom = SimEeprom::new(capacity, page_size).context("no such EEPROM")?;
         let spi = SpiNorChip::new(model, flash.clone()).context("no such flash")?;
         let i2c = Eeprom24Chip::new(EEPROM, BUS_ADDRESS, eeprom.clone()).context("no such part")?;
-        let mut board = Self { journal, max_record: 0, flash, spi, eeprom, i2c };
+        let mcu = SimFlash::new(MCU_FLASH)?;
+        let mut board = Self { journal, max_record: 0, flash, spi, eeprom, i2c, mcu };
 
         let chip = board.start_flash()?;
         let partition = chip.partition(board.journal.clone())?;
@@ -137,6 +148,7 @@ impl Board {
         NorFat::format(chip.partition(FILES)?, .., FAT, [0; FAT_MEMORY])?;
         Shadow::format(chip.partition(SETTINGS)?, .., SLOTS)?;
         Fds::format(chip.partition(RECORDS)?, .., FDS, [])?;
+        Kv::format(board.mcu.clone(), .., [])?.set("device", DEVICE_ID)?;
         let config = txeeprom::Config::new();
         let mut counters = TxEeprom::format(board.start_eeprom()?, .., config, [0; EEPROM_MEMORY])?;
         let mut transaction = counters.begin()?;
@@ -166,16 +178,18 @@ impl Board {
             files: NorFat::mount(chip.partition(FILES)?, .., [0; FAT_MEMORY])?,
             settings: Shadow::mount(chip.partition(SETTINGS)?, .., SLOTS)?,
             records: Fds::mount(chip.partition(RECORDS)?, .., FDS, [])?,
+            options: Kv::mount(self.mcu.clone(), .., [])?,
             counters,
         };
-        // These two survive faint tears. The journal keeps the default policy, because this
+        // These three survive faint tears. The journal keeps the default policy, because this
         // machine reboots so often that a new page at each boot would leave it little history.
         stores.files.set_write_policy(WritePolicy::EraseFirst);
         stores.settings.set_write_policy(WritePolicy::EraseFirst);
+        stores.options.set_write_policy(WritePolicy::EraseFirst);
         Ok(stores)
     }
 
-    /// The modelled time spent on both buses.
+    /// The modelled time spent on both buses. The microcontroller's own flash needs none.
     pub fn elapsed(&self) -> Duration {
         self.spi.elapsed() + self.i2c.elapsed()
     }
@@ -190,6 +204,7 @@ impl Stores<'_> {
             Entry::Value(Place::Record(key), bytes) => {
                 self.records.set(BONDS, Key(*key), bytes)?;
             }
+            Entry::Value(Place::Option(name), bytes) => self.options.set(*name, bytes)?,
             Entry::Value(Place::Counters, bytes) => {
                 let mut transaction = self.counters.begin()?;
                 transaction.write(0, bytes)?;
@@ -216,6 +231,7 @@ impl Stores<'_> {
             Place::Record(key) => {
                 self.records.get(BONDS, Key(key), &mut buffer)?.map(<[u8]>::to_vec)
             }
+            Place::Option(name) => self.options.get(name, &mut buffer)?.map(<[u8]>::to_vec),
             Place::Counters => {
                 let bytes = &mut buffer[..COUNTERS_LEN];
                 self.counters.read_at(0, bytes)?;

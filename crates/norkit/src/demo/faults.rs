@@ -37,6 +37,8 @@ fn cuts(store: Store) -> &'static [Fault] {
         Store::Files | Store::Settings => {
             &[TornProgram, TornErase, WeakBits, UnstableBits, FaintTear, CommandCut, McuReset]
         }
+        // The microcontroller's own flash is on no bus.
+        Store::Options => &[TornProgram, TornErase, WeakBits, UnstableBits, FaintTear],
         // The FDS format makes no promise under weak bits.
         Store::Records => &[TornProgram, TornErase, CommandCut, McuReset],
         Store::Counters => &[TornPage, CommandCut, McuReset],
@@ -76,19 +78,20 @@ impl<'a> Faults<'a> {
             Injection { fault, skip: self.rng.below(reach) as u32, seed: self.rng.u64() };
         match store {
             Store::Counters => self.board.i2c.arm(injection),
+            Store::Options => self.board.mcu.arm(injection),
             _ => self.board.spi.arm(injection),
         }
     }
 
     /// Withdraws the armed `fault`, and gives it back if it struck.
     fn disarm(&mut self, fault: Option<Fault>) -> Option<Fault> {
-        let struck = self.board.spi.disarm() | self.board.i2c.disarm();
+        let struck = self.board.spi.disarm() | self.board.i2c.disarm() | self.board.mcu.disarm();
         fault.filter(|_| struck).inspect(|&fault| *self.struck.entry(fault).or_default() += 1)
     }
 
-    /// How many programs and erases have failed on either chip.
+    /// How many programs and erases have failed on any chip.
     fn failed_writes(&self) -> u64 {
-        let chips = [self.board.spi.trouble(), self.board.i2c.trouble()];
+        let chips = [self.board.spi.trouble(), self.board.i2c.trouble(), self.board.mcu.trouble()];
         chips.iter().map(|chip| chip.ignored_writes + chip.rejected_writes).sum()
     }
 
@@ -132,6 +135,7 @@ impl<'a> Faults<'a> {
     pub fn end_sag(&mut self) {
         self.board.spi.end_sag();
         self.board.i2c.end_sag();
+        self.board.mcu.end_sag();
     }
 
     /// Turns the board off and on. In one boot of eight a bit has flipped meanwhile, and the
@@ -140,6 +144,7 @@ impl<'a> Faults<'a> {
         self.end_sag();
         self.board.spi.power_cycle(self.rng.u64());
         self.board.i2c.power_cycle(self.rng.u64());
+        self.board.mcu.power_cycle(self.rng.u64());
         let flipped = self.rng.one_in(8) && self.flip_a_bit();
         if flipped {
             *self.struck.entry(Fault::BitRot).or_default() += 1;

@@ -34,6 +34,7 @@ impl Machine {
             }
             2 => Entry::Value(Place::Record(1 + self.rng.below(4) as u16), self.rng.bytes(16)),
             3 => self.counters(),
+            4 => self.option(),
             _ => Entry::Journal(self.event().into()),
         }
     }
@@ -48,6 +49,15 @@ impl Machine {
         let line = |((product, _), figure)| format!("{product},{figure}\n");
         let text: String = PRODUCTS.into_iter().zip(figures).map(line).collect();
         Entry::Value(Place::File(name), text.into())
+    }
+
+    fn option(&mut self) -> Entry {
+        let (name, value) = match self.rng.below(3) {
+            0 => ("brightness", format!("{}%", self.rng.below(101))),
+            1 => ("opens", format!("{:02}:{:02}", 5 + self.rng.below(4), self.rng.below(60))),
+            _ => ("server", format!("depot-{}.example", self.rng.below(100))),
+        };
+        Entry::Value(Place::Option(name), value.into())
     }
 
     /// The sales of each product, and on another page the takings, which must agree with them.

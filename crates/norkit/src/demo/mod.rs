@@ -1,4 +1,4 @@
-//! `norkit demo`: a vending machine's five stores, through power cuts and other faults.
+//! `norkit demo`: a vending machine's six stores, through power cuts and other faults.
 
 mod board;
 mod faults;
@@ -23,8 +23,8 @@ const MAX_LOG: usize = 16 << 20;
 
 #[derive(clap::Args)]
 pub struct Options {
-    /// Where to leave the flash image; the EEPROM's goes beside it. Only an earlier
-    /// demo's images are replaced.
+    /// Where to leave the flash image; the EEPROM's and the microcontroller's go beside it.
+    /// Only an earlier demo's images are replaced.
     #[arg(long, default_value = "demo.img")]
     out: PathBuf,
     /// How many times to cut the power.
@@ -62,6 +62,7 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
     let stem = options.out.file_stem().unwrap_or_default().to_string_lossy();
     let flash_file = claim(options.out.clone())?;
     let eeprom_file = claim(options.out.with_file_name(format!("{stem}-eeprom.img")))?;
+    let mcu_file = claim(options.out.with_file_name(format!("{stem}-mcu.img")))?;
     let text = options.log.clone().map(|path| read_log(&Input::new(path))).transpose()?;
     let board = Board::new(if text.is_some() { LARGE_JOURNAL } else { JOURNAL })?;
     let lines = text.as_deref().map(|text| split_lines(text, board.max_record)).transpose()?;
@@ -69,9 +70,10 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
         .with_context(|| format!("the run with seed {} failed", options.seed))?;
     CATALOG.install(&flash_file, &Image::in_memory(board.flash.image()), 1, Overwrite::Allow)?;
     CATALOG.install(&eeprom_file, &Image::in_memory(board.eeprom.image()), 1, Overwrite::Allow)?;
+    CATALOG.install(&mcu_file, &Image::in_memory(board.mcu.image()), 1, Overwrite::Allow)?;
     output::print(|out| {
         report::summarize(out, &summary)?;
-        report::suggest(out, &flash_file.path, &eeprom_file.path, &summary)
+        report::suggest(out, [&flash_file.path, &eeprom_file.path, &mcu_file.path], &summary)
     })
 }
 

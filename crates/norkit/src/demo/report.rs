@@ -9,8 +9,12 @@ use super::board::Place;
 use super::run::{Summary, Tally};
 
 pub fn summarize(out: &mut impl Write, summary: &Summary) -> anyhow::Result<()> {
-    writeln!(out, "A vending machine ran five stores through the real drivers, on models of an")?;
-    writeln!(out, "AT25DF321A flash and, for the counters, a 24C64 EEPROM.\n")?;
+    writeln!(
+        out,
+        "A vending machine ran six stores: four on a model of an AT25DF321A flash and the"
+    )?;
+    writeln!(out, "counters on one of a 24C64 EEPROM, through the real drivers, and the options")?;
+    writeln!(out, "on two simulated sectors of its microcontroller's own flash.\n")?;
     writeln!(out, "                                      writes that were cut or failed")?;
     writeln!(out, "                       acknowledged        kept whole        absent")?;
     for (store, Tally { acknowledged, kept, absent }) in &summary.tallies {
@@ -43,7 +47,7 @@ pub fn summarize(out: &mut impl Write, summary: &Summary) -> anyhow::Result<()> 
     let density = bytes as f64 / f64::from(summary.journal.bytes_used);
     writeln!(out, "  density     {density:.2} in the journal, the cost of the faults included")?;
     let boot_time = summary.boot_time;
-    writeln!(out, "  recovery    {boot_time:.1?} a boot for all five, in modelled device time")?;
+    writeln!(out, "  recovery    {boot_time:.1?} a boot, in modelled time on the two buses")?;
     Ok(())
 }
 
@@ -55,13 +59,12 @@ fn quoted(path: &Path) -> String {
 
 pub fn suggest(
     out: &mut impl Write,
-    flash: &Path,
-    eeprom: &Path,
+    [flash, eeprom, mcu]: [&Path; 3],
     summary: &Summary,
 ) -> anyhow::Result<()> {
     // Under `cargo run` the tool is not on the PATH, so it is named as it was started.
     let program = std::env::args_os().next().unwrap_or("norkit".into());
-    let [norkit, flash, eeprom] = [program.as_ref(), flash, eeprom].map(quoted);
+    let [norkit, flash, eeprom, mcu] = [program.as_ref(), flash, eeprom, mcu].map(quoted);
     let settings = if summary.ledger.has(Place::Settings) { "read" } else { "info" };
     writeln!(out, "\nExplore the images:")?;
     for command in [
@@ -71,6 +74,7 @@ pub fn suggest(
         format!("shadow {settings} {flash}"),
         format!("fds ls {flash}"),
         format!("inspect {eeprom}"),
+        format!("kv ls {mcu}"),
     ] {
         writeln!(out, "  {norkit} {command}")?;
     }

@@ -138,7 +138,9 @@ pub fn run(board: &Board, log: Option<&[&[u8]]>, cuts: u32, seed: u64) -> anyhow
         interrupted = run.until_cut(&mut stores)?;
     };
     bar.finish_and_clear();
-    if let Some(violation) = board.spi.violation().or(board.i2c.violation()) {
+    if let Some(violation) =
+        board.spi.violation().or(board.i2c.violation()).or(board.mcu.violation())
+    {
         return Err(violation.into());
     }
     let Run { faults, ledger, tallies, .. } = run;

@@ -12,7 +12,7 @@ fn every_command_that_the_demo_suggests_works() {
     };
     let outputs: Vec<String> = suggestions.map(run).collect();
     assert_eq!(outputs[0].matches("healthy").count(), 4);
-    for wanted in ["sale product=", "prices.csv", "boiler=", "CRC on", "txeeprom"] {
+    for wanted in ["sale product=", "prices.csv", "boiler=", "CRC on", "txeeprom", "\"server\""] {
         assert!(outputs[1..].iter().any(|output| output.contains(wanted)), "{wanted}");
     }
 }
@@ -23,7 +23,7 @@ fn the_demo_replaces_only_its_own_images() {
     for _ in 0..2 {
         bench.run("demo --cuts 1").ok();
     }
-    for (mine, out) in [("a.img", "a.img"), ("b-eeprom.img", "b.img")] {
+    for (mine, out) in [("a.img", "a.img"), ("b-eeprom.img", "b.img"), ("c-mcu.img", "c.img")] {
         bench.write(mine, b"precious");
         bench.run(&format!("demo --cuts 1 --out {out}")).fails(1, "exists");
         assert_eq!(bench.read(mine), b"precious");

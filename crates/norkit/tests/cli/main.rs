@@ -6,6 +6,7 @@ mod fds;
 mod fs;
 mod inspect;
 mod intel_hex;
+mod kv;
 mod log;
 mod shadow;
 

@@ -47,6 +47,12 @@ impl Machine<'_, '_> {
             print(format_args!("record:{}:{}", record.file().0, record.key().0), data);
         }
 
+        let mut entries = self.state.entries();
+        while let Some(entry) = entries.next().await? {
+            let value = entries.value(&mut buffer).await?.ok_or(Error::Damage("state"))?;
+            print(format_args!("state:{}", entry.key()), value);
+        }
+
         for offset in [SALES, TAKINGS] {
             let value = self.counter(offset).await?;
             print(format_args!("counter:{offset}"), &value.to_le_bytes());
@@ -61,6 +67,7 @@ impl Machine<'_, '_> {
         require(self.files.check().await?.is_healthy(), "files")?;
         require(self.settings.check().await?.is_healthy(), "settings")?;
         require(self.records.check().await?.is_healthy(), "records")?;
+        require(self.state.check().await?.is_healthy(), "state")?;
         require(self.counters.check().await?.is_healthy(), "counters")
     }
 }

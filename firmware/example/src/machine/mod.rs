@@ -11,7 +11,7 @@ use nor_hal::spi_nor;
 use norfds::Slot;
 
 use super::api::{
-    self, Eeprom24, Fds, NorFat, RingLog, Shadow, SharedFlash, SpiNor, TxEeprom, flavor,
+    self, Eeprom24, Fds, Kv, NorFat, RingLog, Shadow, SharedFlash, SpiNor, TxEeprom, flavor,
 };
 use crate::{Error, layout};
 
@@ -27,6 +27,7 @@ struct Machine<'a, 'b> {
     files: NorFat<Partition<'a>, &'a mut [u8]>,
     settings: Shadow<Partition<'a>>,
     records: Fds<Partition<'a>, [Slot; layout::RECORD_SLOTS]>,
+    state: Kv<Partition<'a>, &'a mut [norkv::IndexEntry]>,
     counters: TxEeprom<&'b mut Eeprom, [u8; layout::COUNTERS_MEMORY]>,
 }
 

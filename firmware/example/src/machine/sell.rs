@@ -3,13 +3,15 @@
 use core::fmt::Write;
 
 use heapless::String;
+use norkv::Transaction;
 
 use super::{Machine, flavor};
 use crate::Error;
-use crate::layout::{BOOTS, LAST_SALE, SALES, SYSTEM, TAKINGS};
+use crate::layout::{BOOTS, CUPS_LEFT, LAST_PRICE, LAST_SALE, SALES, SYSTEM, TAKINGS};
 
 const FIRST_PRICE: u32 = 100;
 const PRICE_RISE: u32 = 5;
+const CUPS_IN_A_REFILL: u32 = 50;
 
 /// Turns the number of a sale into a stand-in for the card reader's receipt.
 const SCRAMBLE: u128 = 0x9E37_79B9_7F4A_7C15_F39C_C060_5CED_C835;
@@ -39,6 +41,18 @@ impl Machine<'_, '_> {
         Ok(if nor_hal::is_erased(&bytes) { 0 } else { u32::from_le_bytes(bytes) })
     }
 
+    /// Takes a cup, and notes what it was sold for. Both keys change, or neither does.
+    async fn take_cup(&mut self, price: u32) -> Result<(), Error> {
+        let mut cups = [0; 4];
+        self.state.get(CUPS_LEFT, &mut cups).await?;
+        let left = u32::from_le_bytes(cups).checked_sub(1).unwrap_or(CUPS_IN_A_REFILL - 1);
+
+        let mut buffer = [0; 64];
+        let mut transaction = Transaction::new(&mut buffer);
+        transaction.set(CUPS_LEFT, &left.to_le_bytes()).set(LAST_PRICE, &price.to_le_bytes());
+        Ok(self.state.commit(transaction).await?)
+    }
+
     pub(super) async fn sell(&mut self, price: u32) -> Result<(), Error> {
         let sale = self.counter(SALES).await? + 1;
         let takings = self.counter(TAKINGS).await? + price;
@@ -50,6 +64,8 @@ impl Machine<'_, '_> {
         transaction.commit().await?;
 
         self.records.set(SYSTEM, LAST_SALE, &sale.to_le_bytes()).await?;
+
+        self.take_cup(price).await?;
 
         let receipt = SCRAMBLE.wrapping_mul(sale.into());
         let mut line = String::<80>::new();
@@ -69,6 +85,7 @@ impl Machine<'_, '_> {
         self.files.maintain().await?;
         self.settings.maintain().await?;
         self.records.maintain().await?;
+        self.state.maintain().await?;
         Ok(())
     }
 }

@@ -5,7 +5,9 @@
 
 use core::ops::Range;
 
-use super::{Eeprom, Fds, Flash, Machine, NorFat, RingLog, Shadow, SharedFlash, TxEeprom, flavor};
+use super::{
+    Eeprom, Fds, Flash, Kv, Machine, NorFat, RingLog, Shadow, SharedFlash, TxEeprom, flavor,
+};
 use crate::Error;
 use crate::layout::*;
 
@@ -30,9 +32,12 @@ pub async fn mount_and_work(
     let index = [norfds::Slot::EMPTY; RECORD_SLOTS];
     let records = Fds::mount_or_format(part(RECORDS)?, .., RECORDS_CONFIG, index).await?;
 
+    let mut index = [norkv::IndexEntry::EMPTY; STATE_KEYS];
+    let state = Kv::mount_or_format(part(STATE)?, .., &mut index[..]).await?;
+
     let (config, memory) = (txeeprom::Config::new(), [0; COUNTERS_MEMORY]);
     let mut counters = TxEeprom::mount_or_format(eeprom, .., config, memory).await?;
     counters.cleanup().await?;
 
-    Machine { journal, files, settings, records, counters }.work().await
+    Machine { journal, files, settings, records, state, counters }.work().await
 }
