@@ -32,7 +32,7 @@ pub struct Kv<F, I = [IndexEntry; 0]> {
     /// Where that frame is, or [`NOWHERE`] once a write has made it firm.
     pub(super) last_commit_at: u32,
     pub(super) next_sequence: u32,
-    /// The sector with the newest header. It is the head, unless its opening did not finish.
+    /// The sector that was opened last. It is the head, unless its opening did not finish.
     pub(super) newest_sector: u32,
     /// The flash that `maintain` keeps free in the head.
     pub(super) reserve: u32,

@@ -75,7 +75,13 @@ impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
                 continue;
             }
             match self.scan_head(&header).await? {
-                Standing::Unfinished => continue,
+                Standing::Unfinished => {
+                    // Header B there means that an import had gone on to the next sector.
+                    if is_newest && self.shows_second_header(header.sector).await? {
+                        self.newest_sector += shape.sector_size;
+                    }
+                    continue;
+                }
                 // A first format that got no further is simply done again.
                 Standing::Unconfirmed if header.basis == 0 => continue,
                 Standing::Unconfirmed if *unconfirmed == Unconfirmed::PassOver => {
@@ -158,7 +164,7 @@ impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
                 self.head = Head::Unsettled;
             }
             Ok(Standing::Counts)
-        } else if !base_is_whole || commits == 1 && !has_trace {
+        } else if !base_is_whole || commits < 2 {
             Ok(Standing::Unfinished)
         } else if self.shows_second_header(header.sector).await? {
             Ok(Standing::Counts)

@@ -1,8 +1,10 @@
 //! norkv under the harness, with and without an index, under both write policies.
 //!
-//! `subject` drives the store, and `model` judges what it shows.
+//! `subject` drives the store, `model` judges what it shows, and `spy` notices the coincidences
+//! that docs/norkv-format.md lists as limits.
 
 mod model;
+mod spy;
 mod subject;
 
 use nor_sim::{FlashConfig, Harness, Rng};

@@ -103,9 +103,15 @@ pub struct Model {
     pub values: Values,
     /// Whether the data has ever been large enough to make the log take a spare sector.
     may_hold_spares: bool,
+    /// Until this is set, the trial has no history.
+    pub has_met_fault: bool,
 }
 
 impl Model {
+    pub fn emptied(&self) -> Self {
+        Self { has_met_fault: self.has_met_fault, ..Self::default() }
+    }
+
     pub fn used(&self, sizes: Sizes) -> usize {
         self.values.iter().map(|(&key, value)| sizes.entry(key, value.len())).sum()
     }
@@ -147,7 +153,7 @@ impl Model {
     pub fn update(&mut self, sizes: Sizes, op: &Op) {
         self.may_hold_spares |= self.may_take_spare(sizes, op);
         if matches!(op, Op::Clear) {
-            *self = Self::default();
+            *self = self.emptied();
         }
         for (key, value) in op.changes() {
             match value {

@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::ops::Range;
+use std::rc::Rc;
 
 use nor_hal::Geometry;
 use nor_sim::{
@@ -10,13 +11,14 @@ use nor_sim::{
 use norkv::{Error, IndexEntry, Transaction, WritePolicy};
 
 use super::model::{Change, KEYS, Model, Op, Sizes, Values};
+use super::spy::{History, Spy};
 use crate::fuzz::blob::Blob;
 use crate::fuzz::flavor::{Either, Flavor};
 use crate::fuzz::notice::check_foreign;
 
 type Store = Either<
-    norkv::blocking::Kv<nor_hal::blocking::Ecc<SimFlash>, Vec<IndexEntry>>,
-    norkv::asynch::Kv<nor_hal::asynch::Ecc<SimFlash>, Vec<IndexEntry>>,
+    norkv::blocking::Kv<nor_hal::blocking::Ecc<Spy>, Vec<IndexEntry>>,
+    norkv::asynch::Kv<nor_hal::asynch::Ecc<Spy>, Vec<IndexEntry>>,
 >;
 
 #[derive(Debug)]
@@ -29,17 +31,7 @@ pub struct Settings {
     keys: usize,
     index_len: usize,
     longest_value: usize,
-    device: LatestDevice,
-}
-
-/// The device of the store that was opened last.
-#[derive(Default)]
-struct LatestDevice(RefCell<Option<SimFlash>>);
-
-impl std::fmt::Debug for LatestDevice {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("..")
-    }
+    history: Rc<RefCell<History>>,
 }
 
 impl Settings {
@@ -55,7 +47,7 @@ impl Settings {
             keys: 2 << rng.below(4),
             index_len: [0, 3, KEYS.len()][rng.below(3)],
             longest_value: [8, 70, longest_value][rng.below(3)],
-            device: LatestDevice::default(),
+            history: Rc::default(),
         }
     }
 
@@ -67,12 +59,22 @@ impl Settings {
         vec![IndexEntry::EMPTY; self.index_len]
     }
 
-    fn with_policy(&self, mut store: Store) -> Store {
+    fn spy(&self, flash: &SimFlash) -> Spy {
+        self.history.borrow_mut().flash = Some(flash.clone());
+        Spy { flash: flash.clone(), history: self.history.clone() }
+    }
+
+    /// Whether the trial has met the one coincidence after which nothing is promised.
+    fn is_given_up(&self) -> bool {
+        self.history.borrow().has_erased_both_copies && std::env::var_os("NOEXCUSE").is_none()
+    }
+
+    fn with_policy(&self, mut store: Store) -> Option<Store> {
         match &mut store {
             Either::Blocking(kv) => kv.set_write_policy(self.policy),
             Either::Async(kv) => kv.set_write_policy(self.policy),
         }
-        store
+        Some(store)
     }
 
     fn pair(&self, rng: &mut Rng) -> (usize, Blob) {
@@ -144,10 +146,11 @@ fn list(store: &mut Store) -> Result<Values, Stop> {
 
 impl Subject for Settings {
     type Device = SimFlash;
-    type Store = Store;
+    /// `None` once the trial has been given up. So is the view.
+    type Store = Option<Store>;
     type Op = Op;
     type Model = Model;
-    type View = Values;
+    type View = Option<Values>;
 
     fn device(&self) -> SimFlash {
         let flash = SimFlash::new(self.flash).expect("the matrix holds valid geometries");
@@ -162,12 +165,14 @@ impl Subject for Settings {
     }
 
     /// Where there is no header, this goes through `mount_or_format`.
-    fn format(&self, flash: SimFlash) -> Result<Store, Stop> {
-        self.device.0.replace(Some(flash.clone()));
+    fn format(&self, flash: SimFlash) -> Result<Option<Store>, Stop> {
+        if self.is_given_up() {
+            return Ok(None);
+        }
         let (sector_size, before) = (self.flash.geometry().erase_size, flash.mutations());
         if flash.image().chunks(sector_size as usize).all(|sector| norkv::probe(sector).is_none()) {
             match open!(self.flavor, norkv, |api, hal| api::Kv::mount_or_format(
-                hal::Ecc::new(flash.clone(), SimError::is_ecc),
+                hal::Ecc::new(self.spy(&flash), SimError::is_ecc),
                 self.range.clone(),
                 self.index()
             )) {
@@ -178,7 +183,7 @@ impl Subject for Settings {
             }
         }
         open!(self.flavor, norkv, |api, hal| api::Kv::format(
-            hal::Ecc::new(flash, SimError::is_ecc),
+            hal::Ecc::new(self.spy(&flash), SimError::is_ecc),
             self.range.clone(),
             self.index()
         ))
@@ -186,10 +191,12 @@ impl Subject for Settings {
         .map_err(stop)
     }
 
-    fn mount(&self, flash: SimFlash) -> Result<Store, Stop> {
-        self.device.0.replace(Some(flash.clone()));
+    fn mount(&self, flash: SimFlash) -> Result<Option<Store>, Stop> {
+        if self.is_given_up() {
+            return Ok(None);
+        }
         open!(self.flavor, norkv, |api, hal| api::Kv::mount(
-            hal::Ecc::new(flash, SimError::is_ecc),
+            hal::Ecc::new(self.spy(&flash), SimError::is_ecc),
             self.range.clone(),
             self.index()
         ))
@@ -197,7 +204,10 @@ impl Subject for Settings {
         .map_err(stop)
     }
 
-    fn apply(&self, store: &mut Store, op: &Op) -> Result<Effect, Stop> {
+    fn apply(&self, store: &mut Option<Store>, op: &Op) -> Result<Effect, Stop> {
+        let Some(store) = store.as_mut().filter(|_| !self.is_given_up()) else {
+            return Ok(Effect::Written);
+        };
         match op {
             Op::Single((key, value)) => write(store, *key, value.map(|it| it.bytes()).as_deref())?,
             Op::Confirm(key) => {
@@ -233,7 +243,8 @@ impl Subject for Settings {
     }
 
     /// One flipped bit must cost nothing, so any report of damage is a failure.
-    fn observe(&self, store: &mut Store) -> Result<Values, Stop> {
+    fn observe(&self, store: &mut Option<Store>) -> Result<Option<Values>, Stop> {
+        let Some(store) = store.as_mut().filter(|_| !self.is_given_up()) else { return Ok(None) };
         let values = list(store)?;
         for key in 0..self.keys {
             if read(store, key)?.as_ref() != values.get(&key) {
@@ -244,7 +255,7 @@ impl Subject for Settings {
         if !health.is_healthy() || health.keys as usize != values.len() {
             return Err(Stop::Broken(format!("{health:?} with {} keys", values.len())));
         }
-        Ok(values)
+        Ok(Some(values))
     }
 
     fn empty(&self) -> Model {
@@ -269,8 +280,8 @@ impl Subject for Settings {
         model.update(self.sizes(), op);
     }
 
-    fn compare(&self, model: &Model, view: &Values) -> Result<(), String> {
-        model.compare(view)
+    fn compare(&self, model: &Model, view: &Option<Values>) -> Result<(), String> {
+        view.as_ref().map_or(Ok(()), |values| model.compare(values))
     }
 
     fn may_refuse(&self, model: &Model, op: &Op) -> bool {
@@ -287,24 +298,34 @@ impl Subject for Settings {
 
     /// The format page allows it if the write got as far as a new sector's first checkpoint.
     fn may_apply_when_worn(&self, _: &Op) -> bool {
-        let Geometry { erase_size, word_size, .. } = self.flash.geometry();
-        let image = self.device.0.borrow().as_ref().map(SimFlash::image).unwrap_or_default();
-        image.chunks(erase_size as usize).any(|sector| {
-            let is_checkpoint = |at: usize| {
-                (sector[at] ^ 0x40).count_ones() + (sector[at + 1] ^ 0x03).count_ones() <= 1
-            };
-            norkv::probe(sector).is_some()
-                && nor_hal::is_erased(&sector[32..64])
-                && (64..sector.len() - 1).step_by(word_size as usize).any(is_checkpoint)
-        })
+        self.history.borrow().has_unconfirmed_sector()
+    }
+
+    fn note_fault(&self, model: &mut Model, _: &Op, fault: Fault) {
+        self.note_fault_in_open(model, fault);
+    }
+
+    fn note_fault_in_open(&self, model: &mut Model, fault: Fault) {
+        model.has_met_fault = true;
+        self.history.borrow_mut().has_faint_tear |= fault == Fault::FaintTear;
+    }
+
+    fn note_boot(&self, model: &mut Model) {
+        if !model.has_met_fault {
+            self.history.take();
+        }
+    }
+
+    fn after_format(&self, model: &Model) -> Model {
+        model.emptied()
     }
 
     fn salvage(
         &self,
         model: &Model,
-        seen: Result<&Values, &Stop>,
+        seen: Result<&Option<Values>, &Stop>,
     ) -> Result<Option<Model>, String> {
-        model.compare(seen.map_err(|stop| format!("one flipped bit gave {stop:?}"))?)?;
+        self.compare(model, seen.map_err(|stop| format!("one flipped bit gave {stop:?}"))?)?;
         Ok(Some(model.clone()))
     }
 }
