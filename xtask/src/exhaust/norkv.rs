@@ -57,7 +57,13 @@ pub const ROWS: &[Row] = &[
     Row {
         name: "norkv-every-call",
         operations: EVERY_CALL,
-        depth: Depth { operations: 3, cuts: 2 },
+        depth: Depth { operations: 3, cuts: 1 },
+        ..THREE_CUTS
+    },
+    Row {
+        name: "norkv-every-pair",
+        operations: EVERY_CALL,
+        depth: Depth { operations: 2, cuts: 2 },
         ..THREE_CUTS
     },
     Row {

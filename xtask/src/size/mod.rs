@@ -28,7 +28,7 @@ pub struct Options {
     #[arg(long, value_name = "PAGE", conflicts_with = "store")]
     write: Option<PathBuf>,
     /// Measure only this store, and its peer.
-    #[arg(long, value_parser = ["shadow", "txeeprom", "norfds", "norfat", "ringlog", "nor-hal"])]
+    #[arg(long, value_parser = LIBRARIES.map(|library| library.0))]
     store: Option<String>,
     /// Time ringlog on the lines of 100 to 120 bytes in this log, in place of generated ones.
     #[arg(long, value_name = "FILE")]
@@ -38,10 +38,11 @@ pub struct Options {
 type Measure = fn(&Bench) -> anyhow::Result<Vec<Row>>;
 
 /// Each library, its two programs without the ending `-async`, and how it is measured.
-const LIBRARIES: [(&str, &str, Measure); 6] = [
+const LIBRARIES: [(&str, &str, Measure); 7] = [
     ("shadow", "shadow", shadow),
     ("txeeprom", "txeeprom", txeeprom),
     ("norfds", "norfds", norfds),
+    ("norkv", "norkv", norkv),
     ("norfat", "norfat", norfat),
     ("ringlog", "ringlog", ringlog),
     ("nor-hal", "drivers", second_flash),
@@ -67,7 +68,7 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
         programs.extend(["one-flash".into(), "two-flashes".into()]);
     }
     let folder = toolchain.build_programs(&programs, None)?;
-    if wanted("norfds") || wanted("norfat") {
+    if wanted("norkv") || wanted("norfat") {
         toolchain.build_firmware("peers")?;
     }
     let bench = &Bench::new(Emulator::fetch()?, folder, &lines)?;
@@ -151,9 +152,17 @@ fn txeeprom(bench: &Bench) -> anyhow::Result<Vec<Row>> {
 
 fn norfds(bench: &Bench) -> anyhow::Result<Vec<Row>> {
     let ours = Flavors::measure(bench, "norfds")?;
-    let peer = Flavors::measure(bench, "sequential-storage")?;
     let [ram, async_ram] = ours.ram(", 32 keys", "use")?;
-    let (code, rams) = (ours.code_within(13_000, 21_500), [ram.at_most(1_600), async_ram]);
+    let rams = [ram.at_most(1_600), async_ram];
+    Ok(ours.code_within(13_000, 21_500).into_iter().chain(rams).collect())
+}
+
+fn norkv(bench: &Bench) -> anyhow::Result<Vec<Row>> {
+    let ours = Flavors::measure(bench, "norkv")?;
+    let peer = Flavors::measure(bench, "sequential-storage")?;
+    let code = ours.code_within(peer.blocking.code * 9 / 10, peer.asynch.code * 14 / 10);
+    let [ram, async_ram] = ours.ram(", 32 keys", "use")?;
+    let rams = [ram.at_most(peer.blocking.ram("use")?.total()), async_ram];
     Ok([code, rams, peer.code(), peer.ram(", 32 keys", "use")?].into_iter().flatten().collect())
 }
 

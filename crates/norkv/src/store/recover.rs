@@ -164,9 +164,9 @@ impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
                 self.head = Head::Unsettled;
             }
             Ok(Standing::Counts)
-        } else if !base_is_whole || commits < 2 {
+        } else if !base_is_whole || commits == 1 && !has_trace {
             Ok(Standing::Unfinished)
-        } else if self.shows_second_header(header.sector).await? {
+        } else if commits == 2 && self.shows_second_header(header.sector).await? {
             Ok(Standing::Counts)
         } else {
             Ok(Standing::Unconfirmed)

@@ -1,4 +1,4 @@
-//! sequential-storage's map with all its caches, on the workload of the `norfds` program.
+//! sequential-storage's map with all its caches, on the workload of the `norkv` program.
 
 use core::hint::black_box;
 

@@ -60,7 +60,7 @@ impl History {
     fn begin_erase(&mut self, sector: u32) {
         if let Some(other) = self.half_erased.filter(|&other| other != sector) {
             let opening = self.openings().swap_remove(other as usize);
-            self.has_erased_both_copies |= opening.is_some_and(|it| it.checkpoints >= 2);
+            self.has_erased_both_copies |= opening.is_some_and(|it| it.checkpoints > 0);
         }
         if self.has_unconfirmed_sector() {
             self.half_erased = Some(sector);

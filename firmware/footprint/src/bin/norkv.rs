@@ -1,0 +1,5 @@
+//! `norkv` on the blocking API.
+#![no_std]
+#![no_main]
+
+footprint::program!(norkv, blocking, "../programs/norkv.rs");
