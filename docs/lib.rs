@@ -17,6 +17,7 @@ pages! {
     readme: "../README.md",
     norfat: "norfat.md",
     norfds: "norfds.md",
+    norkv: "norkv.md",
     porting: "porting.md",
     ringlog: "ringlog.md",
     shadow: "shadow.md",

@@ -5,6 +5,7 @@ use nor_hal::spi_nor;
 use nor_sim::{Device, FlashConfig, Rng, SimFlash, SpiModel, SpiNorChip};
 use norfat::blocking::NorFat;
 use norfds::blocking::Fds;
+use norkv::blocking::Kv;
 use ringlog::blocking::RingLog;
 use shadow::blocking::Shadow;
 
@@ -13,11 +14,22 @@ const DATA: &[u8] = b"a small setting.";
 /// Formats the flash, writes to the store, and mounts it again.
 type Trial = fn(SimFlash) -> Option<()>;
 
-const STORES: [(&str, Trial); 4] =
-    [("shadow", shadow), ("ringlog", ringlog), ("norfat", norfat), ("norfds", norfds)];
+const STORES: [(&str, Trial); 5] = [
+    ("norkv", norkv),
+    ("shadow", shadow),
+    ("ringlog", ringlog),
+    ("norfat", norfat),
+    ("norfds", norfds),
+];
 
 /// Enough writes to fill a small range several times. Large ones only get a start.
 const WRITES: usize = 400;
+
+fn norkv(flash: SimFlash) -> Option<()> {
+    let mut store = Kv::format(flash.clone(), .., [norkv::IndexEntry::EMPTY]).ok()?;
+    (0..WRITES).try_for_each(|count| store.set(1, &count.to_le_bytes())).ok()?;
+    Kv::mount(flash, .., []).ok().map(drop)
+}
 
 fn shadow(flash: SimFlash) -> Option<()> {
     let config = shadow::Config::new();

@@ -26,7 +26,9 @@ static BASES: LazyLock<Vec<(FlashConfig, Vec<u8>)>> = LazyLock::new(|| {
     [(1, 2, 0), (8, 2, 0), (4, 4, 0), (32, 3, 0), (4, 4, 2)].map(build).into()
 });
 
-fn commit(store: &mut Kv<SimFlash, impl AsMut<[IndexEntry]>>) -> Result<(), norkv::Error<nor_sim::SimError>> {
+fn commit(
+    store: &mut Kv<SimFlash, impl AsMut<[IndexEntry]>>,
+) -> Result<(), norkv::Error<nor_sim::SimError>> {
     let mut buffer = [0; 100];
     let mut transaction = Transaction::new(&mut buffer);
     transaction.set("name", b"value").remove(0).set(7, b"");

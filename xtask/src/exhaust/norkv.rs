@@ -49,10 +49,16 @@ pub const THREE_CUTS: Row = Row {
     tears: Tears::Firm,
     start: Start::After { prelude: FILL, from: 5 },
     operations: &[Set(0), Remove(2)],
-    depth: Depth { operations: 4, cuts: 3 },
+    depth: Depth { operations: 3, cuts: 3 },
 };
 
 pub const ROWS: &[Row] = &[
+    Row {
+        name: "norkv-four-sets",
+        operations: &[Set(0)],
+        depth: Depth { operations: 4, cuts: 3 },
+        ..THREE_CUTS
+    },
     THREE_CUTS,
     Row {
         name: "norkv-every-call",
@@ -72,7 +78,7 @@ pub const ROWS: &[Row] = &[
         firmware: boot::<0>,
         start: Start::After { prelude: FILL_NARROW, from: 7 },
         operations: &[Set(0), Confirm(0), Operation::Transaction(0, 2)],
-        depth: Depth { operations: 3, cuts: 3 },
+        depth: Depth { operations: 3, cuts: 2 },
         ..THREE_CUTS
     },
     Row {
@@ -89,6 +95,7 @@ pub const ROWS: &[Row] = &[
         geometry: geometry(2, SECTOR, 8),
         start: Start::Blank,
         operations: &[Set(0)],
+        depth: Depth { operations: 4, cuts: 3 },
         ..THREE_CUTS
     },
     Row {

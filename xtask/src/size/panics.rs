@@ -37,6 +37,12 @@ fn starts_a_future((file, line, column): &Location) -> bool {
     ["{", "async", "#[flavor"].iter().any(|start| text.starts_with(start))
 }
 
+/// Whether `file` is postcard's encoder of integers. It indexes an array with a loop counter that
+/// stays in bounds, which the compiler does not prove at `opt-level = "z"`.
+fn is_in_postcard(file: &str) -> bool {
+    file.contains("/postcard-") && file.ends_with("/src/varint.rs")
+}
+
 /// Each place outside `firmware/` where the program at `path` can panic.
 pub fn find(path: &Path) -> anyhow::Result<Vec<String>> {
     let bytes = fs::read(path)?;
@@ -50,6 +56,7 @@ pub fn find(path: &Path) -> anyhow::Result<Vec<String>> {
     Ok(all
         .iter()
         .filter(|location| !is_firmware(&location.0) && !starts_a_future(location))
+        .filter(|(file, ..)| !is_in_postcard(file))
         .map(|(file, line, column)| format!("{}:{line}:{column}", file.trim_start_matches(&root)))
         .collect())
 }

@@ -40,7 +40,7 @@ fn figure(text: &str, label: &str) -> u32 {
 fn a_log_goes_through_every_fault_and_comes_back_whole() {
     let bench = Bench::new();
     let mut log: Vec<u8> =
-        (0..600).flat_map(|n| format!("{n} valve {} open\r\n", n * n % 97).into_bytes()).collect();
+        (0..2400).flat_map(|n| format!("{n} valve {} open\r\n", n * n % 97).into_bytes()).collect();
     log.extend(b"\n\xFF\x00 is not text\n");
     log.extend([vec![b'x'; 5000], vec![b'\n']].concat());
     bench.write("valves.log", &log);

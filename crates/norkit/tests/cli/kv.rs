@@ -130,7 +130,7 @@ fn bad_input_changes_nothing() {
     bench.feed("kv set a.img 1", &[0; 1000]).fails(1, "the store is full");
     bench.run("kv set a.img 1 missing").fails(1, "cannot open missing");
     bench.run("kv rm a.img sid").fails(1, "has no key \"sid\"");
-    bench.run("kv format a.img").fails(1, "already holds data");
+    bench.run("kv format a.img --erase-size 2k").fails(1, "already holds data");
     bench.run("kv pack settings.json a.img --erase-size 2k").fails(1, "--force");
     assert!(bench.read("a.img") == before);
     bench.run("kv format b.img --size 4k").fails(1, "sectors");

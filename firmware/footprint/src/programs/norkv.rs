@@ -45,10 +45,10 @@ fn call_the_rest() {
 
     keep((wait!(store.set(key, bytes)), wait!(store.remove(key)), wait!(store.contains(key))));
     keep(wait!(store.get(key, bytes)));
-    keep(wait!(store.set_value(typed, &black_box((1, true)), bytes)));
+    keep(wait!(store.set_value(typed, black_box(&(1, true)), bytes)));
     keep(wait!(store.get_value(typed, bytes)));
     let mut transaction = Transaction::new(black_box(&mut staged[..]));
-    transaction.set(key, bytes).remove(key).set_value(typed, &black_box((1, true)));
+    transaction.set(key, bytes).remove(key).set_value(typed, black_box(&(1, true)));
     keep(wait!(store.commit(transaction)));
     let mut import = ok(wait!(store.import()));
     keep((wait!(import.set(key, bytes)), wait!(import.commit())));

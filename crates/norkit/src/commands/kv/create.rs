@@ -57,7 +57,10 @@ pub fn pack(options: &Pack, catalog: Catalog) -> anyhow::Result<()> {
 fn create(options: &Format, settings: &Settings, catalog: Catalog) -> anyhow::Result<()> {
     let size = options.target.new_size()?;
     let mut index = new_index(size);
-    let mut store = Kv::format(options.chip.blank(size), .., &mut index)?;
+    let mut store = Kv::format(options.chip.blank(size), .., &mut index).with_context(|| {
+        let sector = show_size(options.chip.erase_size);
+        format!("cannot make a store of {} with an --erase-size of {sector}", show_size(size))
+    })?;
     for (stored, (key, value)) in settings.iter().enumerate() {
         match store.set(key.raw(), value) {
             Err(Error::Full) => bail!(
