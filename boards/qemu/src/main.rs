@@ -80,7 +80,7 @@ async fn main(spawner: Spawner) {
         "rp2040" => {
             let files = files::mount(second, .., FILES_MEMORY.take()).await.expect("norfat");
             if is_soak {
-                return run_soak((settings, files), 400).await;
+                return run_soak((settings, files), 600).await;
             }
             let files = FILES.init(files);
             let (settings, boot) = share(settings).await;
@@ -89,7 +89,7 @@ async fn main(spawner: Spawner) {
         }
         _ => {
             if is_soak {
-                return run_soak(settings, 1_000).await;
+                return run_soak(settings, 4_500).await;
             }
             let (settings, _) = share(settings).await;
             spawner.spawn(count_minutes(settings).unwrap());

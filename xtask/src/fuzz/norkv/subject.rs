@@ -66,7 +66,7 @@ impl Settings {
 
     /// Whether the trial has met the one coincidence after which nothing is promised.
     fn is_given_up(&self) -> bool {
-        self.history.borrow().has_erased_both_copies && std::env::var_os("NOEXCUSE").is_none()
+        self.history.borrow().has_erased_both_copies
     }
 
     fn with_policy(&self, mut store: Store) -> Option<Store> {
