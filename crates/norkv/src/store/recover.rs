@@ -15,7 +15,9 @@ enum Standing {
     Unfinished,
     /// Its base is whole and firm, but header B does not show.
     Unconfirmed,
-    Counts,
+    /// Header B shows, and the checkpoint after it does not.
+    Confirmed,
+    Finished,
 }
 
 /// What a search for the head does about the newest unconfirmed sector.
@@ -74,7 +76,8 @@ impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
                 verdict = Error::WrongGeometry;
                 continue;
             }
-            match self.scan_head(&header).await? {
+            let standing = self.scan_head(&header).await?;
+            match standing {
                 Standing::Unfinished => {
                     // Header B there means that an import had gone on to the next sector.
                     if is_newest && self.shows_second_header(header.sector).await? {
@@ -88,7 +91,7 @@ impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
                     *unconfirmed = Unconfirmed::PassedOver { basis: header.basis };
                     continue;
                 }
-                Standing::Unconfirmed | Standing::Counts => {}
+                _ => {}
             }
             // The next write must outrank a sector that was passed over, in case it counts later.
             self.found_torn_write |= !is_newest;
@@ -101,12 +104,19 @@ impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
                 Err(IoError::Device(error)) => return Err(IoError::Device(error)),
                 Err(_) => (self.log.sectors, outcome) = (0, Err(Error::Corrupt)),
             }
-            if let Unconfirmed::PassedOver { basis } = *unconfirmed
-                && (header.sector + 1..=self.log.end).contains(&basis)
-                && outcome.is_ok()
-                && !self.fell_back
-            {
-                *unconfirmed = Unconfirmed::PassOver;
+            let is_intact = outcome.is_ok() && !self.fell_back;
+            match *unconfirmed {
+                // What looked like header B may be the work of a cut erase.
+                Unconfirmed::PassOver if standing == Standing::Confirmed && !is_intact => {
+                    *unconfirmed = Unconfirmed::PassedOver { basis: header.basis };
+                    continue;
+                }
+                Unconfirmed::PassedOver { basis }
+                    if is_intact && (header.sector + 1..=self.log.end).contains(&basis) =>
+                {
+                    *unconfirmed = Unconfirmed::PassOver;
+                }
+                _ => {}
             }
             self.fell_back |= header.fell_back;
             return Ok(if same_range { outcome } else { Err(Error::WrongGeometry) });
@@ -163,11 +173,11 @@ impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
             if !has_trace && !self.last_commit.has_role(Role::Repeat) {
                 self.head = Head::Unsettled;
             }
-            Ok(Standing::Counts)
+            Ok(Standing::Finished)
         } else if !base_is_whole || commits == 1 && !has_trace {
             Ok(Standing::Unfinished)
         } else if commits == 2 && self.shows_second_header(header.sector).await? {
-            Ok(Standing::Counts)
+            Ok(Standing::Confirmed)
         } else {
             Ok(Standing::Unconfirmed)
         }

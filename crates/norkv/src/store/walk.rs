@@ -115,7 +115,8 @@ impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
             let (address, room) = (cursor.next, cursor.end - cursor.next);
             let found = self.read_frame(address, room, frame).await?;
             if found == Found::Blank {
-                cursor.next += room.min(MAX_FRAME);
+                // The last commit may be weak enough to read blank now, and must not be skipped.
+                cursor.next += room.min(MAX_FRAME).min(self.last_commit_at.wrapping_sub(address));
                 continue;
             }
             cursor.at = address;

@@ -154,3 +154,21 @@ fn a_cancelled_set_and_a_cancelled_remove_leave_the_handle_usable() {
         was_cancelled
     });
 }
+
+/// A commit and its repeat both have unstable bits. Whatever the mount made of them must hold for
+/// every later read, even one that finds them blank.
+#[test]
+fn an_unstable_commit_and_an_unstable_repeat_are_never_taken_for_damage() {
+    for seed in 0..2000 {
+        let (flash, mut store) = fresh(chip(2, 16));
+        arm(&flash, Fault::UnstableBits, 1, seed);
+        assert!(store.set(1, &[7; 110]).is_err());
+        let mut store = reboot(&flash, seed);
+        arm(&flash, Fault::UnstableBits, 0, seed + 1);
+        assert!(store.set(2, b"").is_err());
+        let mut store = reboot(&flash, seed + 2);
+        let shown = value(&mut store, 1);
+        assert_eq!(store.check().map(|health| health.is_healthy()), Ok(true), "seed {seed}");
+        assert_eq!(value(&mut store, 1), shown);
+    }
+}

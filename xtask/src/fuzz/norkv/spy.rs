@@ -13,10 +13,13 @@ pub struct History {
     /// The device of the store that was opened last.
     pub flash: Option<SimFlash>,
     pub has_faint_tear: bool,
+    pub has_unstable_bits: bool,
     /// A sector whose erase did not finish, at a time when no firm bit said which copy counts.
     half_erased: Option<u32>,
-    /// Whether that sector still read as a store, and the store went on to erase another.
-    pub has_erased_both_copies: bool,
+    /// The sector of the latest read. A mount reads the head last.
+    last_read: u32,
+    /// Whether the store has come to depend on the half-erased sector, which still read as whole.
+    pub relies_on_weak_copy: bool,
 }
 
 impl std::fmt::Debug for History {
@@ -57,10 +60,15 @@ impl History {
         })
     }
 
+    pub fn note_mount(&mut self) {
+        self.relies_on_weak_copy |=
+            self.has_unstable_bits && self.half_erased == Some(self.last_read);
+    }
+
     fn begin_erase(&mut self, sector: u32) {
         if let Some(other) = self.half_erased.filter(|&other| other != sector) {
             let opening = self.openings().swap_remove(other as usize);
-            self.has_erased_both_copies |= opening.is_some_and(|it| it.checkpoints > 0);
+            self.relies_on_weak_copy |= opening.is_some_and(|it| it.checkpoints > 0);
         }
         if self.has_unconfirmed_sector() {
             self.half_erased = Some(sector);
@@ -83,6 +91,7 @@ macro_rules! spy_on {
             }
 
             $($async)? fn read_aligned(&mut self, at: u32, to: &mut [u8]) -> Result<(), SimError> {
+                self.history.borrow_mut().last_read = at / $hal::Flash::geometry(self).erase_size;
                 $hal::Flash::read_aligned(&mut self.flash, at, to)$(.$await)?
             }
 

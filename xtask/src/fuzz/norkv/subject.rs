@@ -66,7 +66,7 @@ impl Settings {
 
     /// Whether the trial has met the one coincidence after which nothing is promised.
     fn is_given_up(&self) -> bool {
-        self.history.borrow().has_erased_both_copies
+        self.history.borrow().relies_on_weak_copy
     }
 
     fn with_policy(&self, mut store: Store) -> Option<Store> {
@@ -200,6 +200,7 @@ impl Subject for Settings {
             self.range.clone(),
             self.index()
         ))
+        .inspect(|_| self.history.borrow_mut().note_mount())
         .map(|store| self.with_policy(store))
         .map_err(stop)
     }
@@ -307,7 +308,9 @@ impl Subject for Settings {
 
     fn note_fault_in_open(&self, model: &mut Model, fault: Fault) {
         model.has_met_fault = true;
-        self.history.borrow_mut().has_faint_tear |= fault == Fault::FaintTear;
+        let mut history = self.history.borrow_mut();
+        history.has_faint_tear |= fault == Fault::FaintTear;
+        history.has_unstable_bits |= fault == Fault::UnstableBits;
     }
 
     fn note_boot(&self, model: &mut Model) {
