@@ -135,7 +135,11 @@ impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
 
     async fn create_if_unused(&mut self) -> Result<(), Error<F::Error>> {
         if self.region.contents().await? == Contents::Foreign {
-            return Err(Error::ForeignData);
+            // An earlier boot may have seen a faint header B, and begun to erase the notice.
+            return match self.recover_first_format().await {
+                Err(Error::NotFormatted) => Err(Error::ForeignData),
+                other => other,
+            };
         }
         self.create().await
     }

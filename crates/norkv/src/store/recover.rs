@@ -49,6 +49,11 @@ impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
         }
     }
 
+    /// As [`recover`](Self::recover), but a first format counts even without its header B.
+    pub(super) async fn recover_first_format(&mut self) -> Result<(), Error<F::Error>> {
+        self.take_newest_log(&mut Unconfirmed::Accept).await?
+    }
+
     /// Takes the newest sector that counts as the head, and reads its log. It leaves
     /// `unconfirmed` at `PassedOver` only if that log is not the intact one that it expected.
     async fn take_newest_log(
@@ -85,10 +90,11 @@ impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
                     }
                     continue;
                 }
-                // A first format that got no further is simply done again.
-                Standing::Unconfirmed if header.basis == 0 => continue,
                 Standing::Unconfirmed if *unconfirmed == Unconfirmed::PassOver => {
-                    *unconfirmed = Unconfirmed::PassedOver { basis: header.basis };
+                    // A first format that got no further is simply done again.
+                    if header.basis != 0 {
+                        *unconfirmed = Unconfirmed::PassedOver { basis: header.basis };
+                    }
                     continue;
                 }
                 _ => {}

@@ -98,3 +98,22 @@ fn the_sequence_number_wraps_with_a_mount_after_each_step() {
     }
     assert!(newest_and_oldest().1 < 10);
 }
+
+#[test]
+fn a_faint_first_format_and_a_cut_first_write_are_not_foreign_data() {
+    let flash = SimFlash::new(chip(2, 8)).unwrap();
+    let boot = |seed| {
+        power_cycle(&flash, seed);
+        Kv::mount_or_format(flash.clone(), .., [])
+    };
+    for seed in 0..200 {
+        flash.restore(&SimFlash::new(chip(2, 8)).unwrap().snapshot());
+        // The notice, an erase, header A and two checkpoints come before header B.
+        arm(&flash, Fault::FaintTear, 5, seed);
+        assert!(Kv::mount_or_format(flash.clone(), .., []).is_err());
+        let mut store = boot(seed).unwrap();
+        arm(&flash, Fault::TornErase, 0, seed);
+        let _ = store.set(1, b"first");
+        assert_eq!(boot(seed + 1000).err(), None);
+    }
+}

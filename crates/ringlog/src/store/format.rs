@@ -56,9 +56,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         let notice_sectors =
             notice.sector - bytes::remainder(notice.sector, shape.erase_size)..notice.end;
         let spared = if self.keeps_notice { notice_sectors.clone() } else { kept.clone() };
-        if contents == Contents::Foreign && kept.is_empty() {
-            self.erase_last_sector_first(notice_sectors.clone()).await?;
-        }
+        let is_unknown = contents == Contents::Foreign && kept.is_empty();
+        let last_sector_failed =
+            is_unknown && !self.erase_last_sector_first(notice_sectors.clone()).await?;
         let frame_at = |offset: u32| PageNo(bytes::quotient(offset, shape.config.page_size).into());
         let (mut bad, mut has_old_header) = (0, false);
         let frames_to_erase = if contents == Contents::Blank { 0 } else { shape.pages };
@@ -86,7 +86,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         // 0. In that case the retiring anchor becomes the new log's own.
         if bad == 0 || old != OldData::Retired(shape) {
             // A sector that did not erase may hold a weak header, which a later boot can read.
-            let may_hide_header = bad > 0 && contents == Contents::Foreign && kept.is_empty();
+            let may_hide_header = is_unknown && bad > 0 || last_sector_failed;
             let lap = if may_hide_header { FAR_LAP } else { 0 };
             let anchor = self.write_first_anchor(lap, progress).await?;
             for frame in steps(kept, shape.erase_size).map(frame_at) {
@@ -132,7 +132,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         Ok(contents)
     }
 
-    /// Erases the `last` sector while another one firmly holds something.
+    /// Erases the `last` sector while another one firmly holds something, and tells whether it erased.
     ///
     /// A later format programs its notice there if the whole range reads blank. So the range must
     /// not read blank while that sector is half erased. What the range holds now may be the weak
@@ -140,7 +140,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     async fn erase_last_sector_first(
         &mut self,
         last: Range<u32>,
-    ) -> Result<(), InnerError<F::Error>> {
+    ) -> Result<bool, InnerError<F::Error>> {
         let shape = self.pages.shape;
         for start in steps(0..last.end - shape.config.page_size, shape.config.page_size) {
             let sector = start..start + shape.erase_size;
@@ -151,7 +151,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                 break;
             }
         }
-        self.pages.erase_range(last).await.map(drop)
+        self.pages.erase_range(last).await
     }
 
     /// Whether `range` is blank. Bytes that read blank are read only once.

@@ -337,3 +337,18 @@ fn a_format_that_cannot_erase_an_unlinked_page_does_not_commit_it() {
     }
     assert!(survivors > 0);
 }
+
+/// A sector that did not erase may hold a weak header of an old log, which a later boot can read.
+#[test]
+fn a_new_log_outranks_whatever_the_last_sector_may_hide_after_one_failed_erase() {
+    let first_number = |fails: bool| {
+        let flash = chip(4);
+        flash.load(0, &[0; 4 * PAGE as usize]);
+        if fails {
+            arm(&flash, Fault::SilentFailure, 0, 1);
+        }
+        format(&flash, SMALL);
+        u64::from_le_bytes(flash.image()[24..32].try_into().unwrap())
+    };
+    assert_eq!([false, true].map(first_number), [0, 4 << 24]);
+}

@@ -177,7 +177,10 @@ impl Subject for Settings {
                 self.index()
             )) {
                 Err(Error::ForeignData) if flash.mutations() == before => {
-                    check_foreign(&flash, self.range.clone(), sector_size)?;
+                    // After a faint tear, a cut erase may have left the notice unreadable.
+                    if !self.history.borrow().has_faint_tear {
+                        check_foreign(&flash, self.range.clone(), sector_size)?;
+                    }
                 }
                 other => return other.map(|store| self.with_policy(store)).map_err(stop),
             }
