@@ -9,6 +9,12 @@ pub(crate) struct Log {
     pub end: u32,
     /// How many sectors it has. 0 if there is no log.
     pub sectors: u32,
+    /// The head's sequence number.
+    pub sequence: u32,
+}
+
+impl Log {
+    pub const NONE: Self = Self { end: 0, sectors: 0, sequence: 0 };
 }
 
 /// What the next write may do with the head.

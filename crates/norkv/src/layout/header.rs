@@ -22,6 +22,30 @@ const WORD_SIZE_MASK: u32 = 0x3F;
 const FELL_BACK: u32 = 1 << 6;
 const SEALED: u32 = 1 << 7;
 
+/// The low bits of a header's `basis` field hold [`Basis::len`], and the rest its sequence number.
+const BASIS_LEN_BITS: u32 = 19;
+
+/// The head as it was when a sector was opened.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Basis {
+    /// The bytes that it had up to its last commit, or 0 if there was no log.
+    pub len: u32,
+    /// Its sequence number. Only the low bits are stored, so one that lies far back reads as later.
+    pub sequence: u32,
+}
+
+impl Basis {
+    /// Whether the sector of `header` is this one, if its last commit ends at `end`.
+    pub fn is_kept_by(self, header: &Header, end: u32) -> bool {
+        (header.sequence ^ self.sequence) << BASIS_LEN_BITS == 0 && end - header.sector >= self.len
+    }
+
+    /// Whether the sector of `header` was opened later.
+    pub fn precedes(self, header: &Header) -> bool {
+        self.len == 0 || header.sequence.wrapping_sub(self.sequence) as i32 > 0
+    }
+}
+
 /// A sector's header. Its addresses count from the start of the range that is being read, which
 /// after growth is not the range that it was written for.
 #[derive(Clone, Copy)]
@@ -37,8 +61,7 @@ pub(crate) struct Header {
     pub log_sectors: u32,
     /// Where the frames of the log's previous sector end.
     pub previous: u32,
-    /// Where the log ended when this sector was opened, or 0 if there was none.
-    pub basis: u32,
+    pub basis: Basis,
     pub fell_back: bool,
     pub is_sealed: bool,
 }
@@ -56,7 +79,7 @@ impl Header {
             index | self.shape.sectors() << 16,
             self.sequence,
             self.previous,
-            self.basis,
+            self.basis.len | self.sequence.wrapping_sub(self.basis.sequence) << BASIS_LEN_BITS,
         ];
         frame.begin_control();
         for word in words {
@@ -87,7 +110,10 @@ impl Header {
             shape: Shape { word_size: flags & WORD_SIZE_MASK, sector_size, size },
             sequence: word(12),
             previous: word(16).wrapping_add(origin),
-            basis: if word(20) == 0 { 0 } else { word(20).wrapping_add(origin) },
+            basis: Basis {
+                len: word(20) % (1 << BASIS_LEN_BITS),
+                sequence: word(12).wrapping_sub(word(20) >> BASIS_LEN_BITS),
+            },
             log_sectors: half(24),
             fell_back: flags & FELL_BACK != 0,
             is_sealed: flags & SEALED != 0,

@@ -46,6 +46,12 @@ impl Shape {
         Ok(())
     }
 
+    /// Whether `other` has the same words and sectors.
+    #[inline(always)]
+    pub fn has_device_of(self, other: Self) -> bool {
+        self.word_size == other.word_size && self.sector_size == other.sector_size
+    }
+
     #[inline(always)]
     pub fn sectors(self) -> u32 {
         bytes::quotient(self.size, self.sector_size)

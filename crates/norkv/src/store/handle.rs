@@ -61,7 +61,7 @@ impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
             region,
             index: Index::new(index),
             span: 0..shape.size,
-            log: Log { end: shape.size, sectors: 0 },
+            log: Log::NONE,
             head: Head::Closed,
             pending: None,
             freshness: Freshness::STALE,

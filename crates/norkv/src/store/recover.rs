@@ -4,7 +4,7 @@ use nor_hal::for_stores::{IoError, Unreadable};
 
 use super::hal::{Flash, flavor};
 use super::handle::{Io, Kv, NOWHERE};
-use crate::layout::{Frame, HEADERS_LEN, Header, Role};
+use crate::layout::{Basis, Frame, HEADERS_LEN, Header, Role};
 use crate::log::{Cursor, Head, Log};
 use crate::{Error, IndexEntry};
 
@@ -24,9 +24,9 @@ enum Standing {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Unconfirmed {
     PassOver,
-    /// It has passed over one, which was opened when the log ended at this address.
+    /// It has passed over one, which was opened on this basis.
     PassedOver {
-        basis: u32,
+        basis: Basis,
     },
     Accept,
 }
@@ -73,16 +73,16 @@ impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
                 self.next_sequence = header.sequence.wrapping_add(1);
                 self.newest_sector = header.sector;
             }
-            let same_device = header.shape.word_size == shape.word_size
-                && header.shape.sector_size == shape.sector_size;
             let same_range =
                 header.origin == self.span.start && header.shape.size == self.span.len() as u32;
-            if !same_device {
+            if !header.shape.has_device_of(shape) {
                 verdict = Error::WrongGeometry;
                 continue;
             }
+            let is_superseded = self.is_superseded(&header).await?;
             let standing = self.scan_head(&header).await?;
             match standing {
+                Standing::Unconfirmed | Standing::Confirmed if is_superseded => continue,
                 Standing::Unfinished => {
                     // Header B there means that an import had gone on to the next sector.
                     if is_newest && self.shows_second_header(header.sector).await? {
@@ -92,7 +92,7 @@ impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
                 }
                 Standing::Unconfirmed if *unconfirmed == Unconfirmed::PassOver => {
                     // A first format that got no further is simply done again.
-                    if header.basis != 0 {
+                    if header.basis.len != 0 {
                         *unconfirmed = Unconfirmed::PassedOver { basis: header.basis };
                     }
                     continue;
@@ -118,7 +118,7 @@ impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
                     continue;
                 }
                 Unconfirmed::PassedOver { basis }
-                    if is_intact && (header.sector + 1..=self.log.end).contains(&basis) =>
+                    if is_intact && basis.is_kept_by(&header, self.log.end) =>
                 {
                     *unconfirmed = Unconfirmed::PassOver;
                 }
@@ -127,8 +127,26 @@ impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
             self.fell_back |= header.fell_back;
             return Ok(if same_range { outcome } else { Err(Error::WrongGeometry) });
         }
-        (self.log, self.last_commit_at) = (Log { end: shape.size, sectors: 0 }, NOWHERE);
+        (self.log, self.last_commit_at) = (Log::NONE, NOWHERE);
         Ok(Err(verdict))
+    }
+
+    /// Whether another sector was finished after the basis of `header`. That happens if a cut
+    /// erase left `header` too weak to be seen, so that its sequence number was not outranked.
+    async fn is_superseded(&mut self, header: &Header) -> Io<bool, F> {
+        let mut sector = self.span.start;
+        while sector < self.span.end {
+            if sector != header.sector
+                && let Ok(other) = self.read_header(sector).await?
+                && other.shape.has_device_of(header.shape)
+                && header.basis.precedes(&other)
+                && self.scan_head(&other).await? == Standing::Finished
+            {
+                return Ok(true);
+            }
+            sector += self.shape().sector_size;
+        }
+        Ok(false)
     }
 
     /// The newest header that is older than `passed`. A header of another format version
@@ -167,7 +185,11 @@ impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
             if frame.commits() {
                 base_is_whole |= !cursor.met_damage();
                 commits += 1;
-                self.log = Log { end: cursor.next, sectors: header.log_sectors };
+                self.log = Log {
+                    end: cursor.next,
+                    sectors: header.log_sectors,
+                    sequence: header.sequence,
+                };
                 self.last_commit.clone_from(&frame);
                 self.last_commit_at = cursor.at;
             }

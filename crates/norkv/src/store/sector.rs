@@ -7,7 +7,7 @@ use super::handle::{Io, Kv};
 use super::program::Live;
 use crate::IndexEntry;
 use crate::change::Changes;
-use crate::layout::{Frame, HEADER_LEN, HEADERS_LEN, Header, Role};
+use crate::layout::{Basis, Frame, HEADER_LEN, HEADERS_LEN, Header, Role};
 use crate::log::{Head, Leaving, Log};
 
 /// What a new head is opened for.
@@ -88,7 +88,10 @@ impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
             sequence: 0,
             log_sectors: staying + 1,
             previous,
-            basis: if log.sectors == 0 { 0 } else { log.end },
+            basis: Basis {
+                len: if log.sectors == 0 { 0 } else { log.end - shape.sector_before(log.end) },
+                sequence: log.sequence,
+            },
             fell_back: self.fell_back && matches!(purpose, Purpose::Compact | Purpose::Seal),
             is_sealed: purpose == Purpose::Seal,
         };
@@ -151,17 +154,17 @@ impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
 
     /// Makes `draft` the head. Each step proves the one before it firm.
     pub(super) async fn commit_sector(&mut self, draft: &mut Draft) -> Io<(), F> {
-        let sectors = draft.header.log_sectors;
+        let Header { log_sectors: sectors, sequence, .. } = draft.header;
         for checkpoint in 1..=3 {
             if checkpoint == 3 {
-                self.pending = Some(Log { end: draft.end, sectors });
+                self.pending = Some(Log { end: draft.end, sectors, sequence });
                 // COMMIT POINT. A cut before it leaves the old log, of which nothing is erased
                 // yet. Any trace of it makes the new sector the head.
                 self.put_header(&draft.header, HEADER_LEN).await?;
             }
             self.put_checkpoint(&mut draft.end).await?;
         }
-        self.adopt(Log { end: draft.end, sectors });
+        self.adopt(Log { end: draft.end, sectors, sequence });
         if !draft.header.is_sealed {
             self.head = Head::Firm;
         }

@@ -172,3 +172,35 @@ fn an_unstable_commit_and_an_unstable_repeat_are_never_taken_for_damage() {
         assert_eq!(value(&mut store, 1), shown);
     }
 }
+
+/// A boot misses the weak header of an unfinished sector, and gives its sequence number to another.
+#[test]
+fn an_unfinished_sector_that_reappears_does_not_outrank_a_later_head() {
+    let (flash, mut store) = fresh(chip(4, 8));
+    store.set(1, b"old").unwrap();
+    let before = flash.snapshot();
+    store.seal().unwrap();
+    // Sector 1 as a cut leaves it just after header B: without its last checkpoint.
+    let mut unfinished = flash.image()[SECTOR as usize..][..SECTOR as usize].to_vec();
+    let end = unfinished.iter().rposition(|&byte| byte != 0xFF).unwrap() / 8 * 8;
+    unfinished[end..].fill(0xFF);
+
+    flash.restore(&before);
+    let mut store = reboot(&flash, 0);
+    store.set_write_policy(WritePolicy::EraseFirst);
+    store.set(1, b"new").unwrap();
+    // The copy goes to a sector that wins a tie of sequence numbers.
+    unfinished[10] = 2;
+    let crc = nor_hal::for_stores::Crc32c::of(&unfinished[..28]).value();
+    unfinished[28..32].copy_from_slice(&crc.to_le_bytes());
+    unfinished.copy_within(..32, 32);
+    for has_second_header in [true, false] {
+        if !has_second_header {
+            unfinished[32..64].fill(0xFF);
+        }
+        flash.load(2 * SECTOR, &unfinished);
+        let mut store = reboot(&flash, 0);
+        assert!(store.found_torn_write());
+        assert_eq!(value(&mut store, 1).unwrap(), b"new");
+    }
+}
