@@ -273,6 +273,7 @@ impl Subject for Ring {
     fn format(&self, flash: SimFlash) -> Result<Log, Stop> {
         self.is_formatting.set(true);
         if self.found_no_log.take() && self.uses_mount_or_format {
+            let before = flash.mutations();
             match open!(self.flavor, ringlog, |api, hal| api::RingLog::mount_or_format(
                 hal::Ecc::new(self.watch(flash.clone()), SimError::is_ecc),
                 self.range.clone(),
@@ -283,6 +284,8 @@ impl Subject for Ring {
                 Err(Error::ForeignData) => {
                     check_foreign(&flash, self.range.clone(), self.flash.geometry().erase_size)?
                 }
+                // An unstable link has read differently, and the old log was mounted after all.
+                Ok(_) if flash.mutations() == before => {}
                 result => return result.map(|log| self.with_policy(log)).map_err(stop),
             }
         }
@@ -367,11 +370,9 @@ impl Subject for Ring {
             Some(Item::Record { data, .. }) => Some(data),
             _ => None,
         };
-        if sought != records.get(at).and_then(Option::as_deref) {
-            return Err(Stop::Broken(format!("seeking to record {at} gives something else")));
-        }
+        let sought = (at, sought.map(<[u8]>::to_vec));
 
-        Ok(View { stats, context, records, first })
+        Ok(View { stats, context, records, first, sought })
     }
 
     fn empty(&self) -> Model {

@@ -35,6 +35,8 @@ pub struct View {
     /// From `first` on; `None` is inside a damaged gap.
     pub records: Vec<Option<Vec<u8>>>,
     pub first: Seq,
+    /// A place in `records`, and what a seek to it gave.
+    pub sought: (usize, Option<Vec<u8>>),
 }
 
 impl Model {
@@ -195,6 +197,16 @@ impl Model {
                     if found.is_some() { "wrong" } else { "missing" }
                 ));
             }
+        }
+        // A half-erased page can read whole once, and damaged the next time.
+        let (at, sought) = (view.sought.0, view.sought.1.as_deref());
+        let is_right = sought.is_none_or(|found| {
+            self.records.get(first + at).is_some_and(|due| due.as_deref() == Some(found))
+        });
+        if sought != view.records.get(at).and_then(Option::as_deref)
+            && !(is_right && self.space.may_show_half_erased)
+        {
+            return Err(format!("seeking to record {} gives something else", first + at));
         }
         let needed = self.upload.max(self.floor).max(self.released);
         let dropped = (first + excused).min(self.records.len());

@@ -33,6 +33,8 @@ pub struct History {
     pub has_faint_tear: bool,
     /// Whether a call met a fault after a faint tear.
     pub fault_follows_faint_tear: bool,
+    /// Whether the trial was ended before a notice could go into a half-erased sector.
+    pub has_ended: bool,
     faint_commit: Option<FaintCommit>,
     call: Call,
 }

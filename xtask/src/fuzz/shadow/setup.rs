@@ -54,6 +54,13 @@ impl<C: Chip> Setup<C> {
         })
     }
 
+    pub fn is_blank(&self, device: &C::Device) -> bool {
+        let image = C::image(device);
+        self.blocks()
+            .iter()
+            .all(|block| is_erased(&image[block.start as usize..block.end as usize]))
+    }
+
     /// Whether each block has a version that would be read if the other block were blank.
     pub fn each_block_mounts_alone(&self, device: &C::Device) -> bool {
         self.blocks().into_iter().all(|block| {

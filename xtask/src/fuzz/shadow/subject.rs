@@ -109,6 +109,14 @@ impl<C: Chip> Pair<C> {
         history.bad_erase_follows_faint_commit() && history.both_blocks_are_given_up(self.wear())
     }
 
+    /// Whether a format would program its notice into a block that reads blank and is half erased.
+    /// The simulator counts that as a broken rule, so the trial cannot go on.
+    fn may_weaken_notice(&self) -> bool {
+        self.history.borrow().fault_follows_faint_tear
+            && self.wear()[1] > 0
+            && self.setup.is_blank(&self.device.borrow())
+    }
+
     /// Whether `stop` says that there is no version, and both blocks were given up.
     fn is_known_loss(&self, stop: &Stop) -> bool {
         let is_corrupt = matches!(stop, Stop::Failed(why) if why.starts_with("Corrupt"));
@@ -295,6 +303,10 @@ impl<C: Chip> Subject for Pair<C> {
     fn format(&self, device: C::Device) -> Result<Handle<C>, Stop> {
         self.begin_open(&device);
         let is_first = self.found_no_store.take() && self.uses_mount_or_format;
+        if self.may_weaken_notice() {
+            self.history.borrow_mut().has_ended = true;
+            return Ok(Handle { store: None, owes_fell_back: false });
+        }
         let store =
             match self.open(&device, if is_first { Open::MountOrFormat } else { Open::Format })? {
                 Err(Error::ForeignData) if self.history.borrow().fault_follows_faint_tear => {
@@ -309,6 +321,9 @@ impl<C: Chip> Subject for Pair<C> {
 
     fn mount(&self, device: C::Device) -> Result<Handle<C>, Stop> {
         self.begin_open(&device);
+        if self.history.borrow().has_ended {
+            return Ok(Handle { store: None, owes_fell_back: false });
+        }
         // The harness must know whether a boot formats, so `mount` always has the first look.
         let mut store = self.open(&device, Open::Mount)?;
         self.found_no_store.set(matches!(store, Err(Error::NotFormatted)));
