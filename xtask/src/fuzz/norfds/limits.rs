@@ -201,6 +201,16 @@ pub fn is_late_tag_clear(
         && !image.chunks(page_size).flat_map(records).any(is_erase_note)
 }
 
+/// Whether only the swap tag of page `flipped` shows which page a full volume's collection was
+/// erasing: there is no erase note, and the clearing of that page's tag took a single bit.
+pub fn hangs_on_swap_tag(volume: &Volume, image: &[u8], flipped: usize) -> bool {
+    let pages = || image.chunks(volume.config.page_size() as usize);
+    volume.config.crc() != CrcMode::On
+        && pages().nth(flipped).is_some_and(|page| page.starts_with(SWAP_TAG))
+        && pages().any(|page| (MAGIC & !word(page, 0)).is_power_of_two())
+        && !pages().flat_map(records).any(is_erase_note)
+}
+
 fn is_erase_note(record: &[u8]) -> bool {
     word(record, 0) == 0 && half(record, 6) == ERASE_CODE
 }

@@ -25,6 +25,11 @@ pub fn check(volume: &Volume, flash: &SimFlash, ids: &[RecordId]) -> Result<(), 
         Some(it) if limits::is_late_tag_clear(volume, &image, page as usize, &it) => Ok(()),
         Some(violation) => Err(format!("with page {page}'s kind flipped: {violation}")),
         None if found.as_ref().is_ok_and(|found| found.iter().all(|it| it == ids)) => Ok(()),
+        None if found == Err(Error::WrongGeometry)
+            && limits::hangs_on_swap_tag(volume, &image, page as usize) =>
+        {
+            Ok(())
+        }
         None => Err(format!("with page {page}'s kind flipped, the ids are {found:x?}")),
     }
 }
