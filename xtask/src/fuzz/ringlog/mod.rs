@@ -176,6 +176,15 @@ impl Ring {
         })
     }
 
+    /// Whether the latest call was cut in the link of an anchor.
+    fn has_torn_link_of_anchor(&self) -> bool {
+        let (image, page_size) = (self.image(), self.config.page_size() as usize);
+        self.seen.get().torn_words.into_iter().flatten().any(|(address, len)| {
+            let end = (address - self.range.start) as usize + len;
+            end.is_multiple_of(page_size) && image[end - page_size + 22..][..2] == [0, 0]
+        })
+    }
+
     /// Whether some page is sealed, or has used the last word that can test the supply.
     fn has_page_without_spare_word(&self) -> bool {
         let word = self.word() as usize;

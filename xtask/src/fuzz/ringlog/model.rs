@@ -27,6 +27,10 @@ pub struct Model {
     /// Whether a `format` that could not retire the log first has taken its oldest page.
     may_lack_oldest_page: bool,
     torn_words: Vec<TornWord>,
+    /// Whether the link that commits a new log has a faint tear, with no write since.
+    has_faint_first_link: bool,
+    /// Whether a later `format` may have erased the page that this link names, and not the link.
+    may_have_phantom_page: bool,
 }
 
 pub struct View {
@@ -55,6 +59,7 @@ impl Model {
     }
 
     pub fn update(&mut self, ring: &Ring, op: &Op) {
+        self.has_faint_first_link = false;
         match op {
             Op::Append(blobs) => {
                 self.records.extend(blobs.iter().map(|blob| Some(blob.bytes().into())))
@@ -117,6 +122,8 @@ impl Model {
         if !ring.is_formatting.get() {
             return;
         }
+        self.may_have_phantom_page |= self.has_faint_first_link && ring.seen.get().has_erased;
+        self.has_faint_first_link |= fault == Fault::FaintTear && ring.has_torn_link_of_anchor();
         if self.space.may_have_unwritable_head() || ring.seen.get().failure_runs > 0 {
             self.may_lack_oldest_page |= !self.records.is_empty();
             if !self.records.is_empty() {
@@ -136,7 +143,7 @@ impl Model {
     }
 
     pub fn may_wear_out(&self, ring: &Ring, bad_sectors: u32) -> bool {
-        self.space.may_wear_out(ring, bad_sectors)
+        self.may_have_phantom_page || self.space.may_wear_out(ring, bad_sectors)
     }
 
     pub fn may_refuse(&self, ring: &Ring, op: &Op) -> bool {
@@ -156,7 +163,8 @@ impl Model {
             ),
             _ => (false, 0),
         };
-        context_len > ring.config.context_capacity().into()
+        self.may_have_phantom_page
+            || context_len > ring.config.context_capacity().into()
             || ring.config.when_full() == WhenFull::Refuse
                 && may_be_full
                 && pending < self.records.len()
@@ -164,6 +172,10 @@ impl Model {
     }
 
     pub fn compare(&self, ring: &Ring, view: &View) -> Result<(), String> {
+        if self.may_have_phantom_page {
+            // The sequence numbers may have skipped any amount, so nothing can be compared.
+            return Ok(());
+        }
         let index = |seq: Seq| seq.since(ring.first_seq) as usize;
         let (first, next) = (index(view.first), index(view.stats.next_seq));
         if next != self.records.len() || first.checked_add(view.records.len()) != Some(next) {
