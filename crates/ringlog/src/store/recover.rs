@@ -15,7 +15,7 @@ pub(super) const LOOKAHEAD: u32 = 8;
 
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
-    /// `first` is the page in the lowest frame, if it has just been read.
+    /// `first` is the page in the lowest frame, which a mount has just read.
     /// Without an inflater the encoder starts with an empty window.
     pub(super) async fn recover(
         &mut self,
@@ -25,7 +25,8 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         let (newest, head) = self.find_head(first).await?;
         let successor = match self.pages.link(head.number).await? {
             Link::To(distance) => Some(u32::from(distance)),
-            link if head.is_anchor() || link == Link::Retired => {
+            // A torn link that the mount did not take for retired must not end the log later.
+            link if head.is_anchor() || link == Link::Retired && first.is_some() => {
                 return Err(InnerError::NotFormatted);
             }
             _ => None,

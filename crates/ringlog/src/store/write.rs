@@ -141,10 +141,10 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         Ok(true)
     }
 
-    /// Ends a write that changes nothing. The state that it found may depend on a faint tear. Under
-    /// `EraseFirst` a new page is therefore opened, which records that state firmly.
+    /// Ends a write that changes nothing. The state that it found may depend on a faint tear, or on
+    /// the weak bits of a cut `format`. A new page is then opened, which records that state firmly.
     async fn finish_unchanged(&mut self) -> Result<(), InnerError<F::Error>> {
-        if self.may_hide_faint_tear() {
+        if self.may_hide_faint_tear() || self.head_access().await? == Access::Trailer {
             self.commit(Change::Context { grows: false }).await?;
         }
         Ok(())

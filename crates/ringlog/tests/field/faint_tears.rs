@@ -120,3 +120,26 @@ fn a_second_cut_never_commits_a_page_whose_header_is_weak() {
         (0..6).for_each(|later| assert_eq!(held(&mut careful(&flash, later)), 0..end));
     }
 }
+
+/// A faint header copy makes one boot seal the link, and that seal is faint too.
+#[test]
+fn a_link_over_a_faint_seal_does_not_lose_its_page() {
+    let careful = |flash: &SimFlash, seed| {
+        let mut log = boot(flash, seed).unwrap();
+        log.set_write_policy(WritePolicy::EraseFirst);
+        log
+    };
+    let flash = small_chip(6);
+    filled(&flash, SMALL, 1);
+    let before = flash.snapshot();
+    for (skip, seed) in (8..11).flat_map(|skip| (0..300).map(move |seed| (skip, seed))) {
+        flash.restore(&before);
+        for skip in [skip, 0] {
+            let mut log = careful(&flash, 7 * seed + u64::from(skip));
+            arm(&flash, Fault::FaintTear, skip, seed);
+            let _ = append_next(&mut log);
+        }
+        let end = append_next(&mut careful(&flash, 7 * seed + 1)).unwrap().0 + 1;
+        (2..7).for_each(|later| assert_eq!(held(&mut careful(&flash, 7 * seed + later)), 0..end));
+    }
+}

@@ -93,7 +93,8 @@ impl<D: Medium> Shadow<D> {
     ///
     /// That gives up the older block early: in the classic mode, no version is
     /// left to fall back to. The erase is remembered only in `State`, so after a reboot
-    /// the save erases again. A block that reads blank is left alone.
+    /// the save erases again. A block that reads blank is left alone, and so is a damaged one
+    /// while [`fell_back`](Self::fell_back) is set.
     ///
     /// Under `WritePolicy::EraseFirst` it does nothing until this boot has saved, because only
     /// then is the current version known to be firm.
@@ -109,7 +110,9 @@ impl<D: Medium> Shadow<D> {
         }
         // This verifies the current version, so that the erase never takes the only good copy.
         self.current_version().await?;
-        if self.state.has(StateBit::Open) {
+        // The version that was fallen back to may lie in a half-erased block. The damaged one can
+        // then still be the only one that a later read finds.
+        if self.state.has(StateBit::Open) || self.state.has(StateBit::FellBack) {
             return Ok(false);
         }
         let spare = self.shape.block_range(self.state.generation().next());

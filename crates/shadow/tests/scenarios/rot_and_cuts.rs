@@ -80,20 +80,18 @@ fn a_flipped_bit_in_the_header_does_not_cost_a_block_whose_seal_was_cut() {
 
 #[test]
 fn fell_back_stays_set_after_the_lost_block_is_erased() {
-    let erasers: [fn(&mut Shadow<SimFlash>); 2] =
-        [|store| assert_eq!(store.maintain(), Ok(true)), |store| drop(store.writer().unwrap())];
-    for erase in erasers {
-        let (flash, mut store) = fresh(chip(), CLASSIC);
-        store.store(b"older").unwrap();
-        store.store(b"newer").unwrap();
-        flash.flip(BLOCK + SLOT_0, 1);
-        erase(&mut store);
-        let mut store = Shadow::resume(flash.clone(), .., CLASSIC, store.suspend().1).unwrap();
-        assert_eq!((text(&mut store).as_str(), store.fell_back()), ("older", true));
-        assert_eq!(store.check().unwrap().damage, Some(BLOCK));
-        store.store(b"new").unwrap();
-        assert_eq!((text(&mut store).as_str(), store.fell_back()), ("new", false));
-    }
+    let (flash, mut store) = fresh(chip(), CLASSIC);
+    store.store(b"older").unwrap();
+    store.store(b"newer").unwrap();
+    flash.flip(BLOCK + SLOT_0, 1);
+    // The older block may be half erased, so only a save gives up the damaged one.
+    assert_eq!(store.maintain(), Ok(false));
+    drop(store.writer().unwrap());
+    let mut store = Shadow::resume(flash.clone(), .., CLASSIC, store.suspend().1).unwrap();
+    assert_eq!((text(&mut store).as_str(), store.fell_back()), ("older", true));
+    assert_eq!(store.check().unwrap().damage, Some(BLOCK));
+    store.store(b"new").unwrap();
+    assert_eq!((text(&mut store).as_str(), store.fell_back()), ("new", false));
 }
 
 #[test]

@@ -27,6 +27,9 @@ pub struct Model {
     /// Whether a `format` that could not retire the log first has taken its oldest page.
     may_lack_oldest_page: bool,
     torn_words: Vec<TornWord>,
+    /// Every program that did not finish, whatever its length.
+    torn_programs: Vec<TornWord>,
+    has_rot: bool,
     /// Whether the link that commits a new log has a faint tear, with no write since.
     has_faint_first_link: bool,
     /// Whether a later `format` may have erased the page that this link names, and not the link.
@@ -99,7 +102,14 @@ impl Model {
         }
     }
 
+    fn forget_undone_programs(&self, ring: &Ring) {
+        for program in self.torn_programs.iter().filter(|_| self.has_rot) {
+            program.forget_if_undone(ring);
+        }
+    }
+
     pub fn note_boot(&mut self, ring: &Ring) {
+        self.forget_undone_programs(ring);
         if ring.policy == WritePolicy::EraseFirst {
             self.space.close_page(self.records.len());
         }
@@ -108,6 +118,7 @@ impl Model {
     pub fn note_fault(&mut self, ring: &Ring, op: &Op, fault: Fault) {
         self.space.note_fault(ring, self.records.len(), Some(op), fault);
         self.torn_words.extend(TornWord::of_latest_call(ring, fault));
+        self.torn_programs.extend(TornWord::of_latest_program(ring));
         self.note_closed_page(ring, op);
         match op {
             Op::MarkUploaded { keep } => {
@@ -122,6 +133,7 @@ impl Model {
         if !ring.is_formatting.get() {
             return;
         }
+        self.torn_programs.extend(TornWord::of_latest_program(ring));
         self.may_have_phantom_page |= self.has_faint_first_link && ring.seen.get().has_erased;
         self.has_faint_first_link |= fault == Fault::FaintTear && ring.has_torn_link_of_anchor();
         if self.space.may_have_unwritable_head() || ring.seen.get().failure_runs > 0 {
@@ -243,6 +255,8 @@ impl Model {
         let index = |seq: Seq| seq.since(ring.first_seq) as usize;
         let mut model = self.clone();
         model.space.note_rot();
+        model.has_rot = true;
+        model.forget_undone_programs(ring);
         if view.stats.head_damaged {
             model.records.resize(model.records.len().max(index(view.stats.next_seq)), None);
             model.upload = model.upload.min(index(view.stats.next_upload));

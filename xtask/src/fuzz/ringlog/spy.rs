@@ -16,6 +16,8 @@ pub struct Seen {
     pub has_erased: bool,
     /// The address and length of the first programs of a tag, flag or link that did not finish.
     pub torn_words: [Option<(u32, usize)>; 8],
+    /// The same for the latest program of any length.
+    pub torn_program: Option<(u32, usize)>,
     /// Where the first two programs went: an entry's body, or a marker and then the body.
     pub first_programs: [Option<u32>; 2],
     is_failing: bool,
@@ -54,6 +56,7 @@ impl Spy {
         self.seen.set(seen);
         let is_word = len as u32 <= blocking::Flash::geometry(&self.flash).word_size.max(4);
         self.begin(|seen| {
+            seen.torn_program = Some((address, len));
             if let Some(free) = seen.torn_words.iter_mut().find(|word| word.is_none()) {
                 *free = is_word.then_some((address, len));
             }

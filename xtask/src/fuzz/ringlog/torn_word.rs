@@ -3,6 +3,7 @@
 
 use std::ops::Range;
 
+use nor_hal::for_stores::is_erased;
 use nor_sim::Fault;
 
 use super::Ring;
@@ -29,12 +30,35 @@ impl TornWord {
         let tags =
             bodies.filter(|&body| body > ring.range.start).map(|body| (body - word, word as usize));
         let words: Vec<_> = seen.torn_words.into_iter().flatten().chain(tags).collect();
+        Self::describe(ring, words)
+    }
+
+    /// All the bytes of the latest program that did not finish, if it changed any.
+    pub fn of_latest_program(ring: &Ring) -> Option<Self> {
+        Self::describe(ring, Vec::from_iter(ring.seen.get().torn_program))
+            .pop()
+            .filter(|it| !it.was_blank)
+    }
+
+    /// If a flip has made these bytes blank again, no store can know that they were programmed.
+    /// The simulator is then made to forget it too.
+    pub fn forget_if_undone(&self, ring: &Ring) {
+        let (image, start) = (ring.image(), self.bytes.start);
+        if let Some(flash) = &*ring.device.0.borrow()
+            && is_erased(&image[self.bytes.clone()])
+            && page_number(ring, &image, start) == self.page
+        {
+            flash.load(ring.range.start + start as u32, &image[self.bytes.clone()]);
+        }
+    }
+
+    fn describe(ring: &Ring, words: Vec<(u32, usize)>) -> Vec<Self> {
         let image = if words.is_empty() { Vec::new() } else { ring.image() };
         let describe = |(address, len): (u32, usize)| {
             let start = (address - ring.range.start) as usize;
             Self {
                 bytes: start..start + len,
-                was_blank: nor_hal::for_stores::is_erased(&image[start..start + len]),
+                was_blank: is_erased(&image[start..start + len]),
                 page: page_number(ring, &image, start),
             }
         };
