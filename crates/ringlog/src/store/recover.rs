@@ -65,7 +65,8 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             }
             found = self.pages.occupant(PageNo(frame.into())).await?;
         }
-        let mut newest = found.ok_or(InnerError::NotFormatted)?;
+        let lowest = found.ok_or(InnerError::NotFormatted)?;
+        let mut newest = lowest;
         // Numbers rise by one from frame to frame as far as the newest page.
         let mut span = count - self.pages.shape.frame(newest.number);
         while span > 1 {
@@ -77,7 +78,11 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         }
         // A bad page misleads the search. Then, or during a page change, read every header.
         let from = newest.number;
-        let mut reach = if self.pages.is_set(from, Flag::Taken).await? { count } else { LOOKAHEAD };
+        // A page with no neighbour may be what a `format` could not erase.
+        let is_alone = newest == lowest
+            && (lowest.is_anchor() || self.pages.get(lowest.predecessor()).await?.is_none());
+        let reads_all = is_alone || self.pages.is_set(from, Flag::Taken).await?;
+        let mut reach = if reads_all { count } else { LOOKAHEAD };
         for distance in 1..count {
             if distance > reach {
                 break;

@@ -352,3 +352,16 @@ fn a_new_log_outranks_whatever_the_last_sector_may_hide_after_one_failed_erase()
     };
     assert_eq!([false, true].map(first_number), [0, 4 << 24]);
 }
+
+/// The format erases the rest of the dead sector's page, and with it the flag that would tell a
+/// mount to look further.
+#[test]
+fn a_header_that_format_could_not_erase_does_not_hide_the_new_log() {
+    for records in (0..700).step_by(35) {
+        let flash = chip(16);
+        append(&mut format(&flash, SMALL), noise, records);
+        flash.kill_sector(0);
+        format(&flash, SMALL).append(b"new").unwrap();
+        assert_eq!(read_all(&mut reboot(&flash)).0, [(Seq(0), b"new".to_vec())]);
+    }
+}

@@ -176,6 +176,17 @@ impl Ring {
         })
     }
 
+    /// Whether the page at `address` is abandoned, and has something in its `self-commit` flag.
+    fn has_noise_for_a_commit(&self, address: u32) -> bool {
+        let (image, word) = (self.image(), self.word() as usize);
+        let mut pages = image.chunks(self.config.page_size() as usize);
+        let frame = (address - self.range.start) / self.config.page_size();
+        pages.nth(frame as usize).is_some_and(|page| {
+            let flag = &page[page.len() - 5 * word - word.max(4)..][..word];
+            page.starts_with(b"RLOG") && !is_erased(flag) && self.has_abandoned_page()
+        })
+    }
+
     /// Whether the latest call was cut in the link of an anchor.
     fn has_torn_link_of_anchor(&self) -> bool {
         let (image, page_size) = (self.image(), self.config.page_size() as usize);

@@ -32,8 +32,12 @@ pub struct Model {
     has_rot: bool,
     /// Whether the link that commits a new log has a faint tear, with no write since.
     has_faint_first_link: bool,
-    /// Whether a later `format` may have erased the page that this link names, and not the link.
-    may_have_phantom_page: bool,
+    /// The pages whose erase did not finish, with no write since.
+    half_erased: Vec<u32>,
+    /// Whether a seal over an abandoned page did not finish, with no write since.
+    has_torn_seal: bool,
+    /// Whether one of the coincidences at the end of the format page has happened.
+    is_beyond_format: bool,
 }
 
 pub struct View {
@@ -62,7 +66,8 @@ impl Model {
     }
 
     pub fn update(&mut self, ring: &Ring, op: &Op) {
-        self.has_faint_first_link = false;
+        (self.has_faint_first_link, self.has_torn_seal) = (false, false);
+        self.half_erased.clear();
         match op {
             Op::Append(blobs) => {
                 self.records.extend(blobs.iter().map(|blob| Some(blob.bytes().into())))
@@ -108,7 +113,13 @@ impl Model {
         }
     }
 
+    fn look_for_coincidences(&mut self, ring: &Ring) {
+        self.is_beyond_format |= self.has_torn_seal && self.has_rot
+            || self.half_erased.iter().any(|&at| ring.has_noise_for_a_commit(at));
+    }
+
     pub fn note_boot(&mut self, ring: &Ring) {
+        self.look_for_coincidences(ring);
         self.forget_undone_programs(ring);
         if ring.policy == WritePolicy::EraseFirst {
             self.space.close_page(self.records.len());
@@ -119,6 +130,10 @@ impl Model {
         self.space.note_fault(ring, self.records.len(), Some(op), fault);
         self.torn_words.extend(TornWord::of_latest_call(ring, fault));
         self.torn_programs.extend(TornWord::of_latest_program(ring));
+        self.half_erased.extend(ring.seen.get().torn_erase);
+        self.has_torn_seal |=
+            ring.seen.get().has_torn_seal && ring.policy == WritePolicy::EraseFirst;
+        self.look_for_coincidences(ring);
         self.note_closed_page(ring, op);
         match op {
             Op::MarkUploaded { keep } => {
@@ -134,7 +149,8 @@ impl Model {
             return;
         }
         self.torn_programs.extend(TornWord::of_latest_program(ring));
-        self.may_have_phantom_page |= self.has_faint_first_link && ring.seen.get().has_erased;
+        // This `format` may have erased the page that the link names, and not the link.
+        self.is_beyond_format |= self.has_faint_first_link && ring.seen.get().has_erased;
         self.has_faint_first_link |= fault == Fault::FaintTear && ring.has_torn_link_of_anchor();
         if self.space.may_have_unwritable_head() || ring.seen.get().failure_runs > 0 {
             self.may_lack_oldest_page |= !self.records.is_empty();
@@ -155,7 +171,7 @@ impl Model {
     }
 
     pub fn may_wear_out(&self, ring: &Ring, bad_sectors: u32) -> bool {
-        self.may_have_phantom_page || self.space.may_wear_out(ring, bad_sectors)
+        self.is_beyond_format || self.space.may_wear_out(ring, bad_sectors)
     }
 
     pub fn may_refuse(&self, ring: &Ring, op: &Op) -> bool {
@@ -175,7 +191,7 @@ impl Model {
             ),
             _ => (false, 0),
         };
-        self.may_have_phantom_page
+        self.is_beyond_format
             || context_len > ring.config.context_capacity().into()
             || ring.config.when_full() == WhenFull::Refuse
                 && may_be_full
@@ -184,7 +200,7 @@ impl Model {
     }
 
     pub fn compare(&self, ring: &Ring, view: &View) -> Result<(), String> {
-        if self.may_have_phantom_page {
+        if self.is_beyond_format {
             // The sequence numbers may have skipped any amount, so nothing can be compared.
             return Ok(());
         }

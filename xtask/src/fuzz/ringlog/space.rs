@@ -122,6 +122,8 @@ impl Space {
 
     /// A ring needs three good pages, and a way to tell a bad one from a low supply.
     pub fn may_wear_out(&self, ring: &Ring, bad_sectors: u32) -> bool {
-        ring.pages() < 3 + bad_sectors + self.skipped_pages || self.has_run_out_of_tests
+        // With two bad pages, one good page must be left for the test write.
+        let needed = 3 + u32::from(bad_sectors > 1);
+        ring.pages() < needed + bad_sectors + self.skipped_pages || self.has_run_out_of_tests
     }
 }

@@ -14,6 +14,10 @@ pub struct Seen {
     pub failure_runs: u32,
     /// Whether an erase was begun.
     pub has_erased: bool,
+    /// Where an erase that did not finish began.
+    pub torn_erase: Option<u32>,
+    /// Whether a seal was begun and not finished.
+    pub has_torn_seal: bool,
     /// The address and length of the first programs of a tag, flag or link that did not finish.
     pub torn_words: [Option<(u32, usize)>; 8],
     /// The same for the latest program of any length.
@@ -48,7 +52,8 @@ impl Spy {
         Write { before, failures: self.failures() }
     }
 
-    fn begin_program(&self, address: u32, len: usize) -> Write {
+    fn begin_program(&self, address: u32, bytes: &[u8]) -> Write {
+        let len = bytes.len();
         let mut seen = self.seen.get();
         if let Some(free) = seen.first_programs.iter_mut().find(|first| first.is_none()) {
             *free = Some(address);
@@ -56,6 +61,7 @@ impl Spy {
         self.seen.set(seen);
         let is_word = len as u32 <= blocking::Flash::geometry(&self.flash).word_size.max(4);
         self.begin(|seen| {
+            seen.has_torn_seal |= is_word && bytes.starts_with(&[0, 0xFF, 0, 0xFF]) && len >= 4;
             seen.torn_program = Some((address, len));
             if let Some(free) = seen.torn_words.iter_mut().find(|word| word.is_none()) {
                 *free = is_word.then_some((address, len));
@@ -86,14 +92,14 @@ macro_rules! spy_on {
             }
 
             $($async)? fn program(&mut self, at: u32, bytes: &[u8]) -> Result<(), SimError> {
-                let write = self.begin_program(at, bytes.len());
+                let write = self.begin_program(at, bytes);
                 let result = $hal::Flash::program(&mut self.flash, at, bytes)$(.$await)?;
                 self.end(write, result)
             }
 
             $($async)? fn erase_sectors(&mut self, from: u32, to: u32) -> Result<(), SimError> {
                 self.seen.set(Seen { has_erased: true, ..self.seen.get() });
-                let write = self.begin(|_| ());
+                let write = self.begin(|seen| seen.torn_erase = Some(from));
                 let result = $hal::Flash::erase_sectors(&mut self.flash, from, to)$(.$await)?;
                 self.end(write, result)
             }
