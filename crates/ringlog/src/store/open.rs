@@ -91,10 +91,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
 
     async fn set_claim_flags(&mut self, flags: &[Flag]) -> Result<bool, InnerError<F::Error>> {
         let head = self.state.head.number;
-        // `Erased` can be set without a claim. Adding the claim would then make it look like proof
-        // of the erase that is about to begin, so set `Taken` first.
+        // `Erased` can be set without a claim, or too weakly to be trusted. It must not look like
+        // proof of the erase that is about to begin, so set `Taken` first.
         if self.pages.is_set(head, Flag::Erased).await?
-            && !self.pages.is_claimed(head).await?
             && !self.pages.set(head, Flag::Taken).await?
         {
             return Ok(false);
@@ -114,12 +113,15 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             && !self.pages.is_set(head, Flag::Taken).await?)
     }
 
-    /// Whether the next frame was fully erased, and has not been touched since.
+    /// Whether the next frame was fully erased, and has not been touched since. One flipped bit
+    /// would set `Erased`, so here that flag must read exactly as written.
     async fn next_is_erased(&mut self) -> Result<bool, InnerError<F::Error>> {
+        let erased = self.pages.shape.flag(self.state.head.number, Flag::Erased);
         Ok(self.state.next_frame == NextFrame::Erased
             || self.policy == WritePolicy::TrustBlank
                 && self.head_access().await? == Access::All
-                && self.has_proof_of_erase().await?)
+                && self.has_proof_of_erase().await?
+                && self.pages.region.holds(erased, &[0]).await?)
     }
 
     /// How far the upload mark must move before the frames up to that of `page` may be erased.

@@ -365,3 +365,19 @@ fn a_header_that_format_could_not_erase_does_not_hide_the_new_log() {
         assert_eq!(read_all(&mut reboot(&flash)).0, [(Seq(0), b"new".to_vec())]);
     }
 }
+
+#[test]
+fn one_flipped_bit_is_no_proof_that_the_next_page_is_erased() {
+    let flash = chip(4);
+    let mut log = format(&flash, SMALL);
+    append(&mut log, noise, 200);
+    // `maintain` claims the next page, and is cut in its erase.
+    arm(&flash, Fault::TornErase, 0, 1);
+    assert!(log.maintain().is_err());
+    let is_claimed =
+        |page: &u32| flash.image()[((page + 1) * PAGE - 8) as usize..][..4] == [0, 0, 0xFF, 0xFF];
+    let head = (0..4).find(is_claimed).unwrap();
+    flash.flip((head + 1) * PAGE - 6, 1);
+    append(&mut reboot(&flash), noise, 40);
+    assert_eq!(read_all(&mut reboot(&flash)).1, []);
+}

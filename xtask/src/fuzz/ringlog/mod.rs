@@ -78,6 +78,7 @@ fn set_up(row: Row, flavor: Flavor, rng: &mut Rng) -> (Harness, Ring) {
         is_formatting: Cell::new(false),
         uses_mount_or_format: false,
         found_no_log: Cell::new(false),
+        must_avoid_notice: Cell::new(false),
         flash: FlashConfig::new(page * pages + 2 * margin)
             .with_read_size(read)
             .with_word_size(word)
@@ -135,6 +136,8 @@ pub struct Ring {
     /// Whether a boot that finds no log calls `mount_or_format`, and not `format`.
     uses_mount_or_format: bool,
     found_no_log: Cell<bool>,
+    /// Whether the last sector may be half erased, so that a notice there would break a rule.
+    must_avoid_notice: Cell<bool>,
 }
 
 impl Ring {
@@ -168,23 +171,26 @@ impl Ring {
     fn has_abandoned_page(&self) -> bool {
         let image = self.image();
         let pages: Vec<&[u8]> = image.chunks(self.config.page_size() as usize).collect();
-        let number = |page: &[u8]| page[24..32].iter().rev().fold(0, |n, &b| n << 8 | u64::from(b));
         let newest = pages.iter().filter(|page| page.starts_with(b"RLOG"));
-        newest.max_by_key(|page| number(page)).is_some_and(|page| {
-            let frame = number(page).wrapping_sub(page[22].into()) % pages.len() as u64;
+        newest.max_by_key(|page| page_number(page)).is_some_and(|page| {
+            let frame = page_number(page).wrapping_sub(page[22].into()) % pages.len() as u64;
             is_erased(&pages[frame as usize][page.len() - self.word().max(4) as usize..])
         })
     }
 
-    /// Whether the page at `address` is abandoned, and has something in its `self-commit` flag.
-    fn has_noise_for_a_commit(&self, address: u32) -> bool {
-        let (image, word) = (self.image(), self.word() as usize);
-        let mut pages = image.chunks(self.config.page_size() as usize);
-        let frame = (address - self.range.start) / self.config.page_size();
-        pages.nth(frame as usize).is_some_and(|page| {
-            let flag = &page[page.len() - 5 * word - word.max(4)..][..word];
-            page.starts_with(b"RLOG") && !is_erased(flag) && self.has_abandoned_page()
-        })
+    /// The page that holds `address`, if it has a header and no other page has a higher number.
+    fn newest_page_at(&self, address: u32) -> Option<Vec<u8>> {
+        let (image, size) = (self.image(), self.config.page_size());
+        let number = |page: &[u8]| page.starts_with(b"RLOG").then(|| page_number(page));
+        let page =
+            image.chunks(size as usize).nth(((address - self.range.start) / size) as usize)?;
+        let newest = image.chunks(size as usize).filter_map(number).max();
+        (number(page) >= Some(newest?)).then(|| page.to_vec())
+    }
+
+    fn has_self_commit(&self, page: &[u8]) -> bool {
+        let word = self.word() as usize;
+        !is_erased(&page[page.len() - 5 * word - word.max(4)..][..word])
     }
 
     /// Whether the latest call was cut in the link of an anchor.
@@ -261,6 +267,10 @@ type Log = Either<
     ringlog::asynch::RingLog<asynch::Ecc<Spy>, Vec<u8>>,
 >;
 
+fn page_number(page: &[u8]) -> u64 {
+    page[24..32].iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte))
+}
+
 fn stop(error: Error<SimError>) -> Stop {
     match error {
         Error::NotFormatted => Stop::Unformatted,
@@ -292,6 +302,10 @@ impl Subject for Ring {
 
     fn format(&self, flash: SimFlash) -> Result<Log, Stop> {
         self.is_formatting.set(true);
+        if self.must_avoid_notice.get() && flash.image()[self.range.start as usize] == 0xFF {
+            // A range that is not blank gets no notice.
+            flash.load(self.range.start, &[0]);
+        }
         if self.found_no_log.take() && self.uses_mount_or_format {
             let before = flash.mutations();
             match open!(self.flavor, ringlog, |api, hal| api::RingLog::mount_or_format(

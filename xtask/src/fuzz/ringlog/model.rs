@@ -34,8 +34,15 @@ pub struct Model {
     has_faint_first_link: bool,
     /// The pages whose erase did not finish, with no write since.
     half_erased: Vec<u32>,
+    /// Whether one of those erases has left words that read as junk.
+    has_ecc_noise: bool,
     /// Whether a seal over an abandoned page did not finish, with no write since.
     has_torn_seal: bool,
+    /// Whether there has been a faint tear, with no write since.
+    has_faint_tear: bool,
+    has_damaged_head: bool,
+    /// Whether a `format` has failed to erase the sector that takes the notice.
+    may_weaken_notice: bool,
     /// Whether one of the coincidences at the end of the format page has happened.
     is_beyond_format: bool,
 }
@@ -67,6 +74,7 @@ impl Model {
 
     pub fn update(&mut self, ring: &Ring, op: &Op) {
         (self.has_faint_first_link, self.has_torn_seal) = (false, false);
+        (self.has_ecc_noise, self.has_faint_tear) = (false, false);
         self.half_erased.clear();
         match op {
             Op::Append(blobs) => {
@@ -114,11 +122,18 @@ impl Model {
     }
 
     fn look_for_coincidences(&mut self, ring: &Ring) {
-        self.is_beyond_format |= self.has_torn_seal && self.has_rot
-            || self.half_erased.iter().any(|&at| ring.has_noise_for_a_commit(at));
+        let may_count = |&at: &u32| {
+            ring.newest_page_at(at).is_some_and(|page| {
+                self.has_torn_seal || self.has_ecc_noise || ring.has_self_commit(&page)
+            })
+        };
+        self.is_beyond_format |= self.has_damaged_head
+            && (self.has_torn_seal || self.has_faint_tear)
+            || self.half_erased.iter().any(may_count);
     }
 
     pub fn note_boot(&mut self, ring: &Ring) {
+        ring.must_avoid_notice.set(self.may_weaken_notice);
         self.look_for_coincidences(ring);
         self.forget_undone_programs(ring);
         if ring.policy == WritePolicy::EraseFirst {
@@ -128,9 +143,11 @@ impl Model {
 
     pub fn note_fault(&mut self, ring: &Ring, op: &Op, fault: Fault) {
         self.space.note_fault(ring, self.records.len(), Some(op), fault);
-        self.torn_words.extend(TornWord::of_latest_call(ring, fault));
+        self.torn_words.extend(TornWord::of_latest_call(ring));
         self.torn_programs.extend(TornWord::of_latest_program(ring));
         self.half_erased.extend(ring.seen.get().torn_erase);
+        self.has_ecc_noise |= fault == Fault::EccRead && ring.seen.get().torn_erase.is_some();
+        self.has_faint_tear |= fault == Fault::FaintTear;
         self.has_torn_seal |=
             ring.seen.get().has_torn_seal && ring.policy == WritePolicy::EraseFirst;
         self.look_for_coincidences(ring);
@@ -149,6 +166,8 @@ impl Model {
             return;
         }
         self.torn_programs.extend(TornWord::of_latest_program(ring));
+        let last_sector = ring.range.end - ring.flash.geometry().erase_size;
+        self.may_weaken_notice |= ring.seen.get().torn_erase == Some(last_sector);
         // This `format` may have erased the page that the link names, and not the link.
         self.is_beyond_format |= self.has_faint_first_link && ring.seen.get().has_erased;
         self.has_faint_first_link |= fault == Fault::FaintTear && ring.has_torn_link_of_anchor();
@@ -167,7 +186,11 @@ impl Model {
     }
 
     pub fn after_format(&self) -> Self {
-        Self { space: self.space.after_format(), ..Self::default() }
+        Self {
+            space: self.space.after_format(),
+            may_weaken_notice: self.may_weaken_notice,
+            ..Self::default()
+        }
     }
 
     pub fn may_wear_out(&self, ring: &Ring, bad_sectors: u32) -> bool {
@@ -273,7 +296,17 @@ impl Model {
         model.space.note_rot();
         model.has_rot = true;
         model.forget_undone_programs(ring);
+        let skipped = index(view.stats.next_seq).saturating_sub(model.records.len());
+        if let Some(gap) = view.records.iter().position(Option::is_none)
+            && !view.stats.head_damaged
+            && skipped > 0
+        {
+            // The head was damaged, and a write has left it before any read could show that.
+            let at = (index(view.first) + gap).min(model.records.len());
+            model.records.splice(at..at, std::iter::repeat_n(None, skipped));
+        }
         if view.stats.head_damaged {
+            model.has_damaged_head = true;
             model.records.resize(model.records.len().max(index(view.stats.next_seq)), None);
             model.upload = model.upload.min(index(view.stats.next_upload));
             model.floor = model.floor.min(index(view.first));

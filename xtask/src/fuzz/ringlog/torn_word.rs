@@ -4,7 +4,6 @@
 use std::ops::Range;
 
 use nor_hal::for_stores::is_erased;
-use nor_sim::Fault;
 
 use super::Ring;
 
@@ -23,10 +22,10 @@ fn page_number(ring: &Ring, image: &[u8], offset: usize) -> Vec<u8> {
 }
 
 impl TornWord {
-    pub fn of_latest_call(ring: &Ring, fault: Fault) -> Vec<Self> {
+    pub fn of_latest_call(ring: &Ring) -> Vec<Self> {
         let (seen, word) = (ring.seen.get(), ring.word());
-        // The blank tag before a weak body is as near to a commit as a torn one.
-        let bodies = seen.first_programs.into_iter().flatten().filter(|_| fault.leaves_weak_bits());
+        // The blank tag before an abandoned body is as near to a commit as a torn one.
+        let bodies = seen.first_programs.into_iter().flatten();
         let tags =
             bodies.filter(|&body| body > ring.range.start).map(|body| (body - word, word as usize));
         let words: Vec<_> = seen.torn_words.into_iter().flatten().chain(tags).collect();
