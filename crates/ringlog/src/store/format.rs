@@ -90,8 +90,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             let lap = if may_hide_header { FAR_LAP } else { 0 };
             let anchor = self.write_first_anchor(lap, progress).await?;
             for frame in steps(kept, shape.erase_size).map(frame_at) {
+                // The retiring anchor would end the new log, so no read may spare it its erase.
                 if frame != anchor
-                    && !self.erase_for_format(frame, OldData::NoLog, &NOTHING).await?
+                    && !self.erase_for_format(frame, old, &NOTHING).await?
                     && self.has_old_header(frame, &NOTHING).await?
                 {
                     return Err(InnerError::WornOut);

@@ -173,7 +173,11 @@ impl<F: Flash> Pages<F> {
         let mut bytes = [0; Link::LEN];
         let offset = self.shape.link(page);
         self.region.read_confirmed(offset, &mut bytes).await?;
-        Ok(Link::decode(bytes))
+        Ok(match Link::decode(bytes) {
+            // A torn seal over a faint link can read so.
+            Link::To(distance) if u32::from(distance) >= self.shape.pages => Link::Garbled,
+            link => link,
+        })
     }
 
     /// Programs a blank link, and tells what it reads as afterwards.

@@ -381,3 +381,31 @@ fn one_flipped_bit_is_no_proof_that_the_next_page_is_erased() {
     append(&mut reboot(&flash), noise, 40);
     assert_eq!(read_all(&mut reboot(&flash)).1, []);
 }
+
+#[test]
+fn no_bad_read_makes_format_leave_the_anchor_that_retired_the_old_log() {
+    let (flash, config) = (chip(2), SMALL.with_page_size(512));
+    append(&mut format(&flash, config), noise, 3);
+    let before = flash.snapshot();
+    for (skip, seed) in (0..).flat_map(|skip| (0..8).map(move |seed| (skip, seed))) {
+        flash.restore(&before);
+        arm(&flash, Fault::BadRead, skip, seed);
+        let result = RingLog::format(flash.clone(), .., config, vec![0; MEMORY]);
+        if !flash.disarm() {
+            break;
+        }
+        if let Ok(mut log) = result {
+            log.append(b"new").unwrap();
+            assert_eq!(read_all(&mut reboot(&flash)).0.len(), 1);
+        }
+    }
+}
+
+/// A torn seal over a faint link can read as the link to a page that no ring has.
+#[test]
+fn a_link_past_the_end_of_the_ring_is_no_sign_of_a_lost_page() {
+    let flash = chip(4);
+    append(&mut format(&flash, SMALL), noise, 3);
+    flash.load(2 * PAGE - 4, &[0xFF, 0, 0, 0xFF]);
+    assert_eq!(reboot(&flash).stats().unwrap().next_seq, Seq(3));
+}

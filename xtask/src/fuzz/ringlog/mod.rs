@@ -188,6 +188,18 @@ impl Ring {
         (number(page) >= Some(newest?)).then(|| page.to_vec())
     }
 
+    /// Ruins the headers of a retiring anchor that the log has passed but could not erase.
+    fn spoil_stranded_anchor(&self) {
+        let starts = self.range.clone().step_by(self.config.page_size() as usize);
+        let is_anchor =
+            |&at: &u32| self.newest_page_at(at).is_some_and(|page| page[22..24] == [0, 0]);
+        if let (Some(at), Some(flash)) =
+            (starts.into_iter().find(is_anchor), &*self.device.0.borrow())
+        {
+            flash.load(at, &[0; 128]);
+        }
+    }
+
     fn has_self_commit(&self, page: &[u8]) -> bool {
         let word = self.word() as usize;
         !is_erased(&page[page.len() - 5 * word - word.max(4)..][..word])

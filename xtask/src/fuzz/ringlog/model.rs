@@ -41,6 +41,9 @@ pub struct Model {
     /// Whether there has been a faint tear, with no write since.
     has_faint_tear: bool,
     has_damaged_head: bool,
+    /// Whether a `format` over this log has had a faint tear, and whether a write has followed.
+    has_faint_format: bool,
+    has_outlived_faint_format: bool,
     /// Whether a `format` has failed to erase the sector that takes the notice.
     may_weaken_notice: bool,
     /// Whether one of the coincidences at the end of the format page has happened.
@@ -76,6 +79,7 @@ impl Model {
         (self.has_faint_first_link, self.has_torn_seal) = (false, false);
         (self.has_ecc_noise, self.has_faint_tear) = (false, false);
         self.half_erased.clear();
+        self.has_outlived_faint_format |= self.has_faint_format;
         match op {
             Op::Append(blobs) => {
                 self.records.extend(blobs.iter().map(|blob| Some(blob.bytes().into())))
@@ -133,6 +137,9 @@ impl Model {
     }
 
     pub fn note_boot(&mut self, ring: &Ring) {
+        if self.has_outlived_faint_format && self.space.has_bad_sector() {
+            ring.spoil_stranded_anchor();
+        }
         ring.must_avoid_notice.set(self.may_weaken_notice);
         self.look_for_coincidences(ring);
         self.forget_undone_programs(ring);
@@ -168,6 +175,7 @@ impl Model {
         self.torn_programs.extend(TornWord::of_latest_program(ring));
         let last_sector = ring.range.end - ring.flash.geometry().erase_size;
         self.may_weaken_notice |= ring.seen.get().torn_erase == Some(last_sector);
+        self.has_faint_format |= fault == Fault::FaintTear;
         // This `format` may have erased the page that the link names, and not the link.
         self.is_beyond_format |= self.has_faint_first_link && ring.seen.get().has_erased;
         self.has_faint_first_link |= fault == Fault::FaintTear && ring.has_torn_link_of_anchor();
@@ -321,6 +329,8 @@ impl Model {
             .records
             .iter()
             .enumerate()
+            // An earlier run can only be a half-erased page, which `compare` judges.
+            .rev()
             .skip_while(|(_, record)| record.is_some())
             .take_while(|(_, record)| record.is_none());
         for (at, _) in lost {

@@ -60,6 +60,10 @@ impl Space {
         self.may_lack_claim || self.faults > 0
     }
 
+    pub fn has_bad_sector(&self) -> bool {
+        self.bad_sectors > 0
+    }
+
     pub fn lose_page(&mut self) {
         self.skipped_pages += 1;
         self.may_show_half_erased = true;
