@@ -211,6 +211,18 @@ impl Model {
             // Nothing in the format can notice.
             return Ok(false);
         }
+        // A flipped length changes which bytes the CRC covers, and it is then right by chance.
+        let is_resized = |new: &Item, old: &Item| {
+            let common = new.data.len().min(old.data.len());
+            new.name == old.name
+                && (new.data.len() ^ old.data.len()).is_power_of_two()
+                && new.data[..common] == old.data[..common]
+        };
+        if let [new] = &gained[..]
+            && lost.iter().any(|old| is_resized(new, old))
+        {
+            return Ok(false);
+        }
         if let Some(item) = gained.iter().find(|item| !self.history.contains(item)) {
             return Err(format!("one flipped bit gave {item:x?}, which was never written"));
         }

@@ -181,7 +181,12 @@ impl Ring {
     /// The page that holds `address`, if it has a header and no other page has a higher number.
     fn newest_page_at(&self, address: u32) -> Option<Vec<u8>> {
         let (image, size) = (self.image(), self.config.page_size());
-        let number = |page: &[u8]| page.starts_with(b"RLOG").then(|| page_number(page));
+        let number = |page: &[u8]| {
+            [page, &page[64..]]
+                .into_iter()
+                .find(|header| header.starts_with(b"RLOG"))
+                .map(page_number)
+        };
         let page =
             image.chunks(size as usize).nth(((address - self.range.start) / size) as usize)?;
         let newest = image.chunks(size as usize).filter_map(number).max();

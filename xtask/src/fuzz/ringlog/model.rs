@@ -41,6 +41,8 @@ pub struct Model {
     /// Whether there has been a faint tear, with no write since.
     has_faint_tear: bool,
     has_damaged_head: bool,
+    /// Whether a `format` has left an old page with weak bits.
+    has_weak_old_page: bool,
     /// Whether a `format` over this log has had a faint tear, and whether a write has followed.
     has_faint_format: bool,
     has_outlived_faint_format: bool,
@@ -186,6 +188,8 @@ impl Model {
             }
         }
         self.space.note_fault(ring, self.records.len(), None, fault);
+        self.has_weak_old_page |= fault.leaves_weak_bits() && ring.seen.get().torn_erase.is_some();
+        self.is_beyond_format |= self.has_weak_old_page && self.space.has_bad_sector();
         self.space.close_page(self.records.len());
     }
 

@@ -94,6 +94,15 @@ impl History {
         self.faint_commit.get_or_insert(FaintCommit { wear, bad_erase_followed: false });
     }
 
+    /// Notes that the latest call was stopped in its first erase. If an earlier swap had failed too,
+    /// the noise can do what a faint commit word does.
+    pub fn note_stopped_erase(&mut self) {
+        if self.spare_erase_failed {
+            let wear = self.call.wear_before;
+            self.faint_commit.get_or_insert(FaintCommit { wear, bad_erase_followed: true });
+        }
+    }
+
     /// Finds out whether a call that met a fault has erased. A chip model may do so only when its
     /// power goes.
     pub fn note_wear(&mut self, wear: Wear) {

@@ -71,6 +71,8 @@ pub struct Pair<C: Chip> {
     /// The device of the trial that is running.
     device: RefCell<C::Device>,
     history: RefCell<History>,
+    /// The device's count of writes, and the wear, before the latest operation.
+    before_write: Cell<Option<(u64, [u32; 2])>>,
 }
 
 impl<C: Chip> fmt::Debug for Pair<C> {
@@ -97,6 +99,7 @@ impl<C: Chip> Pair<C> {
             found_no_store: Cell::default(),
             device,
             history,
+            before_write: Cell::new(None),
         }
     }
 
@@ -269,6 +272,12 @@ impl<C: Chip> Pair<C> {
     fn note(&self, model: &mut Model, fault: Fault) {
         model.has_met_fault = true;
         let mut history = self.history.borrow_mut();
+        if let Some((mutations, wear)) = self.before_write.take()
+            && self.device.borrow().mutations() == mutations + 1
+            && self.wear() != wear
+        {
+            history.note_stopped_erase();
+        }
         history.note_fault(fault, self.wear());
         if fault == Fault::FaintTear && self.setup.lacks_only_a_commit_word(&self.device.borrow()) {
             history.note_faint_commit(self.wear());
@@ -347,6 +356,7 @@ impl<C: Chip> Subject for Pair<C> {
         }
         handle.owes_fell_back &= matches!(op, Op::Maintain | Op::Abandon(_) | Op::SetPolicy(_));
         self.history.borrow_mut().begin_call(self.wear());
+        self.before_write.set(Some((self.device.borrow().mutations(), self.wear())));
         let result = self.run(handle.store.insert(store), op);
         match &result {
             Ok(Effect::Written) => self.history.borrow_mut().acknowledge(),
