@@ -2,7 +2,7 @@
 
 use super::model::Operation::{Confirm, Set, Transaction};
 use super::model::{Call, Contents};
-use super::row::{Depth, Row, Store};
+use super::row::{Depth, Row, Store, Work};
 use super::search::search;
 use super::tear::Tears;
 use super::{norkv, search_and_shorten, shadow};
@@ -23,7 +23,7 @@ impl Store for Planted<'_> {
 /// The `Firmware` of `row`, with `layer` between the calls and the store.
 macro_rules! planted {
     ($row:expr, $layer:expr) => {
-        |flash, policy, work| {
+        |flash, policy, work: Work<'_>| {
             ($row.firmware)(flash, policy, &mut |store| work(&mut Planted(store, $layer)))
         }
     };
