@@ -67,3 +67,16 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
     }
     Ok(())
 }
+
+/// These cases found bugs whose faults are too intricate to arrange in a scenario test.
+#[test]
+fn cases_that_found_bugs_pass() {
+    for (target, seed, case, bug) in [
+        (norfat::TARGET, 122_423, 75, "a paused swap had spent its attempts in a sag"),
+        (ringlog::TARGET, 102, 53, "an unstable link retired the log under a live handle"),
+        (norkv::TARGET, 29, 6, "a half-erased sector was preferred to an intact log"),
+    ] {
+        let report = runner::run(&[&target], seed, Budget::Case(case));
+        assert_eq!(report.failures(), 0, "{bug}\n{report}");
+    }
+}

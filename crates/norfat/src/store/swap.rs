@@ -41,7 +41,12 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             if !self.must_swap() {
                 return Ok(());
             }
-            self.swap(0, Sealing::Open).await?;
+            // A paused swap may have spent its attempts in a sag that has ended since.
+            let has_failed_before = self.swap.as_ref().is_some_and(|swap| swap.attempt > 0);
+            match self.swap(0, Sealing::Open).await {
+                Err(Failure::WornOut) if has_failed_before => self.recover().await?,
+                other => other?,
+            }
         }
         Err(Failure::WornOut)
     }

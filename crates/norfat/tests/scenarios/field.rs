@@ -116,8 +116,6 @@ fn an_outage_of_any_length_retires_nothing() {
     }
 }
 
-/// The first release wrote this image of 256 blocks, and retired 214 of them in a sag.
-/// Before the sag it reported 221,488 bytes free.
 #[test]
 fn a_sag_and_then_one_failed_write_retire_no_block() {
     // The seed decides when the sag ends. It must end in the test of a suspect block.
@@ -132,6 +130,8 @@ fn a_sag_and_then_one_failed_write_retire_no_block() {
     }
 }
 
+/// The first release wrote this image of 256 blocks, and retired 214 of them in a sag.
+/// Before the sag it reported 221,488 bytes free.
 #[test]
 fn a_volume_that_the_first_release_shrank_in_a_sag_has_its_blocks_back() {
     let content = |len: usize| (0..len).map(|at| (at * at / 7 + len) as u8).collect::<Vec<u8>>();
