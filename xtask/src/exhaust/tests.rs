@@ -2,7 +2,7 @@
 
 use super::model::Operation::{Confirm, Set, Transaction};
 use super::model::{Call, Contents};
-use super::row::{Depth, Row, Store, Work};
+use super::row::{Depth, Row, Start, Store, Work};
 use super::search::search;
 use super::tear::Tears;
 use super::{norkv, search_and_shorten, shadow};
@@ -29,7 +29,7 @@ macro_rules! planted {
     };
 }
 
-const DEPTH: Depth = Depth { operations: 2, cuts: 1 };
+const DEPTH: Depth = Depth { operations: 3, cuts: 1 };
 
 /// Checks that `row` fails only with a cut, and that the printed path fails again. Gives the report.
 fn failure(row: &Row) -> String {
@@ -78,7 +78,8 @@ fn skipping_a_write_because_weak_bits_show_its_value_is_caught() {
 #[test]
 fn trusting_blank_flash_after_a_faint_tear_is_caught() {
     for row in [shadow::SLOTS, norkv::THREE_CUTS] {
-        let report = failure(&Row { tears: Tears::FirmAndFaint, ..row });
+        let start = Start::After { prelude: &[Set(0)], from: 1 };
+        let report = failure(&Row { tears: Tears::FirmAndFaint, start, ..row });
         assert!(report.contains("all its bits are weak"), "{report}");
     }
 }
