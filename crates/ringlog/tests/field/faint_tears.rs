@@ -2,15 +2,22 @@ use ringlog::WritePolicy;
 
 use super::*;
 
+fn boot_with(policy: WritePolicy, flash: &SimFlash, seed: u64) -> Log {
+    let mut log = boot(flash, seed).unwrap();
+    log.set_write_policy(policy);
+    log
+}
+
+/// Boots with the policy that survives faint tears.
+fn careful(flash: &SimFlash, seed: u64) -> Log {
+    boot_with(WritePolicy::EraseFirst, flash, seed)
+}
+
 /// Tears a write faintly, writes again in the next boot, and reboots. Returns how many trials
 /// there were, and in how many the second write was lost.
 fn losses(policy: WritePolicy) -> (u32, u32) {
     let (mut trials, mut lost) = (0, 0);
-    let boot = |flash: &SimFlash, seed| {
-        let mut log = boot(flash, seed).unwrap();
-        log.set_write_policy(policy);
-        log
-    };
+    let boot = |flash: &SimFlash, seed| boot_with(policy, flash, seed);
     for seed in 0..1000 {
         let flash = small_chip(6);
         let mut log = filled(&flash, SMALL, seed % 26);
@@ -81,17 +88,13 @@ fn a_page_that_was_erased_on_a_faint_claim_is_not_reported_as_damage() {
 
 #[test]
 fn a_failed_write_does_not_bring_back_a_page_that_this_boot_saw_abandoned() {
-    let careful = |mut log: Log| {
-        log.set_write_policy(ringlog::WritePolicy::EraseFirst);
-        log
-    };
     for (skip, seed) in (3..10).flat_map(|skip| (0..20).map(move |seed| (skip, seed))) {
         let flash = small_chip(6);
         filled(&flash, SMALL, 1);
-        let mut log = careful(boot(&flash, 0).unwrap());
+        let mut log = careful(&flash, 0);
         arm(&flash, Fault::FaintTear, skip, seed);
         let _ = log.append_batch(&[&noise(1), &noise(2), &noise(3)]);
-        let mut log = careful(boot(&flash, seed).unwrap());
+        let mut log = careful(&flash, seed);
         let before = held(&mut log).end;
         arm(&flash, Fault::DeadSector, 0, seed);
         let _ = append_next(&mut log);
@@ -101,11 +104,6 @@ fn a_failed_write_does_not_bring_back_a_page_that_this_boot_saw_abandoned() {
 
 #[test]
 fn a_second_cut_never_commits_a_page_whose_header_is_weak() {
-    let careful = |flash: &SimFlash, seed| {
-        let mut log = boot(flash, seed).unwrap();
-        log.set_write_policy(WritePolicy::EraseFirst);
-        log
-    };
     let flash = small_chip(6);
     filled(&flash, SMALL, 1);
     let before = flash.snapshot();
@@ -124,11 +122,6 @@ fn a_second_cut_never_commits_a_page_whose_header_is_weak() {
 /// A faint header copy makes one boot seal the link, and that seal is faint too.
 #[test]
 fn a_link_over_a_faint_seal_does_not_lose_its_page() {
-    let careful = |flash: &SimFlash, seed| {
-        let mut log = boot(flash, seed).unwrap();
-        log.set_write_policy(WritePolicy::EraseFirst);
-        log
-    };
     let flash = small_chip(6);
     filled(&flash, SMALL, 1);
     let before = flash.snapshot();

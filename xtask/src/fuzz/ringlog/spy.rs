@@ -61,7 +61,7 @@ impl Spy {
         self.seen.set(seen);
         let is_word = len as u32 <= blocking::Flash::geometry(&self.flash).word_size.max(4);
         self.begin(|seen| {
-            seen.has_torn_seal |= is_word && bytes.starts_with(&[0, 0xFF, 0, 0xFF]) && len >= 4;
+            seen.has_torn_seal |= is_word && bytes.starts_with(&[0, 0xFF, 0, 0xFF]);
             seen.torn_program = Some((address, len));
             if let Some(free) = seen.torn_words.iter_mut().find(|word| word.is_none()) {
                 *free = is_word.then_some((address, len));
