@@ -251,8 +251,13 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let old = self.table;
         self.stamp(&table, CONFIRM).await?;
         let is_confirmed = self.is_confirmed(&table).await?;
-        // An earlier boot may have begun to erase a table that had a rival.
-        if old.blocks > 0 && !old.sealed && self.rival.is_none() && self.trust != Trust::Withdrawn {
+        // An earlier boot may have begun to erase a table that had a rival or was never finished.
+        if old.blocks > 0
+            && !old.sealed
+            && self.rival.is_none()
+            && self.trust != Trust::Withdrawn
+            && !self.is_committed_only_by_junk(&old).await?
+        {
             self.stamp(&old, SUPERSEDED).await?;
         }
         self.switch_to(table);

@@ -173,7 +173,8 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         if matches!(change, Change::Retire) {
             self.retire_before_erasing(head.plus(distance)).await?;
         }
-        // An earlier boot that set out to open a page may have left a faint seal in the link.
+        // An earlier boot that set out to open a page may have left a faint seal in the link. A link
+        // that is programmed over it could read as sealed later, so the new page commits itself.
         let doubts_link =
             self.may_hide_faint_tear() && self.pages.is_set(head, Flag::Taken).await?;
         self.claim(&[Flag::Claim, Flag::ClaimAgain, Flag::Taken], old_head).await?;
@@ -204,6 +205,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                     first_seq: self.state.next_seq,
                     progress: self.state.progress,
                     commits_itself: access == Access::Nothing
+                        || doubts_link
                         || self.pages.link(head).await? != Link::Blank,
                 };
                 let is_erased = match change {
@@ -211,7 +213,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                     Change::Create => self.pages.erase_ends(number).await?,
                     _ => self.pages.erase(number).await?,
                 };
-                if is_erased && self.fill_page(&page, change, doubts_link).await? {
+                if is_erased && self.fill_page(&page, change).await? {
                     return self.find_oldest().await;
                 }
                 if self.is_proven_bad(number, &mut failures).await? {
@@ -227,7 +229,6 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         &mut self,
         page: &Page,
         change: Change<'_>,
-        doubts_link: bool,
     ) -> Result<bool, InnerError<F::Error>> {
         if matches!(change, Change::Retire) {
             return self.write_retiring_anchor(page).await;
@@ -260,8 +261,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             && self.pages.write_link(head, Link::encode(page.back)).await? != Link::Blank;
         let copied = copies_first || self.pages.write_header(page, HeaderCopy::Second).await?;
         // COMMIT POINT, if the old head cannot take the link. The new page's own flag then decides.
-        let needs_flag = copied && (!linked || doubts_link);
-        if !(needs_flag && self.commit_by_own_flag(page.number).await? || linked) {
+        if !(linked || copied && self.commit_by_own_flag(page.number).await?) {
             return Ok(false);
         }
         self.own_page = Some(page.number);

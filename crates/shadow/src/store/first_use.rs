@@ -25,11 +25,10 @@ impl<D: Medium> Shadow<D> {
         if D::EEPROM { self.eeprom_contents().await } else { self.flash_contents().await }
     }
 
-    /// Whether block 1 still holds the notice while block 0 has no ready bit. Whatever block 0
-    /// shows may then rest on weak bits, and there was no older block for it to stand in for.
+    /// Whether block 1 still holds the notice. A doubtful block 0 may then rest on weak bits, and
+    /// there was no older block for it to stand in for.
     pub(super) async fn first_swap_is_unfinished(&mut self) -> Result<bool, D::Error> {
-        Ok(!self.is_ready(Generation::FIRST).await?
-            && self.flash_contents().await? == Contents::FormatBegun)
+        Ok(self.flash_contents().await? == Contents::FormatBegun)
     }
 
     async fn flash_contents(&mut self) -> Result<Contents, D::Error> {
