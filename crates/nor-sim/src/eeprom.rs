@@ -1,6 +1,7 @@
 //! Simulated EEPROM.
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -11,7 +12,7 @@ use crate::chips::{DrivenEeprom, EepromCall};
 use crate::injector::{
     Access, Caller, Injector, Interrupt, Shortfall, WriteOutcome, awaited, returned,
 };
-use crate::{Device, Fault, Injection, SimError, Trouble, Violation, tear};
+use crate::{Device, Fault, Injection, Rng, SimError, Trouble, Violation, tear};
 
 /// A saved [`SimEeprom`].
 #[derive(Clone)]
@@ -20,6 +21,8 @@ pub struct EepromSnapshot {
     wear: Vec<u32>,
     worn: Vec<bool>,
     dead: Vec<Option<Shortfall>>,
+    /// For each weak page, what it held and what each torn write since then meant it to hold.
+    weak: BTreeMap<usize, Vec<Vec<u8>>>,
     /// The addresses that the code under test may use.
     allowed: Range<u32>,
 }
@@ -47,6 +50,7 @@ impl SimEeprom {
             wear: vec![0; pages],
             worn: vec![false; pages],
             dead: vec![None; pages],
+            weak: BTreeMap::new(),
             allowed: 0..capacity,
         };
         let chip = Chip {
@@ -65,8 +69,12 @@ impl SimEeprom {
 
     /// Sets the content at `address`, outside every rule and counter. Bytes past the end are ignored.
     pub fn load(&self, address: u32, bytes: &[u8]) {
-        let cells = &mut self.0.borrow_mut().cells;
-        cells.bytes.iter_mut().skip(address as usize).zip(bytes).for_each(|(old, new)| *old = *new);
+        let Chip { geometry, cells, .. } = &mut *self.0.borrow_mut();
+        let (start, size) = (address as usize, geometry.page_size as usize);
+        cells.bytes.iter_mut().skip(start).zip(bytes).for_each(|(old, new)| *old = *new);
+        cells
+            .weak
+            .retain(|index, _| (index + 1) * size <= start || start + bytes.len() <= index * size);
     }
 
     /// Inverts the bits of `mask` in the byte at `address`, if there is one.
@@ -82,6 +90,12 @@ impl SimEeprom {
         if let Some(worn) = chip.cells.worn.get_mut((address / chip.geometry.page_size) as usize) {
             *worn = true;
         }
+    }
+
+    /// Whether [`Fault::WeakPage`] has left the page that holds `address` weak.
+    pub fn is_weak(&self, address: u32) -> bool {
+        let chip = self.0.borrow();
+        chip.cells.weak.contains_key(&((address / chip.geometry.page_size) as usize))
     }
 
     /// Makes any access outside `range` a [`Violation::OutOfBounds`], to check that a store
@@ -128,6 +142,19 @@ impl SimEeprom {
 }
 
 impl Chip {
+    /// Decides how each weak page reads until the next power-up.
+    fn draw_weak_pages(&mut self, rng: &mut Rng) {
+        let size = self.geometry.page_size as usize;
+        for (index, versions) in &self.cells.weak {
+            let page = &mut self.cells.bytes[index * size..][..size];
+            page.copy_from_slice(&versions[rng.below(versions.len())]);
+            // A whole version is what misleads a store, so most draws give one.
+            if rng.one_in(3) {
+                tear::tear_eeprom_page(page, &versions[rng.below(versions.len())], rng);
+            }
+        }
+    }
+
     fn read(&mut self, caller: Caller, address: u32, bytes: &mut [u8]) -> Result<(), Interrupt> {
         let range = self.injector.admit(address, bytes.len(), self.cells.allowed.clone())?;
         bytes.copy_from_slice(&self.cells.bytes[range.clone()]);
@@ -171,8 +198,16 @@ impl Chip {
             Some(Shortfall::NoBits) => {}
             None => page.copy_from_slice(&new),
         }
+        let changed = *page != *old;
+        if fault == Some(Fault::WeakPage) {
+            self.cells.weak.entry(index).or_insert_with(|| vec![old]).push(new);
+        } else if *page == *new || changed && shortfall.is_none() {
+            // A write that falls short leaves the page weak, unless the page reads as it should.
+            // No read-back could show that failure.
+            self.cells.weak.remove(&index);
+        }
         let outcome = WriteOutcome {
-            changed: *page != *old,
+            changed,
             fell_short: shortfall.is_some(),
             is_dead: self.cells.dead[index].is_some(),
         };
@@ -227,7 +262,9 @@ impl Device for SimEeprom {
         if let Some(driven) = &self.1 {
             return driven.power_cycle(seed);
         }
-        self.0.borrow_mut().injector.powered = true;
+        let chip = &mut *self.0.borrow_mut();
+        chip.injector.powered = true;
+        chip.draw_weak_pages(&mut Rng::new(seed));
     }
 
     fn violation(&self) -> Option<Violation> {

@@ -60,6 +60,9 @@ pub enum Fault {
     /// As [`BitRot`](Self::BitRot), in the bytes that recovery depends on most: those of the
     /// last few writes, or those at either end of a sector.
     AimedRot,
+    /// As [`TornPage`](Self::TornPage), but the tear is drawn anew at each power-up, until a
+    /// write to the page finishes. So the page can read as old on one boot and as new on the next.
+    WeakPage,
 }
 
 impl Fault {
@@ -98,6 +101,10 @@ impl Fault {
     pub const FIELD_FLASH: &[Self] =
         &[Self::UnstableBits, Self::SupplySag, Self::DeadSector, Self::BadRead, Self::AimedRot];
 
+    /// The faults of an EEPROM whose torn pages do not keep their value, beyond
+    /// [`FIELD_EEPROM`](Self::FIELD_EEPROM).
+    pub const WEAK_EEPROM: &[Self] = &[Self::WeakPage];
+
     /// The faults that a chip model adds.
     pub const BUS: &[Self] = &[Self::CommandCut, Self::McuReset];
 
@@ -110,7 +117,7 @@ impl Fault {
 
     /// Whether it leaves bits that can read either way.
     pub fn leaves_weak_bits(self) -> bool {
-        matches!(self, Self::WeakBits | Self::UnstableBits | Self::FaintTear)
+        matches!(self, Self::WeakBits | Self::UnstableBits | Self::FaintTear | Self::WeakPage)
     }
 
     /// Whether it happens between calls, and so as soon as it is armed.
@@ -156,6 +163,7 @@ impl fmt::Display for Fault {
             Self::DeadSector => "dead sector",
             Self::BadRead => "bad read",
             Self::AimedRot => "aimed rot",
+            Self::WeakPage => "weak page",
         })
     }
 }

@@ -164,7 +164,7 @@ impl Injector {
         let applies = match injection.fault {
             Fault::TornProgram => access == Access::Program,
             Fault::TornErase => access == Access::Erase,
-            Fault::TornPage => access == Access::WritePage,
+            Fault::TornPage | Fault::WeakPage => access == Access::WritePage,
             Fault::WeakBits | Fault::UnstableBits | Fault::FaintTear | Fault::EccRead => {
                 matches!(access, Access::Program | Access::Erase)
             }

@@ -37,3 +37,28 @@ fn each_write_wears_its_page_and_must_stay_inside_it() {
         (vec![0, 2, 0], Some(Violation::CrossesPage { address: 15 }))
     );
 }
+
+#[test]
+fn a_weak_page_reads_differently_at_each_power_up_until_a_write_sticks() {
+    let mut eeprom = SimEeprom::new(24, 8).unwrap();
+    let draws = |eeprom: &SimEeprom| -> BTreeSet<Vec<u8>> {
+        let draw = |seed| {
+            eeprom.power_cycle(seed);
+            eeprom.image()
+        };
+        (0..100).map(draw).collect()
+    };
+    let with_page = |byte| [[0x11; 8], [byte; 8], [0x11; 8]].concat();
+    eeprom.load(0, &with_page(0x11));
+    eeprom.arm(Injection { fault: Fault::WeakPage, skip: 0, seed: 1 });
+    assert_eq!(eeprom.write_page(8, &[0x22; 8]), Err(SimError::PowerLoss));
+    let seen = draws(&eeprom);
+    assert!(seen.contains(&with_page(0x11)) && seen.contains(&with_page(0x22)) && seen.len() > 5);
+    assert!(seen.iter().all(|image| image[..8] == [0x11; 8] && image[16..] == [0x11; 8]));
+
+    eeprom.arm(Injection { fault: Fault::SilentFailure, skip: 0, seed: 1 });
+    eeprom.write_page(8, &[0x33; 8]).unwrap();
+    assert!(eeprom.is_weak(8) && !eeprom.is_weak(0));
+    eeprom.write_page(8, &[0x33; 8]).unwrap();
+    assert_eq!(draws(&eeprom), BTreeSet::from([with_page(0x33)]));
+}
