@@ -1,9 +1,10 @@
 //! Moves money between two accounts while the power keeps failing.
 
 use nor_sim::{Device, Fault, Injection, SimEeprom, SimError};
-use txeeprom::{Config, Error, blocking::TxEeprom};
+use txeeprom::{Config, Error, FormatVersion, blocking::TxEeprom};
 
-const MEMORY: usize = Config::new().memory(32);
+const CONFIG: Config = Config::new().with_format_version(FormatVersion::V2);
+const MEMORY: usize = CONFIG.memory(32);
 
 type Store = TxEeprom<SimEeprom, [u8; MEMORY]>;
 
@@ -11,7 +12,7 @@ type Store = TxEeprom<SimEeprom, [u8; MEMORY]>;
 const ACCOUNTS: [u32; 2] = [0, 4000];
 
 fn boot(eeprom: &SimEeprom) -> Result<Store, Error<SimError>> {
-    Store::mount_or_format(eeprom.clone(), .., Config::new(), [0; MEMORY])
+    Store::mount_or_format(eeprom.clone(), .., CONFIG, [0; MEMORY])
 }
 
 fn balances(store: &mut Store) -> Result<[i32; 2], Error<SimError>> {

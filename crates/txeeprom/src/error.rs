@@ -62,6 +62,7 @@ pub enum Error<E> {
         page: u32,
     },
     /// The page's CRC was lost with its check page. Writing the whole page repairs it.
+    /// Version 2 reports this as [`InvalidRead`](Self::InvalidRead).
     #[error("protection failure: page {page} cannot be verified")]
     ProtectionFailure {
         /// The page.
@@ -81,8 +82,9 @@ pub enum Error<E> {
     },
     /// A page does not keep what is written to it, because it is worn or the supply is low.
     /// All data stays readable. The store does not remember the failure, so a retry can succeed.
+    /// Version 2 gives this only once it has tried every spare.
     ///
-    /// From `commit`, the transaction has taken effect if its commit record stuck and a data
+    /// From `commit` in version 1, the transaction has taken effect if its commit record stuck and a data
     /// page or check page then did not. If it was the record that failed, the old data stays.
     /// [`Transaction::commit`](crate::blocking::Transaction::commit) has the details.
     /// From `begin`, `write`, `rollback` and the calls that maintain the store, no data has changed.

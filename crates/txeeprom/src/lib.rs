@@ -1,11 +1,12 @@
 //! Transactions and bit correction for page-written EEPROM, safe against power loss.
 //!
 //! ```
-//! use txeeprom::{Config, blocking::TxEeprom};
+//! use txeeprom::{Config, FormatVersion, blocking::TxEeprom};
 //! # let eeprom = nor_sim::SimEeprom::new(16 * 1024, 32).unwrap();
 //!
-//! const MEMORY: usize = Config::new().memory(32);
-//! let mut store = TxEeprom::mount_or_format(eeprom, .., Config::new(), [0; MEMORY])?;
+//! const CONFIG: Config = Config::new().with_format_version(FormatVersion::V2);
+//! const MEMORY: usize = CONFIG.memory(32);
+//! let mut store = TxEeprom::mount_or_format(eeprom, .., CONFIG, [0; MEMORY])?;
 //! let mut page = [0; 32];
 //!
 //! let mut transaction = store.begin()?;
@@ -17,7 +18,7 @@
 //!
 //! // After a reboot:
 //! let (eeprom, memory) = store.release();
-//! let mut store = TxEeprom::mount_or_format(eeprom, .., Config::new(), memory)?;
+//! let mut store = TxEeprom::mount_or_format(eeprom, .., CONFIG, memory)?;
 //! store.cleanup()?;
 //! store.read(7, &mut page)?;
 //! assert_eq!(page, [0x42; 32]);
@@ -26,7 +27,9 @@
 //!
 //! A *page* here is always an EEPROM page: the bytes that one write cycle rewrites. Your data is
 //! in the *main array* of pages, and their CRCs are in separate *check pages*. A transaction first
-//! writes to *buffers*, and copies them to the main array once it has committed.
+//! writes to *buffers*, which are copied to the main array once it has committed.
+//! [`FormatVersion::V2`] puts that copy off, which levels the wear and lets buffers stand in for
+//! worn pages. `Config::new()` alone makes version 1, and `mount` opens both.
 //!
 //! # The promise
 //! After a power cut, a bus error, a dropped future, a supply sag, a worn or dead page, or one
@@ -35,7 +38,7 @@
 //! - The transaction in flight is wholly there or wholly absent, even before `cleanup`.
 //! - A read gives the right bytes or an error.
 //!
-//! One flipped bit in each page is corrected and reported. [`Integrity::Corrected`]
+//! One flipped bit in each data page is corrected and reported. [`Integrity::Corrected`]
 //! states the limit for heavier damage. One flipped bit anywhere, before or after a power cut,
 //! costs at most the transaction in flight.
 //!
@@ -53,7 +56,7 @@ mod report;
 pub mod asynch;
 pub mod blocking;
 
-pub use config::{Config, ConfigError};
+pub use config::{Config, ConfigError, Correction, FormatVersion};
 pub use error::Error;
 pub use layout::{PROBE_LEN, Probe, probe};
 pub use nor_hal::{EepromGeometry, GeometryError};

@@ -2,6 +2,8 @@
 
 use nor_hal::EepromGeometry;
 
+use crate::FormatVersion;
+
 /// Whether a read needed correction, and where its bytes came from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -11,12 +13,12 @@ pub enum Integrity {
     Valid,
     /// A bit had flipped, in the page or its check page. `scrub` rewrites it.
     ///
-    /// Sixteen check bits cannot always tell one flip from many. A page of `n`
-    /// bytes that turns to noise at rest passes for one flip `n` times in 8,192.
-    /// Where no value is better than that risk, treat this as an error.
+    /// A CRC cannot always tell one flip from many. In version 2, a page of 32 bytes that turns
+    /// to noise at rest passes for good data once in 14.9 million times. In version 1 it passes
+    /// once in 256 times, unless you choose [`Correction::Off`](crate::Correction::Off).
     Corrected,
     /// The bytes or their CRC came from the buffers of an interrupted commit,
-    /// which `cleanup` finishes.
+    /// which `cleanup` finishes. Only version 1 has that state.
     Buffered,
 }
 
@@ -118,6 +120,8 @@ pub struct Stats {
     pub buffers: u8,
     /// How many pages one transaction can write.
     pub transaction_pages: u8,
+    /// The format that the store has.
+    pub format_version: FormatVersion,
 }
 
 impl Stats {
@@ -126,7 +130,7 @@ impl Stats {
         self.pages * self.geometry.page_size
     }
 
-    /// The bytes that headers, check pages and buffers take.
+    /// The bytes that headers, check pages, buffers and records take.
     pub const fn overhead(&self) -> u32 {
         self.geometry.capacity - self.capacity()
     }

@@ -4,7 +4,7 @@
 use std::convert::Infallible;
 use std::thread;
 
-use txeeprom::{Config, EepromGeometry, Error, asynch, blocking};
+use txeeprom::{Config, EepromGeometry, Error, FormatVersion, asynch, blocking};
 
 /// An EEPROM in plain memory, which unlike the simulator is `Send`.
 struct Ram([u8; 512]);
@@ -65,6 +65,7 @@ async fn use_every_call(memory: &'static mut [u8]) -> Result<[u8; 8], Error<Infa
     transaction.check().await?;
     transaction.commit().await?;
 
+    let mut store = store.upgrade(Config::new().with_format_version(FormatVersion::V2), 1).await?;
     store.cleanup().await?;
     store.scrub().await?;
     store.maintain().await?;

@@ -9,15 +9,15 @@ use nor_hal::for_stores::{Crc32c, Unreadable};
 
 use super::correction;
 use super::shape::{HEADER_LEN, Shape};
+use crate::FormatVersion;
 
 /// How many bytes [`probe`] needs.
 pub const PROBE_LEN: usize = HEADER_LEN;
 
 const MAGIC: [u8; 4] = *b"TXEE";
-const VERSION: u8 = 1;
 
-/// This version sets none of the format flags. Bit 0 is reserved for remapping hot main pages.
-const FLAGS: u8 = 0;
+/// The format flag which says that data pages are remapped. Version 2 always has it.
+const REMAPPED: u8 = 1;
 
 /// Which of the two copies a header is.
 #[derive(Clone, Copy)]
@@ -49,9 +49,10 @@ impl Header {
     pub fn encode(shape: &Shape, role: Role) -> [u8; HEADER_LEN] {
         let [low, high, ..] = shape.pages_in(shape.size).to_le_bytes();
         let shift = shape.page_size.trailing_zeros() as u8;
+        let flags = if shape.is_v2() { REMAPPED } else { 0 };
         let mut bytes = [0; HEADER_LEN];
         bytes[..4].copy_from_slice(&MAGIC);
-        bytes[4..8].copy_from_slice(&[VERSION, FLAGS, role as u8, shift]);
+        bytes[4..8].copy_from_slice(&[shape.version.number(), flags, role as u8, shift]);
         bytes[8..12].copy_from_slice(&[low, high, shape.buffers, shape.transaction_pages]);
         let crc = Crc32c::of(&bytes[..12]);
         bytes[12..].copy_from_slice(&crc.to_le_bytes());
@@ -93,6 +94,15 @@ impl Header {
         self.0[6] == role as u8
     }
 
+    /// The format version, or `None` if this release does not know it.
+    fn version(&self) -> Option<FormatVersion> {
+        match self.0[4] {
+            1 => Some(FormatVersion::V1),
+            2 if self.0[5] & REMAPPED != 0 => Some(FormatVersion::V2),
+            _ => None,
+        }
+    }
+
     fn geometry(&self) -> EepromGeometry {
         let page_size = 1 << (self.0[7] & 15);
         let total = u32::from(u16::from_le_bytes([self.0[8], self.0[9]]));
@@ -103,11 +113,11 @@ impl Header {
     /// bit. Only the size and page size of `range`, where the header was found, are used.
     pub fn parse(bytes: &[u8; HEADER_LEN], range: &Shape) -> Result<Shape, Unusable> {
         let header = Self::correct(*bytes).ok_or(Unusable::Unreadable(Unreadable::Absent))?;
-        let [_, _, _, _, version, flags, _, _, _, _, buffers, transaction_pages, ..] = header.0;
+        let [_, _, _, _, number, flags, _, _, _, _, buffers, transaction_pages, ..] = header.0;
         let fits = header.geometry() == range.geometry();
-        if version != VERSION {
-            Err(Unusable::Unreadable(Unreadable::Version(version)))
-        } else if flags != FLAGS {
+        let version = header.version().ok_or(Unusable::Unreadable(Unreadable::Version(number)))?;
+        let range = Shape { version, ..*range };
+        if flags != if range.is_v2() { REMAPPED } else { 0 } {
             Err(Unusable::Flags(flags))
         } else if header.is(Role::Formatting) {
             Err(if fits { Unusable::Formatting } else { Unusable::FormattingOtherRange })
@@ -144,7 +154,7 @@ pub enum Probe {
 pub fn probe(bytes: &[u8]) -> Option<Probe> {
     let header = Header::decode(bytes.first_chunk()?)?;
     let (version, geometry) = (header.0[4], header.geometry());
-    if version != VERSION {
+    if header.version().is_none() {
         return Some(Probe::UnsupportedVersion(version));
     }
     let shape = Shape::headers_only(geometry.page_size, geometry.capacity).ok()?;

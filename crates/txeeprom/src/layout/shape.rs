@@ -4,10 +4,12 @@
 //! | header | main array | check array | staged data, staged check, record | ... | header |
 //!                                      \----------- one buffer ----------/
 //! ```
+//!
+//! That is version 1. `v2` has the addresses that differ in version 2.
 
 use nor_hal::EepromGeometry;
 
-use crate::config::ConfigError;
+use crate::config::{Config, ConfigError, FormatVersion};
 
 pub(crate) const HEADER_LEN: usize = 16;
 const MAX_SIZE: u32 = 256 << 10;
@@ -21,6 +23,7 @@ pub(crate) struct Shape {
     pub pages: u32,
     pub buffers: u8,
     pub transaction_pages: u8,
+    pub version: FormatVersion,
 }
 
 impl Shape {
@@ -32,11 +35,25 @@ impl Shape {
         if !matches!(size, 256..=MAX_SIZE) {
             return Err(ConfigError::Size);
         }
-        Ok(Self { page_size, size, pages: 0, buffers: 0, transaction_pages: 0 })
+        let version = FormatVersion::V1;
+        Ok(Self { page_size, size, pages: 0, buffers: 0, transaction_pages: 0, version })
+    }
+
+    /// The shape that `config` gives this range.
+    pub fn configured(self, config: Config) -> Result<Self, ConfigError> {
+        let (buffers, transaction_pages) = config.resolve(self.pages_in(self.size));
+        Self { version: config.version, ..self }.with_buffers(buffers, transaction_pages)
+    }
+
+    pub fn is_v2(&self) -> bool {
+        self.version == FormatVersion::V2
     }
 
     /// Adds the buffers, and divides the remaining pages between the main array and the check array.
     pub fn with_buffers(self, buffers: u8, transaction_pages: u8) -> Result<Self, ConfigError> {
+        if self.is_v2() {
+            return Self { buffers, transaction_pages, ..self }.with_v2_arrays();
+        }
         if transaction_pages == 0 || transaction_pages >= buffers {
             return Err(ConfigError::Buffers);
         }
@@ -74,8 +91,10 @@ impl Shape {
 
     /// The address of the check page that covers `page`, and the offset of the page's CRC in it.
     pub fn check_entry(&self, page: u32) -> (u32, usize) {
-        let entries = (self.page_size / 2 - 1).max(1);
-        (self.data_page(self.pages + page / entries), 2 * (page % entries) as usize)
+        let (entries, len) =
+            if self.is_v2() { (self.page_size / 4, 4) } else { (self.page_size / 2 - 1, 2) };
+        let entries = entries.max(1);
+        (self.data_page(self.pages + page / entries), len * (page % entries) as usize)
     }
 
     /// The address of the staged data page of a buffer. Numbers past the last buffer wrap.

@@ -3,10 +3,10 @@
 use nor_hal::for_stores::is_erased;
 
 use super::hal::{Eeprom, flavor};
+use super::journal::Journal;
 use super::pages::Scratch;
-use super::recover::Journal;
 use super::transaction::Transaction;
-use crate::{Damage, Error, Health, Integrity, Stats};
+use crate::{Correction, Damage, Error, FormatVersion, Health, Integrity, Stats};
 
 /// How far `maintain` has come in its pass over the main array, which has under 32,768 pages.
 #[derive(Clone, Copy, Default)]
@@ -52,6 +52,20 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
         self.journal.pages.shape.pages
     }
 
+    /// The format that the store has.
+    pub fn format_version(&self) -> FormatVersion {
+        self.journal.pages.shape.version
+    }
+
+    /// Chooses whether a flipped bit in a data page is corrected. The choice is not stored, so
+    /// make it after each `mount`.
+    ///
+    /// With [`Correction::Off`] such a page counts as lost for every call, `scrub` and `upgrade`
+    /// included. It is meant for version 1, whose CRC takes noise for one flipped bit too often.
+    pub fn set_correction(&mut self, correction: Correction) {
+        self.journal.pages.correction = correction;
+    }
+
     /// Fills `data`, one or more whole pages, from `page` on.
     ///
     /// # Errors
@@ -78,6 +92,9 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
 
     /// Starts a transaction, after finishing or rolling back an interrupted one, and
     /// repairing a header that `mount` could not read. A power cut here changes no data.
+    ///
+    /// In version 2 the first `begin` after a mount writes two records, in case a cut left the
+    /// newest one weak.
     ///
     /// # Errors
     /// [`Error::Device`] or [`Error::WornOut`].
@@ -128,6 +145,7 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
             pages_used,
             buffers: shape.buffers,
             transaction_pages: shape.transaction_pages,
+            format_version: shape.version,
         })
     }
 

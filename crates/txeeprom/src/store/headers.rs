@@ -13,6 +13,14 @@ pub(super) enum HeaderState {
     Final,
 }
 
+/// Which headers are written.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Rewrite {
+    WhereDifferent,
+    /// Also one that reads as it should, because it may be weak.
+    Both,
+}
+
 /// How safe it is to rely on one header while the other is rewritten, from the worst to the best.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Soundness {
@@ -45,9 +53,13 @@ impl<D: Eeprom> Pages<D> {
         Ok(bytes)
     }
 
-    /// Writes each header that is not as it should be. The less sound one goes first, so the
+    /// Writes the headers. The less sound one goes first, so the
     /// better one is touched only once the other is exact.
-    pub async fn write_headers(&mut self, state: HeaderState) -> Result<(), IoError<D::Error>> {
+    pub async fn write_headers(
+        &mut self,
+        state: HeaderState,
+        rewrite: Rewrite,
+    ) -> Result<(), IoError<D::Error>> {
         let last = self.shape.last_header();
         let of_last = Soundness::of(&self.header(last).await?, &self.shape);
         let of_first = Soundness::of(&self.header(0).await?, &self.shape);
@@ -58,7 +70,11 @@ impl<D: Eeprom> Pages<D> {
                 HeaderState::Final if address == 0 => Role::First,
                 HeaderState::Final => Role::Last,
             };
-            self.write(address, &Header::encode(&self.shape, role)).await?;
+            let header = Header::encode(&self.shape, role);
+            match rewrite {
+                Rewrite::WhereDifferent => self.write(address, &header).await?,
+                Rewrite::Both => self.overwrite(address, &header).await??,
+            }
         }
         Ok(())
     }

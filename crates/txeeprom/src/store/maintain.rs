@@ -4,9 +4,9 @@ use nor_hal::for_stores::IoError;
 
 use super::hal::{Eeprom, flavor};
 use super::handle::{ScrubProgress, TxEeprom};
-use super::headers::HeaderState;
+use super::headers::{HeaderState, Rewrite};
+use super::journal::Journal;
 use super::pages::{PageState, Scratch};
-use super::recover::Journal;
 use super::transaction::Transaction;
 use crate::Error;
 
@@ -74,7 +74,9 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
             if !journal.cleanup_step(&mut scratch).await? {
                 // The digest differs with each commit. Starting from it, a device that is
                 // never on for a whole pass still comes to every page.
-                let next_page = (journal.newest.digest % shape.pages.max(1)) as u16;
+                let digest =
+                    if shape.is_v2() { journal.ring.digest() } else { journal.newest.digest };
+                let next_page = (digest % shape.pages.max(1)) as u16;
                 self.pass = ScrubProgress { next_page, pages_left: shape.pages as u16 };
             }
             return Ok(true);
@@ -94,10 +96,20 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
     /// Rewrites `page` if it or its check page has a flipped bit, and tells whether it did.
     async fn scrub_page(&mut self, page: u32) -> Result<bool, Error<D::Error>> {
         let (journal, mut scratch) = self.parts();
-        journal.recover(&mut scratch).await?;
+        // Version 2 writes whenever it recovers after a mount, so it waits until there is a need.
+        let is_v2 = journal.pages.shape.is_v2();
+        if is_v2 {
+            journal.refresh_v2().await?
+        } else {
+            journal.recover(&mut scratch).await?
+        }
         let (found, _) = journal.load_committed(page, &mut scratch).await?;
         if !matches!(found, PageState::Corrected | PageState::CheckCorrected) {
             return Ok(false);
+        }
+        if is_v2 {
+            journal.recover_v2(&mut scratch).await?;
+            journal.load_committed(page, &mut scratch).await?.0.ensure_readable(page)?;
         }
         let mut transaction = Transaction::new(journal, scratch);
         transaction.stage(page).await?;
@@ -110,18 +122,22 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
 impl<D: Eeprom> Journal<D> {
     /// Does one step of `cleanup`, and tells whether another is needed.
     async fn cleanup_step(&mut self, scratch: &mut Scratch<'_>) -> Result<bool, IoError<D::Error>> {
-        // Damage may have come since the last call.
-        self.pages.make_stale();
-        self.recover(scratch).await?;
-        for buffer in 0..self.pages.shape.buffers.into() {
-            if !self.pages.record(buffer).await?.is_some_and(|(_, exact)| exact) {
-                // Records must be written in order, so each step adds an empty record until one
-                // has replaced the damaged record.
-                self.write_empty_record().await?;
-                return Ok(true);
+        if self.pages.shape.is_v2() {
+            self.repair_records(scratch).await?;
+        } else {
+            // Damage may have come since the last call.
+            self.pages.make_stale();
+            self.recover_v1(scratch).await?;
+            for buffer in 0..self.pages.shape.buffers.into() {
+                if !self.pages.record(buffer).await?.is_some_and(|(_, exact)| exact) {
+                    // Records must be written in order, so each step adds an empty record until
+                    // one has replaced the damaged record.
+                    self.write_empty_record().await?;
+                    return Ok(true);
+                }
             }
         }
-        self.pages.write_headers(HeaderState::Final).await?;
+        self.pages.write_headers(HeaderState::Final, Rewrite::WhereDifferent).await?;
         Ok(false)
     }
 }

@@ -1,4 +1,4 @@
-//! `format`, `mount` and `mount_or_format`.
+//! `format`, `mount`, `mount_or_format` and `upgrade`.
 
 use core::ops::RangeBounds;
 
@@ -7,11 +7,12 @@ use nor_hal::{EepromGeometry, Geometry};
 
 use super::hal::{Eeprom, flavor};
 use super::handle::{ScrubProgress, TxEeprom};
-use super::headers::HeaderState;
+use super::headers::{HeaderState, Rewrite};
+use super::journal::Journal;
 use super::pages::{Pages, Scratch};
-use super::recover::Journal;
+use super::v2::Ring;
 use crate::layout::{Header, Record, Shape, Span, Unusable, correction};
-use crate::{Config, ConfigError, Error};
+use crate::{Config, ConfigError, Correction, Error, FormatVersion};
 
 #[flavor]
 impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
@@ -39,7 +40,9 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
                 shape,
                 flipped_bit: (0, 0),
                 freshness: Freshness::STALE,
+                correction: Correction::OneBit,
             },
+            ring: Ring::default(),
             newest: Record::default(),
             needs_rollback: false,
             unfinished: Span::default(),
@@ -66,7 +69,7 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
     ) -> Result<Self, Error<D::Error>> {
         let mut store = Self::new(device, range, memory)?;
         let (journal, scratch) = store.parts();
-        journal.pages.format(config, scratch).await?;
+        journal.format(config, scratch).await?;
         Ok(store)
     }
 
@@ -115,8 +118,7 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
                 if journal.pages.was_formatting_other_range().await? {
                     return Err(Error::WrongGeometry);
                 }
-                journal.pages.format(config, scratch).await?;
-                journal.has_unreadable_header = false;
+                journal.format(config, scratch).await?;
             }
             Err(Error::Corrupt) if !journal.pages.has_trace_of_store().await? => {
                 return Err(Error::ForeignData);
@@ -125,22 +127,36 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
         }
         Ok(store)
     }
+
+    /// Turns a version 1 store into version 2, in place. `config` must ask for that version.
+    /// A store that has it already is returned as it is, so firmware can call this at every boot.
+    ///
+    /// Version 2 has fewer pages. The first `pages_in_use` keep their numbers and their bytes, and
+    /// **the pages past the new end are given up**. A page that was lost stays lost.
+    ///
+    /// After a power cut or an error, `mount` finds either version, with those pages whole. If it
+    /// is version 1, the pages that were to be given up may be damaged.
+    ///
+    /// # Errors
+    /// Before any write: [`Error::InvalidPage`] if version 2 would have fewer than `pages_in_use`
+    /// pages, and [`Error::Config`]. Then [`Error::Device`] or [`Error::WornOut`].
+    pub async fn upgrade(
+        mut self,
+        config: Config,
+        pages_in_use: u32,
+    ) -> Result<Self, Error<D::Error>> {
+        let (journal, mut scratch) = self.parts();
+        journal.upgrade(config, pages_in_use, &mut scratch).await?;
+        self.pass = ScrubProgress::default();
+        Ok(self)
+    }
 }
 
 #[flavor]
 impl<D: Eeprom> Pages<D> {
-    async fn format(
-        &mut self,
-        config: Config,
-        scratch: Scratch<'_>,
-    ) -> Result<(), Error<D::Error>> {
-        let (buffers, limit) = config.resolve(self.shape.pages_in(self.shape.size));
-        let shape = self.shape.with_buffers(buffers, limit)?;
-        self.shape = shape;
-        // From here to the commit point, at least one header says that a format is in progress,
-        // whichever page a cut tears.
-        self.write_headers(HeaderState::Formatting).await?;
-
+    /// Writes all that lies between the headers, which say "formatting", and then the headers.
+    async fn format_v1(&mut self, scratch: Scratch<'_>) -> Result<(), IoError<D::Error>> {
+        let shape = self.shape;
         scratch.data.fill(ERASED);
         let blank = correction::entry(scratch.data);
         for at in 0..scratch.check.len() / 2 {
@@ -155,12 +171,12 @@ impl<D: Eeprom> Pages<D> {
             address += shape.page_size;
         }
         let mut record = Record::default();
-        for _ in 0..buffers {
+        for _ in 0..shape.buffers {
             self.write_record(record, record.digest_of_fields()).await?;
-            record = record.next(buffers);
+            record = record.next(shape.buffers);
         }
         // COMMIT POINT, in the last header. Before it, `mount` gives `NotFormatted`.
-        Ok(self.write_headers(HeaderState::Final).await?)
+        self.write_headers(HeaderState::Final, Rewrite::WhereDifferent).await
     }
 
     /// Whether a format was cut, but only one of another size. That format gives no right to
@@ -199,18 +215,58 @@ impl<D: Eeprom> Pages<D> {
 
 #[flavor]
 impl<D: Eeprom> Journal<D> {
-    /// Learns the shape from the headers, or finds out why there is no store.
-    async fn mount(&mut self, page: &mut [u8]) -> Result<(), Error<D::Error>> {
+    async fn format(
+        &mut self,
+        config: Config,
+        mut scratch: Scratch<'_>,
+    ) -> Result<(), Error<D::Error>> {
+        let shape = self.pages.shape.configured(config)?;
+        match self.read_headers().await {
+            Ok(()) if self.pages.shape.is_v2() => self.doubt_headers(&mut scratch).await?,
+            Err(error @ Error::Device(_)) => return Err(error),
+            _ => {}
+        }
+        (self.pages.shape, self.ring, self.has_unreadable_header) = (shape, Ring::default(), false);
+        // From here to the commit point, at least one header says that a format is in progress,
+        // whichever page a cut tears.
+        let rewrite = if shape.is_v2() { Rewrite::Both } else { Rewrite::WhereDifferent };
+        self.pages.write_headers(HeaderState::Formatting, rewrite).await?;
+        if shape.is_v2() {
+            Ok(self.format_v2(&mut scratch).await?)
+        } else {
+            Ok(self.pages.format_v1(scratch).await?)
+        }
+    }
+
+    /// Learns the shape from the headers. It has no pages if neither is readable.
+    async fn read_headers(&mut self) -> Result<(), Error<D::Error>> {
         let pages = &mut self.pages;
-        let range = pages.shape;
-        for &address in &[range.last_header(), 0] {
-            match Header::parse(&pages.header(address).await?, &range) {
+        (pages.shape.pages, pages.shape.version) = (0, FormatVersion::V1);
+        for &address in &[pages.shape.last_header(), 0] {
+            match Header::parse(&pages.header(address).await?, &pages.shape) {
+                // An `upgrade` was cut between the two headers, so the store is still version 1.
+                Ok(shape) if pages.shape.pages > 0 && shape.version != pages.shape.version => {
+                    self.has_unreadable_header = true;
+                    if !shape.is_v2() {
+                        pages.shape = shape;
+                    }
+                }
                 Ok(shape) => pages.shape = shape,
                 Err(Unusable::Unreadable(Unreadable::Absent)) => self.has_unreadable_header = true,
                 Err(reason) => return Err(Error::from_header(reason)),
             }
         }
-        if pages.shape.pages > 0 {
+        Ok(())
+    }
+
+    /// Opens the store, or finds out why there is none.
+    async fn mount(&mut self, page: &mut [u8]) -> Result<(), Error<D::Error>> {
+        self.read_headers().await?;
+        if self.pages.shape.is_v2() {
+            return Ok(self.refresh_v2().await?);
+        }
+        let (range, pages) = (self.pages.shape, &mut self.pages);
+        if range.pages > 0 {
             return Ok(());
         }
         // Only the first header need not be blank, because the first write of `format` may have

@@ -3,9 +3,9 @@
 use nor_hal::for_stores::{Crc32c, Expected, Freshness, IoError, Recheck};
 
 use super::hal::{Eeprom, ReadAt, compare, confirm, flavor};
-use crate::Error;
 use crate::layout::correction::{self, UNVERIFIED, Verdict};
 use crate::layout::{RECORD_LEN, Record, Shape, Span, Trailer};
+use crate::{Correction, Error};
 
 /// How many bytes are read at a time where no whole page is needed.
 const CHUNK: usize = 32;
@@ -24,6 +24,7 @@ pub(super) struct Pages<D> {
     pub flipped_bit: (u32, u8),
     /// Whether the device may differ from what recovery last learned of it.
     pub freshness: Freshness,
+    pub correction: Correction,
 }
 
 /// The working memory: two pages.
@@ -94,7 +95,7 @@ impl<D: Eeprom> Pages<D> {
 
     /// Makes the pages from `address` hold `bytes`. A page that already does is not written.
     ///
-    /// Every write of the store comes through here.
+    /// Every write of a version 1 store comes through here.
     pub async fn write(&mut self, mut address: u32, bytes: &[u8]) -> Result<(), IoError<D::Error>> {
         // The guard is never finished, because even a write that succeeds changes what recovery
         // would find. So the next call also recovers after a transaction that was dropped.
@@ -206,7 +207,7 @@ impl<D: Eeprom> Pages<D> {
         }
         Ok(match correction::u16_at(scratch.check, at) {
             UNVERIFIED => PageState::Unverified,
-            entry => match correction::verify(scratch.data, entry) {
+            entry => match correction::verify(scratch.data, entry, self.correction) {
                 Verdict::Exact if check_verdict == Verdict::Exact => PageState::Valid,
                 Verdict::Exact => PageState::CheckCorrected,
                 Verdict::Corrected => PageState::Corrected,

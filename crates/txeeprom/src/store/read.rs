@@ -5,8 +5,8 @@ use core::ops::Range;
 use nor_hal::for_stores::{IoError, is_erased};
 
 use super::hal::{Eeprom, flavor};
+use super::journal::Journal;
 use super::pages::{PageState, Scratch};
-use super::recover::Journal;
 use crate::layout::{Header, Role};
 use crate::{Condition, Damage, Error, Health, Integrity};
 
@@ -42,6 +42,9 @@ impl<D: Eeprom> Journal<D> {
         page: u32,
         scratch: &mut Scratch<'_>,
     ) -> Result<(PageState, bool), IoError<D::Error>> {
+        if self.pages.shape.is_v2() {
+            return Ok((self.load_v2(page, None, scratch).await?, false));
+        }
         let copies = self.pages.find_copies(self.unfinished, page).await?;
         let mut found = self.pages.load(page, copies, scratch).await?;
         // If the commit had finished, a page that differs from its buffer was damaged later.
@@ -91,7 +94,11 @@ impl<D: Eeprom> Journal<D> {
             health.note(damage);
             each(damage);
         };
-        if self.is_commit_interrupted {
+        if shape.is_v2() {
+            if let Some(damage) = self.record_damage().await? {
+                note(damage.condition, damage.offset, None);
+            }
+        } else if self.is_commit_interrupted {
             note(Condition::InterruptedCommit, shape.record(self.newest.span.first), None);
         } else if self.needs_rollback {
             note(Condition::InterruptedWrite, shape.staged_data(self.newest.span.first + 1), None);
@@ -101,7 +108,8 @@ impl<D: Eeprom> Journal<D> {
                 note(Condition::DamagedStructure, address, None);
             }
         }
-        for buffer in 0..shape.buffers.into() {
+        let v1_records = if shape.is_v2() { 0 } else { shape.buffers.into() };
+        for buffer in 0..v1_records {
             if !self.pages.record(buffer).await?.is_some_and(|(_, exact)| exact) {
                 note(Condition::DamagedStructure, shape.record(buffer), None);
             }
@@ -110,7 +118,7 @@ impl<D: Eeprom> Journal<D> {
         for page in 0..shape.pages {
             let (found, _) = self.load_committed(page, scratch).await?;
             pages_used += u32::from(!is_erased(scratch.data));
-            let (main, check) = (shape.data_page(page), shape.check_entry(page).0);
+            let [main, check] = self.addresses(page, None);
             let (condition, address, count) = match found {
                 PageState::Valid => continue,
                 PageState::Corrected => (Condition::Correctable, main, &mut pages_corrected),

@@ -1,31 +1,12 @@
-//! Finds the newest transaction, and finishes it or rolls it back.
+//! Finds the newest transaction of a version 1 store, and finishes it or rolls it back.
 
 use nor_hal::for_stores::IoError;
 
 use super::hal::{Eeprom, flavor};
-use super::headers::HeaderState;
-use super::pages::{PageState, Pages, Scratch, StagedCopies};
+use super::headers::{HeaderState, Rewrite};
+use super::journal::Journal;
+use super::pages::{PageState, Scratch, StagedCopies};
 use crate::layout::{Record, Span, correction};
-
-/// The device, and what recovery has learned about the newest transaction on it.
-pub(super) struct Journal<D> {
-    pub pages: Pages<D>,
-    /// The newest commit record.
-    pub newest: Record,
-    /// Whether the newest record no longer matches its buffers exactly. A later transaction has
-    /// then begun to write them, or they are damaged. An empty record must follow it.
-    pub needs_rollback: bool,
-    /// The newest record's buffers, if the arrays differ from them. Otherwise it is empty.
-    pub unfinished: Span,
-    /// Whether a check page is among the pages that differ. Check pages are written last, so if
-    /// only a data page differs, the commit had finished and that page was damaged later.
-    pub is_commit_interrupted: bool,
-    /// Whether `mount` found one header unreadable. It is repaired before anything else is
-    /// written, because a cut `format` may have left it a few bits from a valid "formatting"
-    /// header. A flipped bit or a torn repair could supply those bits, and `mount` would then give
-    /// `NotFormatted` and lose every later commit.
-    pub has_unreadable_header: bool,
-}
 
 #[flavor]
 impl<D: Eeprom> Journal<D> {
@@ -120,7 +101,7 @@ impl<D: Eeprom> Journal<D> {
     }
 
     /// Brings the fields up to date, if they are stale. It writes nothing.
-    pub async fn refresh(&mut self, scratch: &mut Scratch<'_>) -> Result<(), IoError<D::Error>> {
+    pub async fn refresh_v1(&mut self, scratch: &mut Scratch<'_>) -> Result<(), IoError<D::Error>> {
         if !self.pages.freshness.is_stale() {
             return Ok(());
         }
@@ -165,14 +146,14 @@ impl<D: Eeprom> Journal<D> {
     }
 
     /// Finishes or rolls back the newest transaction, so that every buffer is free.
-    pub async fn recover(&mut self, scratch: &mut Scratch<'_>) -> Result<(), IoError<D::Error>> {
+    pub async fn recover_v1(&mut self, scratch: &mut Scratch<'_>) -> Result<(), IoError<D::Error>> {
         if self.has_unreadable_header {
-            self.pages.write_headers(HeaderState::Final).await?;
+            self.pages.write_headers(HeaderState::Final, Rewrite::WhereDifferent).await?;
             self.has_unreadable_header = false;
         }
         // One empty record is enough, unless the laps are out of order.
         for _ in 0..=self.pages.shape.buffers {
-            self.refresh(scratch).await?;
+            self.refresh_v1(scratch).await?;
             self.replay(scratch).await?;
             if !self.needs_rollback {
                 return Ok(());

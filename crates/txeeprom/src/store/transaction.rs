@@ -3,21 +3,24 @@
 use nor_hal::for_stores::{Crc32c, IoError};
 
 use super::hal::{Eeprom, flavor};
+use super::journal::Journal;
 use super::pages::Scratch;
-use super::recover::Journal;
+use crate::layout::v2::Directory;
 use crate::layout::{Record, correction};
 use crate::{Condition, Damage, Error, Health, Integrity};
 
 /// Writes that take effect together, or not at all.
 ///
-/// Dropping it, like a power cut, changes no data. The next `begin` or `cleanup`
+/// Dropping it, like a power cut, changes no data. In version 1, the next `begin` or `cleanup`
 /// then rolls it back.
 #[must_use = "nothing is stored without `commit`"]
 pub struct Transaction<'a, D> {
     journal: &'a mut Journal<D>,
     scratch: Scratch<'a>,
-    /// What `commit` will write.
+    /// What `commit` will write in version 1. In both versions, it counts the staged pages.
     record: Record,
+    /// The staged pages in version 2.
+    entries: Directory,
     /// The CRC of the buffers as they were written.
     staged: Crc32c,
     /// Set during a write, so that one which fails half way cannot be committed.
@@ -29,7 +32,14 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
     /// `journal` must have just recovered. It then describes the committed data until `commit`.
     pub(super) fn new(journal: &'a mut Journal<D>, scratch: Scratch<'a>) -> Self {
         let record = journal.newest.next(journal.pages.shape.buffers);
-        Self { journal, scratch, record, staged: Crc32c::default(), failed: false }
+        Self {
+            journal,
+            scratch,
+            record,
+            entries: Directory::default(),
+            staged: Crc32c::default(),
+            failed: false,
+        }
     }
 
     /// Stages `data`, one or more whole pages, for `page` and those after it.
@@ -61,9 +71,12 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
         self.failed = true;
         let (mut within, mut data) = ((offset & (shape.page_size - 1)) as usize, data.iter());
         for page in touched {
-            let pages = &mut self.journal.pages;
-            let copies = pages.find_copies(self.record.span, page).await?;
-            let found = pages.load(page, copies, &mut self.scratch).await?;
+            let found = if shape.is_v2() {
+                self.journal.load_v2(page, Some(&self.entries), &mut self.scratch).await?
+            } else {
+                let copies = self.journal.pages.find_copies(self.record.span, page).await?;
+                self.journal.pages.load(page, copies, &mut self.scratch).await?
+            };
             if within > 0 || data.len() < self.scratch.data.len() {
                 found.ensure_readable(page)?;
             }
@@ -79,6 +92,17 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
 
     /// Fills the next buffer from the scratch pages, which hold the new `page` and its old check page.
     pub(super) async fn stage(&mut self, page: u32) -> Result<(), IoError<D::Error>> {
+        if self.journal.pages.shape.is_v2() {
+            self.journal.stage_v2(page, &mut self.entries, &mut self.scratch).await?;
+        } else {
+            self.stage_v1(page).await?;
+        }
+        self.staged = self.staged.update(self.scratch.data).update(self.scratch.check);
+        self.record.span.count += 1;
+        Ok(())
+    }
+
+    async fn stage_v1(&mut self, page: u32) -> Result<(), IoError<D::Error>> {
         let (pages, Scratch { data, check }) = (&mut self.journal.pages, &mut self.scratch);
         let buffer = self.record.span.first + self.record.span.count;
         let trailer = pages.trailer(buffer).await?.replacement(page);
@@ -94,11 +118,8 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
             if let Err(later @ IoError::Device(_)) = self.journal.write_empty_record().await {
                 return Err(later);
             }
-            return outcome;
         }
-        self.staged = self.staged.update(data).update(check);
-        self.record.span.count += 1;
-        Ok(())
+        outcome
     }
 
     /// As [`TxEeprom::read`](super::TxEeprom::read): it gives the old value, not a staged one.
@@ -128,7 +149,11 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
     pub async fn check(&mut self) -> Result<Health, Error<D::Error>> {
         let mut health = self.journal.check(&mut self.scratch, drop).await?;
         if self.record.span.count > 0 {
-            let address = self.journal.pages.shape.staged_data(self.record.span.first);
+            let shape = &self.journal.pages.shape;
+            let address = match self.entries.entries().first() {
+                Some(entry) => shape.buffer_at(entry.buffer()),
+                None => shape.staged_data(self.record.span.first),
+            };
             health.note(Damage { condition: Condition::PendingWrite, offset: address, page: None });
         }
         Ok(health)
@@ -141,7 +166,10 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
     /// [`Error::Device`] or a dropped future, the transaction is wholly there or wholly absent,
     /// and a read tells which.
     ///
-    /// [`Error::WornOut`] has two causes, and a read tells which it was:
+    /// In version 2, [`Error::WornOut`] leaves the old data, unless a record stuck in all but one
+    /// bit and no other place took it. A read tells.
+    ///
+    /// In version 1 it has two causes, and a read tells which it was:
     /// - The commit record did not stick. The old data stays.
     /// - The record stuck, and then a data page or check page did not. **The transaction has
     ///   taken effect**: reads take it from its buffers until `begin` or `cleanup` can copy it.
@@ -154,6 +182,9 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
         if self.failed || span.count == 0 {
             return Err(Error::WriteSequence);
         }
+        if journal.pages.shape.is_v2() {
+            return journal.commit_v2(&self.entries, self.staged, self.scratch.data).await;
+        }
         // One pass checks the buffers and computes the digest, so both see the same bytes.
         let mut crcs = [Crc32c::default(), self.record.digest_of_fields()];
         journal.pages.digest(&mut crcs, span).await?;
@@ -165,18 +196,21 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
         // take the new pages from the buffers until those have been copied.
         journal.pages.write_record(self.record, digest).await?;
         // Nothing is copied that recovery would not find again after a cut.
-        journal.refresh(&mut self.scratch).await?;
+        journal.refresh_v1(&mut self.scratch).await?;
         if journal.needs_rollback || journal.newest.span.first != span.first {
             return Err(Error::DataCorruption);
         }
         Ok(journal.replay(&mut self.scratch).await?)
     }
 
-    /// Discards the staged writes, in at most one write cycle.
+    /// Discards the staged writes, in at most one write cycle. Version 2 needs none.
     ///
     /// # Errors
     /// [`Error::Device`] or [`Error::WornOut`]. The writes are discarded all the same.
     pub async fn rollback(mut self) -> Result<(), Error<D::Error>> {
-        Ok(self.journal.recover(&mut self.scratch).await?)
+        if !self.journal.pages.shape.is_v2() {
+            self.journal.recover_v1(&mut self.scratch).await?;
+        }
+        Ok(())
     }
 }

@@ -1,4 +1,4 @@
-//! Images that the first release wrote. They are never regenerated: every later
+//! Images from the release that introduced each format version. They are never regenerated: every later
 //! release must open them, read all that they hold, and write to them.
 
 use nor_sim::SimEeprom;
@@ -32,4 +32,16 @@ fn settled_store_v1() {
 #[test]
 fn interrupted_commit_v1() {
     exercise(include_bytes!("interrupted-v1.img"), 8, 33, Condition::InterruptedCommit);
+}
+
+/// Buffers stand in for a data page and a check page that were worn.
+#[test]
+fn settled_store_v2() {
+    exercise(include_bytes!("settled-v2.img"), 32, 37, Condition::Healthy);
+}
+
+/// Power failed while the record of one more commit was being written.
+#[test]
+fn interrupted_commit_v2() {
+    exercise(include_bytes!("interrupted-v2.img"), 8, 50, Condition::InterruptedWrite);
 }
