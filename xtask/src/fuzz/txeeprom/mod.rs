@@ -1,4 +1,4 @@
-//! txeeprom under the harness.
+//! txeeprom under the harness. This module has format version 1, and `v2` has version 2.
 //!
 //! The model is a plain array. Each read is also compared with what `image` makes of the raw
 //! bytes, which determines the outcome of an interrupted commit and the condition that `check` reports.
@@ -7,6 +7,8 @@ mod image;
 mod store;
 mod transaction;
 mod upkeep;
+pub mod v2;
+mod v2_image;
 
 use std::cell::Cell;
 use std::ops::Range;
@@ -18,7 +20,7 @@ use super::flavor::Flavor;
 use super::runner::{Outcome, Target};
 use image::{Expected, Layout};
 use store::{Api, Cells, Store, View, ensure, stop};
-use transaction::{End, Script};
+use transaction::Script;
 use upkeep::Upkeep;
 
 pub const TARGET: Target = Target { name: "txeeprom", rows: MATRIX.len(), quota: 36_000, run };
@@ -215,9 +217,8 @@ impl Subject for Part {
     }
 
     fn update(&self, model: &mut Model, op: &Op) {
-        let Op::Transact(Script { writes, end: End::Commit, .. }) = op else { return };
-        for (offset, blob) in writes {
-            model.bytes[*offset..][..blob.len()].copy_from_slice(&blob.bytes());
+        if let Op::Transact(script) = op {
+            script.update(&mut model.bytes);
         }
     }
 

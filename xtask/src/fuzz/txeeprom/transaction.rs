@@ -58,6 +58,13 @@ impl Script {
         Self { writes, aside, end: end.unwrap_or(End::Commit) }
     }
 
+    /// Changes `bytes`, a model of the main array, as the script should.
+    pub fn update(&self, bytes: &mut [u8]) {
+        for (offset, blob) in self.writes.iter().filter(|_| self.end == End::Commit) {
+            bytes[*offset..][..blob.len()].copy_from_slice(&blob.bytes());
+        }
+    }
+
     /// Runs the script. `on_record` is called if it fails after its record reached the device,
     /// whole or in all but one bit.
     pub fn run(&self, store: &mut Store, on_record: impl FnOnce()) -> Result<(), Stop> {
@@ -153,7 +160,7 @@ impl Script {
     }
 
     /// The outer error is a cancellation.
-    fn finish(&self, transaction: Transaction) -> Result<Result<(), Error<SimError>>, Stop> {
+    pub fn finish(&self, transaction: Transaction) -> Result<Result<(), Error<SimError>>, Stop> {
         Ok(match (self.end, transaction) {
             (End::Drop, _) => Ok(()),
             (End::Rollback, Either::Blocking(it)) => it.rollback(),
