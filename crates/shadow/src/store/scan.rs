@@ -178,7 +178,9 @@ impl<D: Medium> Shadow<D> {
             return Ok(other.error);
         }
         let is_exact = |block: &Option<Block>| block.is_some_and(|it| it.commit == Commit::Exact);
-        let has_commit_word = self.blocks().await?.iter().any(is_exact);
+        // A first format's faint commit word can outlive an erase that a later attempt began.
+        let has_commit_word =
+            self.blocks().await?.iter().any(is_exact) && !self.first_swap_is_unfinished().await?;
         Ok(if has_commit_word { Error::Corrupt } else { Error::NotFormatted })
     }
 }

@@ -170,3 +170,17 @@ fn a_store_is_mounted_and_its_errors_pass_through_with_no_write() {
     [BLOCK - 8, 2 * BLOCK - 8].iter().for_each(|&trailer| flash.load(trailer, &[0x33; 8]));
     assert_eq!((open(CLASSIC).err(), flash.mutations()), (Some(Error::Corrupt), before));
 }
+
+#[test]
+fn a_faint_commit_word_and_a_torn_erase_do_not_make_a_first_format_corrupt() {
+    for (skip, seed) in (0..12).flat_map(|skip| (0..200).map(move |seed| (skip, seed))) {
+        let (flash, mut rng) = (SimFlash::new(chip()).unwrap(), Rng::new(seed));
+        for (fault, skip) in [(Fault::FaintTear, skip), (Fault::TornErase, 0)] {
+            arm(&flash, fault, skip, rng.u64());
+            let _ = Shadow::mount_or_format(flash.clone(), .., CLASSIC);
+            flash.disarm();
+            flash.power_cycle(rng.u64());
+        }
+        assert_ne!(Shadow::mount(flash, .., CLASSIC).err(), Some(Error::Corrupt), "{skip} {seed}");
+    }
+}
