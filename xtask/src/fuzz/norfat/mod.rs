@@ -367,8 +367,11 @@ impl Subject for Fs {
 
     fn format(&self, flash: SimFlash) -> Result<Self::Store, Stop> {
         let resembles_header = |bytes: &[u8]| bytes.starts_with(b"NF") || bytes[2..4] == *b"AT";
+        let before = flash.mutations();
+        // If it writes nothing, an unstable header has read whole this time, and it only mounted.
         if self.count_sectors(&flash, resembles_header) == Some(0)
             && let Some(store) = self.mount_or_format(&flash)?
+            && flash.mutations() > before
         {
             return Ok(store);
         }
