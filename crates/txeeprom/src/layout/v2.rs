@@ -69,9 +69,11 @@ impl Shape {
         (self.record_len() - 8) / 3
     }
 
-    /// How many entries a commit leaves, unless pages fail to go home.
+    /// How many entries a commit leaves, unless pages fail to go home. The next transaction needs
+    /// free buffers, and room for its own entries in RAM.
     pub fn usual_entries(&self) -> usize {
-        self.max_entries().min((self.buffers - self.transaction_pages - SPARES).into())
+        let room = (self.buffers - SPARES).min(MAX_ENTRIES as u8);
+        self.max_entries().min((room - self.transaction_pages).into())
     }
 
     fn share_check_page(&self, page: u32, other: u32) -> bool {
@@ -135,11 +137,21 @@ impl Entry {
     }
 }
 
-/// The pages that lie in buffers, the oldest first.
+/// Whether the writes of the open transaction count.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum View {
+    Committed,
+    Staged,
+}
+
+/// The pages that lie in buffers, the oldest first. The open transaction's entries follow the
+/// committed ones in the same array, which saves RAM.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Directory {
     entries: [Entry; MAX_ENTRIES],
     len: u8,
+    first_staged: u8,
+    staged_len: u8,
 }
 
 impl Directory {
@@ -151,8 +163,48 @@ impl Directory {
         self.len.into()
     }
 
+    pub fn staged(&self) -> &[Entry] {
+        bytes::front(bytes::after(&self.entries, self.first_staged.into()), self.staged_len.into())
+    }
+
     pub fn uses(&self, buffer: u8) -> bool {
-        self.entries().iter().any(|entry| entry.buffer() == buffer)
+        self.entries().iter().chain(self.staged()).any(|entry| entry.buffer() == buffer)
+    }
+
+    pub fn clear(&mut self) {
+        (self.len, self.staged_len) = (0, 0);
+    }
+
+    /// Starts a transaction, and forgets the entries of any earlier one.
+    pub fn begin(&mut self) {
+        (self.first_staged, self.staged_len) = (self.len, 0);
+    }
+
+    /// Adds `entry` to the transaction, if there is room.
+    pub fn stage(&mut self, entry: Entry) -> Option<()> {
+        *self.entries.get_mut(usize::from(self.first_staged + self.staged_len))? = entry;
+        self.staged_len += 1;
+        Some(())
+    }
+
+    /// Forgets the committed copies that the transaction replaces.
+    pub fn supersede_by_staged(&mut self, shape: &Shape) {
+        for index in 0..self.staged().len() {
+            if let Some(entry) = self.staged().get(index) {
+                self.supersede(entry.page(), shape);
+            }
+        }
+    }
+
+    /// Makes the transaction's entries committed ones, if a record can hold them all.
+    pub fn commit(&mut self, shape: &Shape) -> Option<()> {
+        // Each entry moves down or stays, so none overwrites one that is still to move.
+        for index in 0..self.staged().len() {
+            let entry = *self.staged().get(index)?;
+            self.supersede(entry.page(), shape);
+            self.push(entry);
+        }
+        (self.len() <= shape.max_entries()).then_some(())
     }
 
     /// Adds `entry` at the end. The caller has checked that there is room.
@@ -167,7 +219,7 @@ impl Directory {
     }
 
     /// Forgets the copies that a newer buffer for `page` replaces: its data and its check page.
-    pub fn supersede(&mut self, page: u32, shape: &Shape) {
+    fn supersede(&mut self, page: u32, shape: &Shape) {
         self.filter_map(&|mut entry| {
             if shape.share_check_page(entry.page(), page) {
                 entry.0[1] &= !Entry::HAS_CHECK_PAGE;
@@ -185,8 +237,9 @@ impl Directory {
     }
 
     /// Redirects the addresses of `page` and of its check page to their newest copies, if any.
-    pub fn redirect(&self, page: u32, shape: &Shape, [data, check]: &mut [u32; 2]) {
-        for entry in self.entries() {
+    pub fn redirect(&self, page: u32, view: View, shape: &Shape, [data, check]: &mut [u32; 2]) {
+        let staged = if view == View::Staged { self.staged() } else { &[] };
+        for entry in self.entries().iter().chain(staged) {
             let address = shape.buffer_at(entry.buffer());
             if entry.page() == page {
                 *data = address;
@@ -263,19 +316,19 @@ fn entries_in(bytes: &[u8]) -> impl Iterator<Item = Entry> {
 impl Record {
     /// Fills `bytes`, which have the length of a record.
     pub fn encode(&self, address: u32, bytes: &mut [u8]) {
-        let Some((body, stored)) = bytes.split_last_chunk_mut() else { return };
+        let (body, stored) = bytes::split_mut(bytes, bytes.len().wrapping_sub(4));
         body.fill(ERASED);
         bytes::copy(body, &(self.sequence.0 | u32::from(self.doubts_headers) << 31).to_le_bytes());
         let places = bytes::after_mut(body, 4).as_chunks_mut().0.iter_mut();
         places.zip(self.directory.entries()).for_each(|(place, entry)| *place = entry.0);
-        *stored = crc(address, body).to_le_bytes();
+        bytes::copy(stored, &crc(address, body).to_le_bytes());
     }
 
     /// Corrects one flipped bit in the `bytes` of a record. If they are readable, it returns their
     /// sequence number and whether they were exact.
     pub fn verify(bytes: &mut [u8], address: u32, shape: &Shape) -> Option<(Sequence, Verdict)> {
-        let (body, stored) = bytes.split_last_chunk_mut()?;
-        let verdict = correct_crc32(body, crc(address, body) ^ u32::from_le_bytes(*stored));
+        let (body, stored) = bytes::split_mut(bytes, bytes.len().wrapping_sub(4));
+        let verdict = correct_crc32(body, crc(address, body) ^ u32_at(stored, 0));
         let exists = |entry: Entry| entry.page() < shape.pages && entry.buffer() < shape.buffers;
         (verdict != Verdict::Uncorrectable && entries_in(bytes).all(exists))
             .then_some((Sequence(u32_at(bytes, 0) & Sequence::MASK), verdict))
@@ -286,7 +339,7 @@ impl Record {
         let word = u32_at(bytes, 0);
         self.sequence = Sequence(word & Sequence::MASK);
         self.doubts_headers = word > Sequence::MASK;
-        self.directory.len = 0;
+        self.directory.clear();
         entries_in(bytes).for_each(|entry| self.directory.push(entry));
     }
 }

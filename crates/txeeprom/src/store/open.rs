@@ -16,12 +16,12 @@ use crate::{Config, ConfigError, Correction, Error, FormatVersion};
 
 #[flavor]
 impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
-    /// Checks the range and the memory, and makes a handle that has not read the device yet.
-    fn new(
-        device: D,
+    /// Checks the range and the memory, and gives the start and the shape of the range.
+    fn locate(
+        device: &D,
         range: impl RangeBounds<u32>,
-        mut memory: M,
-    ) -> Result<Self, Error<D::Error>> {
+        memory: &mut M,
+    ) -> Result<(u32, Shape), Error<D::Error>> {
         let EepromGeometry { page_size, capacity } = device.geometry();
         if page_size == 0 {
             return Err(ConfigError::PageSize.into());
@@ -33,10 +33,17 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
         if memory.as_mut().len() < needed {
             return Err(Error::MemoryTooSmall { needed });
         }
+        Ok((range.start, shape))
+    }
+
+    /// A handle that has not read the device yet. Checks are left to `locate`, because each
+    /// `Result` that holds a handle costs its size in stack.
+    #[inline(never)]
+    fn new(device: D, (base, shape): (u32, Shape), memory: M) -> Self {
         let journal = Journal {
             pages: Pages {
                 device,
-                base: range.start,
+                base,
                 shape,
                 flipped_bit: (0, 0),
                 freshness: Freshness::STALE,
@@ -49,7 +56,7 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
             is_commit_interrupted: false,
             has_unreadable_header: false,
         };
-        Ok(Self { journal, memory, pass: ScrubProgress::default() })
+        Self { journal, memory, pass: ScrubProgress::default() }
     }
 
     /// Creates a store in `range` of `device`, whatever is there. Every page then reads as `FF`.
@@ -65,9 +72,10 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
         device: D,
         range: impl RangeBounds<u32>,
         config: Config,
-        memory: M,
+        mut memory: M,
     ) -> Result<Self, Error<D::Error>> {
-        let mut store = Self::new(device, range, memory)?;
+        let place = Self::locate(&device, range, &mut memory)?;
+        let mut store = Self::new(device, place, memory);
         let (journal, scratch) = store.parts();
         journal.format(config, scratch).await?;
         Ok(store)
@@ -84,9 +92,10 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
     pub async fn mount(
         device: D,
         range: impl RangeBounds<u32>,
-        memory: M,
+        mut memory: M,
     ) -> Result<Self, Error<D::Error>> {
-        let mut store = Self::new(device, range, memory)?;
+        let place = Self::locate(&device, range, &mut memory)?;
+        let mut store = Self::new(device, place, memory);
         let (journal, scratch) = store.parts();
         journal.mount(scratch.data).await?;
         Ok(store)
@@ -108,9 +117,10 @@ impl<D: Eeprom, M: AsMut<[u8]>> TxEeprom<D, M> {
         device: D,
         range: impl RangeBounds<u32>,
         config: Config,
-        memory: M,
+        mut memory: M,
     ) -> Result<Self, Error<D::Error>> {
-        let mut store = Self::new(device, range, memory)?;
+        let place = Self::locate(&device, range, &mut memory)?;
+        let mut store = Self::new(device, place, memory);
         let (journal, scratch) = store.parts();
         match journal.mount(scratch.data).await {
             Ok(()) => {}
@@ -226,13 +236,15 @@ impl<D: Eeprom> Journal<D> {
             Err(error @ Error::Device(_)) => return Err(error),
             _ => {}
         }
-        (self.pages.shape, self.ring, self.has_unreadable_header) = (shape, Ring::default(), false);
+        (self.pages.shape, self.has_unreadable_header) = (shape, false);
+        self.ring.clear();
         // From here to the commit point, at least one header says that a format is in progress,
         // whichever page a cut tears.
         let rewrite = if shape.is_v2() { Rewrite::Both } else { Rewrite::WhereDifferent };
         self.pages.write_headers(HeaderState::Formatting, rewrite).await?;
         if shape.is_v2() {
-            Ok(self.format_v2(&mut scratch).await?)
+            self.format_v2(&mut scratch).await?;
+            Ok(self.recover_v2(&mut scratch).await?)
         } else {
             Ok(self.pages.format_v1(scratch).await?)
         }

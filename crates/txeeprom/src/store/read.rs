@@ -7,6 +7,7 @@ use nor_hal::for_stores::{IoError, is_erased};
 use super::hal::{Eeprom, flavor};
 use super::journal::Journal;
 use super::pages::{PageState, Scratch};
+use crate::layout::v2::View;
 use crate::layout::{Header, Role};
 use crate::{Condition, Damage, Error, Health, Integrity};
 
@@ -43,7 +44,7 @@ impl<D: Eeprom> Journal<D> {
         scratch: &mut Scratch<'_>,
     ) -> Result<(PageState, bool), IoError<D::Error>> {
         if self.pages.shape.is_v2() {
-            return Ok((self.load_v2(page, None, scratch).await?, false));
+            return Ok((self.load_v2(page, View::Committed, scratch).await?, false));
         }
         let copies = self.pages.find_copies(self.unfinished, page).await?;
         let mut found = self.pages.load(page, copies, scratch).await?;
@@ -118,7 +119,7 @@ impl<D: Eeprom> Journal<D> {
         for page in 0..shape.pages {
             let (found, _) = self.load_committed(page, scratch).await?;
             pages_used += u32::from(!is_erased(scratch.data));
-            let [main, check] = self.addresses(page, None);
+            let [main, check] = self.addresses(page, View::Committed);
             let (condition, address, count) = match found {
                 PageState::Valid => continue,
                 PageState::Corrected => (Condition::Correctable, main, &mut pages_corrected),

@@ -5,7 +5,7 @@ use nor_hal::for_stores::{Crc32c, IoError};
 use super::hal::{Eeprom, flavor};
 use super::journal::Journal;
 use super::pages::Scratch;
-use crate::layout::v2::Directory;
+use crate::layout::v2::View;
 use crate::layout::{Record, correction};
 use crate::{Condition, Damage, Error, Health, Integrity};
 
@@ -19,8 +19,6 @@ pub struct Transaction<'a, D> {
     scratch: Scratch<'a>,
     /// What `commit` will write in version 1. In both versions, it counts the staged pages.
     record: Record,
-    /// The staged pages in version 2.
-    entries: Directory,
     /// The CRC of the buffers as they were written.
     staged: Crc32c,
     /// Set during a write, so that one which fails half way cannot be committed.
@@ -31,15 +29,9 @@ pub struct Transaction<'a, D> {
 impl<'a, D: Eeprom> Transaction<'a, D> {
     /// `journal` must have just recovered. It then describes the committed data until `commit`.
     pub(super) fn new(journal: &'a mut Journal<D>, scratch: Scratch<'a>) -> Self {
+        journal.ring.begin();
         let record = journal.newest.next(journal.pages.shape.buffers);
-        Self {
-            journal,
-            scratch,
-            record,
-            entries: Directory::default(),
-            staged: Crc32c::default(),
-            failed: false,
-        }
+        Self { journal, scratch, record, staged: Crc32c::default(), failed: false }
     }
 
     /// Stages `data`, one or more whole pages, for `page` and those after it.
@@ -72,7 +64,7 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
         let (mut within, mut data) = ((offset & (shape.page_size - 1)) as usize, data.iter());
         for page in touched {
             let found = if shape.is_v2() {
-                self.journal.load_v2(page, Some(&self.entries), &mut self.scratch).await?
+                self.journal.load_v2(page, View::Staged, &mut self.scratch).await?
             } else {
                 let copies = self.journal.pages.find_copies(self.record.span, page).await?;
                 self.journal.pages.load(page, copies, &mut self.scratch).await?
@@ -93,7 +85,7 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
     /// Fills the next buffer from the scratch pages, which hold the new `page` and its old check page.
     pub(super) async fn stage(&mut self, page: u32) -> Result<(), IoError<D::Error>> {
         if self.journal.pages.shape.is_v2() {
-            self.journal.stage_v2(page, &mut self.entries, &mut self.scratch).await?;
+            self.journal.stage_v2(page, &mut self.scratch).await?;
         } else {
             self.stage_v1(page).await?;
         }
@@ -150,8 +142,8 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
         let mut health = self.journal.check(&mut self.scratch, drop).await?;
         if self.record.span.count > 0 {
             let shape = &self.journal.pages.shape;
-            let address = match self.entries.entries().first() {
-                Some(entry) => shape.buffer_at(entry.buffer()),
+            let address = match self.journal.ring.first_staged() {
+                Some(buffer) => shape.buffer_at(buffer),
                 None => shape.staged_data(self.record.span.first),
             };
             health.note(Damage { condition: Condition::PendingWrite, offset: address, page: None });
@@ -183,7 +175,7 @@ impl<'a, D: Eeprom> Transaction<'a, D> {
             return Err(Error::WriteSequence);
         }
         if journal.pages.shape.is_v2() {
-            return journal.commit_v2(&self.entries, self.staged, self.scratch.data).await;
+            return journal.commit_v2(self.staged, self.scratch.data).await;
         }
         // One pass checks the buffers and computes the digest, so both see the same bytes.
         let mut crcs = [Crc32c::default(), self.record.digest_of_fields()];

@@ -53,7 +53,10 @@ fn other_calls() {
     keep(wait!(transaction.read_at(number, bytes)));
     keep(wait!(transaction.check()));
     keep(wait!(transaction.commit()));
-    keep(store.release());
+    store.set_correction(black_box(txeeprom::Correction::Off));
+    let config = config.with_format_version(black_box(txeeprom::FormatVersion::V2));
+    let store = ok(wait!(store.upgrade(config, number)));
+    keep((store.format_version().number(), store.release()));
 }
 
 pub fn main() -> ! {

@@ -6,7 +6,7 @@ use super::hal::{Eeprom, flavor};
 use super::{Attempt, Trust};
 use crate::Error;
 use crate::layout::correction::Verdict;
-use crate::layout::v2::{self, Directory, Entry, following};
+use crate::layout::v2::{self, Entry, View, following};
 
 use super::super::journal::Journal;
 use super::super::pages::{PageState, Pages, Scratch};
@@ -29,14 +29,11 @@ impl<D: Eeprom> Pages<D> {
 
 #[flavor]
 impl<D: Eeprom> Journal<D> {
-    /// Where `page` and its check page are read from, with the `staged` writes or without.
-    pub(in super::super) fn addresses(&self, page: u32, staged: Option<&Directory>) -> [u32; 2] {
+    /// Where `page` and its check page are read from.
+    pub(in super::super) fn addresses(&self, page: u32, view: View) -> [u32; 2] {
         let shape = &self.pages.shape;
         let mut addresses = [shape.data_page(page), shape.check_entry(page).0];
-        self.ring.newest.directory.redirect(page, shape, &mut addresses);
-        if let Some(staged) = staged {
-            staged.redirect(page, shape, &mut addresses);
-        }
+        self.ring.newest.directory.redirect(page, view, shape, &mut addresses);
         addresses
     }
 
@@ -44,10 +41,10 @@ impl<D: Eeprom> Journal<D> {
     pub(in super::super) async fn load_v2(
         &mut self,
         page: u32,
-        staged: Option<&Directory>,
+        view: View,
         scratch: &mut Scratch<'_>,
     ) -> Result<PageState, IoError<D::Error>> {
-        let [data, check] = self.addresses(page, staged);
+        let [data, check] = self.addresses(page, view);
         self.pages.read(data, scratch.data).await?;
         self.pages.read(check, scratch.check).await?;
         let at = self.pages.shape.check_entry(page).1;
@@ -61,11 +58,10 @@ impl<D: Eeprom> Journal<D> {
     }
 
     /// Fills the next free buffer that works from the scratch pages, which hold the new `page` and
-    /// its old check page, and adds it to `staged`.
+    /// its old check page, and adds it to the transaction.
     pub(in super::super) async fn stage_v2(
         &mut self,
         page: u32,
-        staged: &mut Directory,
         Scratch { data, check }: &mut Scratch<'_>,
     ) -> Result<(), IoError<D::Error>> {
         let (pages, ring) = (&mut self.pages, &mut self.ring);
@@ -74,7 +70,7 @@ impl<D: Eeprom> Journal<D> {
         for _ in 0..pages.shape.buffers {
             let buffer = ring.next_buffer;
             ring.next_buffer = following(buffer, pages.shape.buffers);
-            if ring.newest.directory.uses(buffer) || staged.uses(buffer) {
+            if ring.newest.directory.uses(buffer) {
                 continue;
             }
             let address = pages.shape.buffer_at(buffer);
@@ -83,8 +79,12 @@ impl<D: Eeprom> Journal<D> {
                 outcome = pages.overwrite(address + pages.shape.page_size, check).await?;
             }
             if outcome.is_ok() {
-                staged.push(Entry::new(page, buffer));
-                break;
+                // There is room, unless worn pages have taken it.
+                return ring
+                    .newest
+                    .directory
+                    .stage(Entry::new(page, buffer))
+                    .ok_or(IoError::Verify);
             }
         }
         outcome
@@ -121,15 +121,14 @@ impl<D: Eeprom> Journal<D> {
         Ok(outcome)
     }
 
-    /// Commits the `staged` buffers, whose bytes had the CRC `written`.
+    /// Commits the staged buffers, whose bytes had the CRC `written`.
     pub(in super::super) async fn commit_v2(
         &mut self,
-        staged: &Directory,
         written: Crc32c,
         bytes: &mut [u8],
     ) -> Result<(), Error<D::Error>> {
         let mut found = Crc32c::default();
-        for entry in staged.entries() {
+        for entry in self.ring.newest.directory.staged() {
             for offset in [0, self.pages.shape.page_size] {
                 self.pages.read(self.pages.shape.buffer_at(entry.buffer()) + offset, bytes).await?;
                 found = found.update(bytes);
@@ -138,18 +137,12 @@ impl<D: Eeprom> Journal<D> {
         if found != written {
             return Err(Error::DataCorruption);
         }
-        for entry in staged.entries() {
-            self.ring.newest.directory.supersede(entry.page(), &self.pages.shape);
-        }
-        let sent_home = self.send_pages_home(staged.len(), bytes).await?;
-        let directory = &mut self.ring.newest.directory;
-        for &entry in staged.entries() {
-            directory.supersede(entry.page(), &self.pages.shape);
-            if directory.len() == self.pages.shape.max_entries() {
-                // Worn pages take every entry that is left.
-                return Err(sent_home.err().unwrap_or(IoError::Verify).into());
-            }
-            directory.push(entry);
+        self.ring.newest.directory.supersede_by_staged(&self.pages.shape);
+        let incoming = self.ring.newest.directory.staged().len();
+        let sent_home = self.send_pages_home(incoming, bytes).await?;
+        if self.ring.newest.directory.commit(&self.pages.shape).is_none() {
+            // Worn pages take every entry that is left.
+            return Err(sent_home.err().unwrap_or(IoError::Verify).into());
         }
         // COMMIT POINT. A cut before it leaves all that the previous record refers to untouched.
         Ok(self.commit_record().await?)

@@ -2,10 +2,10 @@
 
 use nor_hal::for_stores::{ERASED, IoError, bytes};
 
+use super::Trust;
 use super::hal::{Eeprom, flavor};
-use super::{Ring, Trust};
 use crate::layout::Shape;
-use crate::layout::v2::{self, Directory, MAX_RECORD_LEN, Record};
+use crate::layout::v2::{self, MAX_RECORD_LEN};
 use crate::{Config, ConfigError, Error};
 
 use super::super::journal::Journal;
@@ -45,20 +45,21 @@ impl<D: Eeprom> Journal<D> {
     /// Puts in RAM the record of an empty store. It outranks every record on the device, since a
     /// worn page may keep one for good.
     async fn start_records(&mut self) -> Result<(), IoError<D::Error>> {
-        self.ring = Ring::default();
+        self.ring.clear();
         self.find_newest_record().await?;
-        let sequence = self.ring.newest.sequence.second_copy();
-        self.ring.newest = Record { sequence, doubts_headers: true, ..Record::default() };
+        let record = &mut self.ring.newest;
+        (record.sequence, record.doubts_headers) = (record.sequence.second_copy(), true);
+        record.directory.clear();
         Ok(())
     }
 
-    /// Writes all that lies between the headers, which say "formatting", and then the headers.
+    /// Writes all that lies between the headers, which say "formatting". The records doubt the
+    /// headers, so the next recovery writes the final ones.
     pub(in super::super) async fn format_v2(
         &mut self,
         scratch: &mut Scratch<'_>,
     ) -> Result<(), IoError<D::Error>> {
         self.start_records().await?;
-        let mut spared = Directory::default();
         scratch.data.fill(ERASED);
         for page in 0..self.pages.shape.pages {
             let shape = &self.pages.shape;
@@ -71,18 +72,17 @@ impl<D: Eeprom> Journal<D> {
                 outcome = outcome.and(self.pages.overwrite(check, scratch.check).await?);
             }
             if outcome.is_err() {
-                if spared.len() == self.pages.shape.max_entries() {
+                self.ring.begin();
+                self.stage_v2(page, scratch).await?;
+                if self.ring.newest.directory.commit(&self.pages.shape).is_none() {
                     return outcome;
                 }
-                spared.supersede(page, &self.pages.shape);
-                self.stage_v2(page, &mut spared, scratch).await?;
             }
         }
-        self.ring.newest.directory = spared;
         for _ in 0..self.pages.shape.records() {
             self.commit_record().await?;
         }
-        self.recover_v2(scratch).await
+        Ok(())
     }
 
     /// Turns a version 1 store into one of version 2 that has at least its first `keep` pages.

@@ -39,6 +39,23 @@ pub(super) struct Ring {
 }
 
 impl Ring {
+    /// Forgets the store. It does so in place, because a new value would cost stack.
+    pub fn clear(&mut self) {
+        self.newest.directory.clear();
+        (self.newest.sequence, self.place, self.next_buffer) = Default::default();
+        self.trust = Trust::Stale;
+    }
+
+    /// Starts a transaction.
+    pub fn begin(&mut self) {
+        self.newest.directory.begin();
+    }
+
+    /// The first buffer of the open transaction.
+    pub fn first_staged(&self) -> Option<u8> {
+        self.newest.directory.staged().first().map(|entry| entry.buffer())
+    }
+
     /// A number that changes with each commit, and follows no simple pattern.
     pub fn digest(&self) -> u32 {
         self.newest.sequence.scrambled()

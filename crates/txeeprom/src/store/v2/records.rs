@@ -2,7 +2,7 @@
 
 use nor_hal::for_stores::{IoError, bytes};
 
-use super::hal::{Eeprom, flavor};
+use super::hal::{Eeprom, ReadAt, flavor};
 use super::{Attempt, Trust};
 use crate::layout::correction::Verdict;
 use crate::layout::v2::{MAX_RECORD_LEN, Record, SPARES, Sequence, following};
@@ -12,8 +12,29 @@ use super::super::headers::{HeaderState, Rewrite};
 use super::super::journal::Journal;
 use super::super::pages::{Pages, Scratch};
 
+/// How many bytes are read back at a time. The deepest call of the store holds them on its stack.
+const CHUNK: usize = 16;
+
 #[flavor]
 impl<D: Eeprom> Pages<D> {
+    /// Whether one read gives `bytes` at `address`. A bad read only makes the write be repeated.
+    async fn reads_back(
+        &mut self,
+        mut address: u32,
+        bytes: &[u8],
+    ) -> Result<bool, IoError<D::Error>> {
+        let mut buffer = [0; CHUNK];
+        for piece in bytes.chunks(CHUNK) {
+            let found = bytes::front_mut(&mut buffer, piece.len());
+            self.read_at(address, found).await?;
+            if found != piece {
+                return Ok(false);
+            }
+            address += CHUNK as u32;
+        }
+        Ok(true)
+    }
+
     /// Writes `bytes` from `address`, even if they seem to be there: a weak page can seem so.
     pub(in super::super) async fn overwrite(
         &mut self,
@@ -25,7 +46,7 @@ impl<D: Eeprom> Pages<D> {
             loop {
                 let outcome = self.device.write_page(self.base + address, page).await;
                 // If the bus is down or the power is gone, this read fails too.
-                let has_stuck = self.holds(address, page).await?;
+                let has_stuck = self.reads_back(address, page).await?;
                 match (first, outcome) {
                     (None | Some(Ok(())), Ok(())) if has_stuck => break,
                     (None, outcome) => first = Some(outcome),
@@ -51,8 +72,17 @@ impl<D: Eeprom> Pages<D> {
     ) -> Result<Option<(Sequence, Verdict)>, IoError<D::Error>> {
         let address = self.shape.record_at(place);
         let bytes = bytes::front_mut(bytes, self.shape.record_len());
-        self.read(address, bytes).await?;
-        Ok(Record::verify(bytes, address, &self.shape))
+        // The CRC vouches for an exact record. Any other result may come from a bad read, so a
+        // correction is believed from the second read on, and a failure only from the third.
+        for attempt in 0..3 {
+            self.read_at(address, bytes).await?;
+            if let Some(found) = Record::verify(bytes, address, &self.shape)
+                && (attempt > 0 || found.1 == Verdict::Exact)
+            {
+                return Ok(Some(found));
+            }
+        }
+        Ok(None)
     }
 }
 
@@ -167,7 +197,7 @@ impl<D: Eeprom> Journal<D> {
             self.ring.newest.doubts_headers = false;
             self.commit_record().await?;
         }
-        // Failed writes have kept pages in buffers that the transaction may need.
+        // Failed writes or a large commit have left more entries than a transaction can work beside.
         let before = self.ring.newest.directory.len();
         if before > self.pages.shape.usual_entries() {
             let _ = self.send_pages_home(0, scratch.data).await?;
