@@ -5,16 +5,18 @@ use std::sync::LazyLock;
 
 use nor_sim::{Device, SimEeprom};
 use norkit_fuzz::{CALL_LIMIT, Input};
-use txeeprom::Config;
 use txeeprom::blocking::TxEeprom;
+use txeeprom::{Config, FormatVersion};
 
-const MEMORY: usize = txeeprom::Config::new().memory(256);
+const V1: Config = Config::new();
+const V2: Config = V1.with_format_version(FormatVersion::V2);
+const MEMORY: usize = V1.memory(256);
 
 /// Page sizes, each with an image.
 static BASES: LazyLock<Vec<(u32, Vec<u8>)>> = LazyLock::new(|| {
-    let build = |(size, page)| {
+    let build = |(size, page, config)| {
         let eeprom = SimEeprom::new(size, page).unwrap();
-        let mut store = TxEeprom::format(eeprom.clone(), .., Config::new(), [0; MEMORY]).unwrap();
+        let mut store = TxEeprom::format(eeprom.clone(), .., config, [0; MEMORY]).unwrap();
         for n in 0..7 {
             let mut transaction = store.begin().unwrap();
             transaction.write_at(n * page + 3, &vec![n as u8; page as usize]).unwrap();
@@ -22,7 +24,9 @@ static BASES: LazyLock<Vec<(u32, Vec<u8>)>> = LazyLock::new(|| {
         }
         (page, eeprom.image())
     };
-    [(256, 8), (2048, 32), (4096, 128)].map(build).into()
+    let version_1 = [(256, 8, V1), (2048, 32, V1), (4096, 128, V1)];
+    let version_2 = [(1024, 8, V2), (2048, 32, V2), (4096, 64, V2)];
+    version_1.into_iter().chain(version_2).map(build).collect()
 });
 
 libfuzzer_sys::fuzz_target!(|input: Input| {
@@ -44,5 +48,6 @@ libfuzzer_sys::fuzz_target!(|input: Input| {
         }
         let _ = store.scrub();
     }
+    let _ = store.upgrade(V2, 1);
     assert_eq!(eeprom.violation(), None);
 });

@@ -24,6 +24,8 @@ pub const FILES_CONFIG: norfat::Config = norfat::Config::new();
 pub const JOURNAL_CONFIG: ringlog::Config = ringlog::Config::new().with_page_size(4 * KIB);
 pub const SETTINGS_CONFIG: shadow::Config = shadow::Config::new().with_slots(64);
 pub const RECORDS_CONFIG: norfds::Config = norfds::Config::new();
+pub const COUNTERS_CONFIG: txeeprom::Config =
+    txeeprom::Config::new().with_format_version(txeeprom::FormatVersion::V2);
 
 // Each value is a little-endian `u32`. The settings are one too: the price in cents.
 pub const SYSTEM: FileId = FileId(1);
@@ -43,4 +45,4 @@ pub const FILES_MEMORY: usize = FILES_CONFIG.memory(FILES.end - FILES.start, 4 *
 pub const JOURNAL_MEMORY: usize = JOURNAL_CONFIG.memory();
 pub const RECORD_SLOTS: usize = 8;
 pub const STATE_KEYS: usize = 4;
-pub const COUNTERS_MEMORY: usize = txeeprom::Config::new().memory(EEPROM.geometry().page_size);
+pub const COUNTERS_MEMORY: usize = COUNTERS_CONFIG.memory(EEPROM.geometry().page_size);

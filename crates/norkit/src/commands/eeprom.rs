@@ -6,7 +6,7 @@ use std::ops::Range;
 use anyhow::{bail, ensure};
 use nor_hal::{ERASED, EepromGeometry, Geometry};
 use txeeprom::blocking::TxEeprom;
-use txeeprom::{Condition, Config, Error, Integrity, Probe};
+use txeeprom::{Condition, Config, Error, FormatVersion, Integrity, Probe};
 
 use super::describe::{self, Json};
 use crate::image::{Access, Image, ImageEeprom, ImageFlash, Overwrite, Target};
@@ -86,15 +86,27 @@ pub struct Format {
     /// The chip's page size: 8, 16, 32, 64, 128 or 256.
     #[arg(long, value_parser = parse_size)]
     page: u32,
-    /// The write buffers, which share the wear [default: 2 to 16, by size]
+    /// Version 2 levels wear, replaces worn pages and has stronger CRCs. Version 1 has more
+    /// room, and every release reads it.
+    #[arg(long, value_name = "N", default_value = "1", value_parser = parse_version)]
+    format_version: FormatVersion,
+    /// The write buffers, which share the wear [default: by size, 2 to 16, or 4 to 64 in version 2]
     #[arg(long, value_parser = parse_number::<u8>)]
     buffers: Option<u8>,
-    /// The most pages in one transaction [default: one fewer than the buffers]
+    /// The most pages in one transaction [default: one fewer than the buffers, or up to 6 in version 2]
     #[arg(long, value_parser = parse_number::<u8>)]
     transaction_pages: Option<u8>,
     /// Replace existing data.
     #[arg(long)]
     force: bool,
+}
+
+fn parse_version(text: &str) -> Result<FormatVersion, &'static str> {
+    match text {
+        "1" => Ok(FormatVersion::V1),
+        "2" => Ok(FormatVersion::V2),
+        _ => Err("the format version must be 1 or 2"),
+    }
 }
 
 fn as_flash(EepromGeometry { page_size, capacity }: EepromGeometry) -> Geometry {
@@ -143,7 +155,7 @@ pub fn run(command: Command, catalog: Catalog) -> anyhow::Result<()> {
 
 fn format(options: &Format, catalog: Catalog) -> anyhow::Result<()> {
     let geometry = EepromGeometry { page_size: options.page, capacity: options.target.new_size()? };
-    let mut config = Config::new();
+    let mut config = Config::new().with_format_version(options.format_version);
     if let Some(buffers) = options.buffers {
         config = config.with_buffers(buffers);
     }

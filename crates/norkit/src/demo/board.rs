@@ -36,7 +36,9 @@ const SLOTS: shadow::Config = shadow::Config::new().with_slots(100);
 const FDS: norfds::Config = norfds::Config::new();
 const BONDS: FileId = FileId(1);
 const EEPROM: Part = Part::C64;
-const EEPROM_MEMORY: usize = txeeprom::Config::new().memory(EEPROM.geometry().page_size);
+const COUNTERS: txeeprom::Config =
+    txeeprom::Config::new().with_format_version(txeeprom::FormatVersion::V2);
+const EEPROM_MEMORY: usize = COUNTERS.memory(EEPROM.geometry().page_size);
 /// Two sectors of write-once words, as on an STM32G0.
 const MCU_FLASH: FlashConfig = FlashConfig::new(2 * 2048).with_erase_size(2048).with_word_size(8);
 const BUS_ADDRESS: u8 = 0x50;
@@ -149,8 +151,8 @@ impl Board {
         Shadow::format(chip.partition(SETTINGS)?, .., SLOTS)?;
         Fds::format(chip.partition(RECORDS)?, .., FDS, [])?;
         Kv::format(board.mcu.clone(), .., [])?.set("device", DEVICE_ID)?;
-        let config = txeeprom::Config::new();
-        let mut counters = TxEeprom::format(board.start_eeprom()?, .., config, [0; EEPROM_MEMORY])?;
+        let mut counters =
+            TxEeprom::format(board.start_eeprom()?, .., COUNTERS, [0; EEPROM_MEMORY])?;
         let mut transaction = counters.begin()?;
         transaction.write_at(COUNTERS_LEN as u32, DEVICE_ID)?;
         transaction.commit()?;

@@ -31,6 +31,7 @@ pub struct Suffered {
 fn cuts(store: Store) -> &'static [Fault] {
     use Fault::{
         CommandCut, FaintTear, McuReset, TornErase, TornPage, TornProgram, UnstableBits, WeakBits,
+        WeakPage,
     };
     match store {
         Store::Journal => &[TornProgram, TornErase, WeakBits, UnstableBits, CommandCut, McuReset],
@@ -41,7 +42,7 @@ fn cuts(store: Store) -> &'static [Fault] {
         Store::Options => &[TornProgram, TornErase, WeakBits, UnstableBits, FaintTear],
         // The FDS format makes no promise under weak bits.
         Store::Records => &[TornProgram, TornErase, CommandCut, McuReset],
-        Store::Counters => &[TornPage, CommandCut, McuReset],
+        Store::Counters => &[TornPage, WeakPage, CommandCut, McuReset],
     }
 }
 

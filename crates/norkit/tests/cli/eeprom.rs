@@ -121,3 +121,57 @@ fn a_partition_leaves_the_rest_of_the_image_alone() {
     let image = bench.read("img");
     assert!(image[..2048].iter().chain(&image[6144..]).all(|&byte| byte == 0x5A));
 }
+
+/// A version 2 image whose pages 3 to 5 hold `data`, in its first three buffers.
+fn written_in_version_2() -> (Bench, Vec<u8>) {
+    let (bench, data) = (Bench::new(), Vec::from_iter(0..96));
+    bench.run("eeprom format img --size 16KiB --page 32 --format-version 2").ok();
+    bench.feed("eeprom write img 3 -", &data).ok();
+    (bench, data)
+}
+
+#[test]
+fn version_2_is_made_on_request_and_every_command_opens_it() {
+    let (bench, data) = written_in_version_2();
+    assert_eq!(bench.run("eeprom read img 3 --count 3").ok(), data);
+    assert!(bench.run("eeprom check img").text().starts_with("healthy"));
+    let info = bench.run("eeprom info img --json").json();
+    assert_eq!((&info["pages"], &info["pages_used"]), (&384.into(), &3.into()));
+    let found = &bench.run("inspect img --json").json()["stores"][0];
+    assert_eq!((&found["version"], &found["health"]), (&2.into(), &"healthy".into()));
+    assert_eq!(written().0.run("inspect img --json").json()["stores"][0]["version"], 1);
+
+    let before = bench.read("img");
+    let format = "eeprom format img --size 16KiB --page 32 --force --format-version";
+    bench.run(&format!("{format} 3")).fails(2, "1 or 2");
+    bench.run(&format!("{format} 2 --transaction-pages 17")).fails(1, "1 to 16 pages");
+    bench.run("eeprom cleanup img").ok();
+    assert_eq!(bench.read("img"), before);
+}
+
+#[test]
+fn damage_in_a_version_2_buffer_is_reported_at_its_address() {
+    const FIRST_BUFFER: usize = 0x3960;
+    let (bench, data) = written_in_version_2();
+    bench.edit("img", |image| image[FIRST_BUFFER] ^= 4);
+    let report = bench.run("eeprom check img").fails(3, "run cleanup");
+    assert!(report.starts_with(b"0x3960: correctable damage, page 3\n"));
+    bench.run("eeprom cleanup img").ok();
+    assert_eq!(bench.run("eeprom read img 3 --count 3").ok(), data);
+
+    bench.edit("img", |image| image[FIRST_BUFFER + 64..][..32].fill(0x5A));
+    assert_eq!(bench.run("eeprom read img 4").fails(3, "page 4 is damaged"), b"");
+}
+
+#[test]
+fn a_truncated_version_2_image_is_reported_and_left_alone() {
+    let (bench, _) = written_in_version_2();
+    let image = bench.read("img");
+    for len in [8000, image.len() - 192] {
+        bench.write("img", &image[..len]);
+        bench.run("eeprom cleanup img").fails(1, "truncated");
+        bench.run("eeprom check img").fails(3, "truncated");
+        bench.run("eeprom read img 3").fails(3, "truncated");
+        assert_eq!(bench.read("img"), image[..len]);
+    }
+}

@@ -35,8 +35,8 @@ pub async fn mount_and_work(
     let mut index = [norkv::IndexEntry::EMPTY; STATE_KEYS];
     let state = Kv::mount_or_format(part(STATE)?, .., &mut index[..]).await?;
 
-    let (config, memory) = (txeeprom::Config::new(), [0; COUNTERS_MEMORY]);
-    let mut counters = TxEeprom::mount_or_format(eeprom, .., config, memory).await?;
+    let memory = [0; COUNTERS_MEMORY];
+    let mut counters = TxEeprom::mount_or_format(eeprom, .., COUNTERS_CONFIG, memory).await?;
     counters.cleanup().await?;
 
     Machine { journal, files, settings, records, state, counters }.work().await
