@@ -1,7 +1,8 @@
 //! norfds, shadow and txeeprom.
 
-use nor_sim::{Device, SimEeprom};
+use nor_sim::{Device, Rng, SimEeprom};
 use norfds::CrcMode;
+use txeeprom::FormatVersion;
 use txeeprom::blocking::TxEeprom;
 
 use super::{Job, Values, varied, with_tenfold, worst_write};
@@ -115,6 +116,79 @@ fn eeprom() -> Vec<Row> {
         .collect()
 }
 
+/// What commits of one page cost a 16 KiB EEPROM of 32 B pages.
+struct EepromCosts {
+    /// The write cycles of the hottest page per 1,000 commits.
+    hottest: f64,
+    /// The most write cycles that one commit took.
+    cycles: f64,
+    /// The share of the part that does not hold data, in percent.
+    overhead: f64,
+}
+
+/// Chooses the page of a commit, from the commit's number and the number of pages.
+type Pattern = fn(u32, u32, &mut Rng) -> u32;
+
+/// Fills a store, and warms it up with 1,000 commits. Then it measures 10,000.
+fn eeprom_costs(version: FormatVersion, pattern: Pattern) -> EepromCosts {
+    const SIZE: u32 = 16 * 1024;
+    let (eeprom, mut rng) = (SimEeprom::new(SIZE, 32).unwrap(), Rng::new(1));
+    let config = txeeprom::Config::new().with_format_version(version);
+    let mut store =
+        TxEeprom::format(eeprom.clone(), .., config, vec![0; config.memory(32)]).unwrap();
+    let stats = store.stats().unwrap();
+    let mut commit = |page| {
+        let before = eeprom.mutations();
+        let mut transaction = store.begin().unwrap();
+        transaction.write(page, &Rng::new(before).bytes(32)).unwrap();
+        transaction.commit().unwrap();
+        eeprom.mutations() - before
+    };
+    let mut pages = (0..11_000).map(|n| pattern(n, stats.pages, &mut rng));
+    (0..stats.pages).chain(pages.by_ref().take(1000)).for_each(|page| _ = commit(page));
+    let before = eeprom.wear();
+    let cycles = pages.map(commit).max().unwrap_or(0) as f64;
+    let wear = eeprom.wear().into_iter().zip(before).map(|(now, before)| now - before);
+    EepromCosts {
+        hottest: f64::from(wear.max().unwrap_or(0)) / 10.0,
+        cycles,
+        overhead: 100.0 * f64::from(stats.overhead()) / f64::from(SIZE),
+    }
+}
+
+fn eeprom_version_2() -> Vec<Row> {
+    let one: &[Pattern] = &[|_, _, _| 0];
+    let random: &[Pattern] = &[|_, pages, rng| rng.below(pages as usize) as u32];
+    // In turn, at random, far apart, and with seven so seldom that each has gone home before.
+    let eight: &[Pattern] = &[
+        |n, _, _| n % 8,
+        |_, _, rng| rng.below(8) as u32,
+        |_, _, rng| 47 * rng.below(8) as u32,
+        |n, _, _| if n % 4 == 0 { 1 + n / 4 % 7 } else { 0 },
+    ];
+    let row =
+        |workload: &str, unit, patterns: &[Pattern], figure: fn(EepromCosts) -> f64, limit| {
+            let worst = |version| {
+                patterns.iter().map(|&it| figure(eeprom_costs(version, it))).fold(0.0, f64::max)
+            };
+            let (workload, peers) =
+                (format!("version 2: {workload}"), [("version 1", worst(FormatVersion::V1))]);
+            Row::new(workload, unit, worst(FormatVersion::V2), &peers, Target::AtMost(limit))
+        };
+    vec![
+        row("hottest page, commits to one page", "cycles per 1,000", one, |it| it.hottest, 40.0),
+        row("hottest page, commits to any 8", "cycles per 1,000", eight, |it| it.hottest, 40.0),
+        row("overhead on 16 KiB", "%", one, |it| it.overhead, 25.0),
+        row("commit a random page", "write cycles", random, |it| it.cycles, 5.0),
+        row("commit a hot page", "write cycles", one, |it| it.cycles, 3.0),
+    ]
+}
+
 pub fn jobs() -> Vec<Job<'static>> {
-    vec![Job::new("norfds", records), Job::new("shadow", settings), Job::new("txeeprom", eeprom)]
+    vec![
+        Job::new("norfds", records),
+        Job::new("shadow", settings),
+        Job::new("txeeprom", eeprom),
+        Job::new("txeeprom", eeprom_version_2),
+    ]
 }
