@@ -35,9 +35,15 @@ pub(crate) struct Basis {
 }
 
 impl Basis {
-    /// Whether the sector of `header` is this one, if its last commit ends at `end`.
+    /// Whether the sector of `header` is this one.
+    pub fn names(self, header: &Header) -> bool {
+        (header.sequence ^ self.sequence) << BASIS_LEN_BITS == 0
+    }
+
+    /// Whether the sector of `header` is this one and still has all of it, if its last commit ends
+    /// at `end`.
     pub fn is_kept_by(self, header: &Header, end: u32) -> bool {
-        (header.sequence ^ self.sequence) << BASIS_LEN_BITS == 0 && end - header.sector >= self.len
+        self.names(header) && end - header.sector >= self.len
     }
 
     /// Whether the sector of `header` was opened later.

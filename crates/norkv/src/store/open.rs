@@ -82,6 +82,9 @@ impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
     /// Call it at every start-up. After a power cut it simply starts again, and once the store
     /// has grown it only mounts. From then on, `old_range` gives [`Error::WrongGeometry`].
     ///
+    /// If `old_range` is formatted again after that, erase the added sectors too. Otherwise this
+    /// call can take what they hold for the grown store.
+    ///
     /// # Errors
     /// [`Error::Geometry`] if `old_range` does not lie within `range`, and those of
     /// [`mount_or_format`](Self::mount_or_format).

@@ -31,6 +31,13 @@ enum Unconfirmed {
     Accept,
 }
 
+impl Unconfirmed {
+    /// Whether the search is for the basis of a newer sector, and `header` is not that basis.
+    fn looks_past(self, header: &Header) -> bool {
+        matches!(self, Self::PassedOver { basis } if !basis.names(header))
+    }
+}
+
 #[flavor]
 impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
     /// Finds the log and fills the index. It never writes.
@@ -97,6 +104,8 @@ impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
                     }
                     continue;
                 }
+                // A failed write can leave several of these on one basis.
+                Standing::Unconfirmed if unconfirmed.looks_past(&header) => continue,
                 _ => {}
             }
             // The next write must outrank a sector that was passed over, in case it counts later.

@@ -53,3 +53,36 @@ fn a_sagging_supply_costs_no_space() {
         assert_eq!(fill(&mut store, 20), room);
     }
 }
+
+/// A flash on which no sector's header B sticks.
+struct LosesHeaderB(SimFlash);
+
+impl nor_hal::blocking::Flash for LosesHeaderB {
+    type Error = SimError;
+
+    fn geometry(&self) -> nor_hal::Geometry {
+        self.0.geometry()
+    }
+
+    fn read_aligned(&mut self, address: u32, bytes: &mut [u8]) -> Result<(), SimError> {
+        self.0.read_aligned(address, bytes)
+    }
+
+    fn program(&mut self, address: u32, bytes: &[u8]) -> Result<(), SimError> {
+        if address % SECTOR == 32 { Ok(()) } else { self.0.program(address, bytes) }
+    }
+
+    fn erase_sectors(&mut self, from: u32, to: u32) -> Result<(), SimError> {
+        self.0.erase_sectors(from, to)
+    }
+}
+
+#[test]
+fn a_write_that_fails_just_before_its_commit_in_several_sectors_is_absent() {
+    let (flash, mut store) = fresh(chip(4, 8));
+    store.set(1, b"old").unwrap();
+    let mut store = Kv::mount(LosesHeaderB(flash.clone()), .., index()).unwrap();
+    store.set_write_policy(norkv::WritePolicy::EraseFirst);
+    assert_eq!(store.set(1, b"new"), Err(Error::WornOut));
+    assert_eq!(value(&mut reboot(&flash, 0), 1).as_deref(), Some(&b"old"[..]));
+}
