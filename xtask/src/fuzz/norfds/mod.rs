@@ -229,11 +229,12 @@ impl Volume {
             Op::Set(..) => call!(fds, fds => fds.set(file, key, &data)),
             Op::Update(old, ..) => match newest(fds, old)? {
                 Some(old) => call!(fds, fds => fds.update(&old, file, key, &data)).map(drop),
-                None => Ok(()),
+                // The store is not called, so it has acknowledged nothing.
+                None => return Ok(Effect::Unchanged),
             },
             Op::Delete(name) => match newest(fds, name)? {
                 Some(record) => call!(fds, fds => fds.delete(&record)),
-                None => Ok(()),
+                None => return Ok(Effect::Unchanged),
             },
             Op::Remove((file, key)) => {
                 call!(fds, fds => fds.remove(FileId(file), Key(key))).map(drop)
