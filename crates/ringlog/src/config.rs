@@ -31,6 +31,9 @@ pub enum ConfigError {
     /// A page cannot hold its headers, a full context and a short record.
     #[error("the page is too small for its headers, the context and a record")]
     PageTooSmall,
+    /// `mount_or_grow` was given only one more page. It needs two to move the log.
+    #[error("a log grows by at least 2 pages")]
+    TooFewAddedPages,
 }
 
 /// The shape of a log. `format` stores it, and `mount` reads it back.

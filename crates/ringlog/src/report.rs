@@ -21,8 +21,8 @@ pub struct Stats {
     pub pages_used: u32,
     /// The bytes of flash that those take, up to the end of the last entry.
     pub bytes_used: u32,
-    /// How many pages have been opened since `format`. Divided by `pages`, it is
-    /// about the erase count of each sector.
+    /// How many pages have been opened since `format`, or since the log grew. Divided by `pages`,
+    /// it is about the erase count of each sector in that time.
     pub pages_opened: u64,
     /// The longest record that this log can hold.
     pub max_record: usize,

@@ -28,6 +28,7 @@ const TARGETS: &[Target] = &[
     txeeprom::TARGET,
     norfds::TARGET,
     norkv::TARGET,
+    ringlog::growth::TARGET,
     ringlog::ON_CHIP,
     norfat::ON_CHIP,
     shadow::ON_CHIP,
@@ -77,6 +78,7 @@ fn cases_that_found_bugs_pass() {
         (ringlog::TARGET, 122_424, 1, "a link over a faint seal was the only commit of a page"),
         (shadow::TARGET, 122_424, 424, "a faint ready bit let a writer erase the format notice"),
         (ringlog::TARGET, 102, 53, "an unstable link retired the log under a live handle"),
+        (ringlog::TARGET, 122_501, 51, "a second format's faint anchor ended the log later"),
         (norkv::TARGET, 29, 6, "a half-erased sector was preferred to an intact log"),
     ] {
         let report = runner::run(&[&target], seed, Budget::Case(case));

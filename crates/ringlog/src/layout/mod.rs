@@ -8,6 +8,7 @@
 //! ```
 
 mod entry;
+mod growth;
 mod header;
 mod link;
 mod page;
@@ -16,6 +17,7 @@ mod shape;
 pub(crate) use entry::{
     Kind, MARKER_LEN, Position, Prefix, TALLY_COUNT_LEN, decode_count, encode_count,
 };
+pub(crate) use growth::Origin;
 pub(crate) use header::{Header, MAGIC};
 pub use header::{PROBE_LEN, Probe, probe};
 pub(crate) use link::Link;

@@ -5,6 +5,7 @@
 //! is no log, so `format` also writes one to *retire* an old log before it erases that log's pages.
 
 use super::evidence::Failures;
+use super::recover::LOOKAHEAD;
 use super::state::{Access, State};
 use super::{Flash, RingLog, flavor};
 use crate::error::InnerError;
@@ -27,6 +28,20 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                 && self.is_proven_bad(head, &mut failures).await?
             {
                 break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Erases the retiring anchors that interrupted formats have left beyond the next frame. The flag
+    /// of one may be a faint tear, which would end the log at a later boot.
+    pub(super) async fn erase_stray_anchors(&mut self) -> Result<(), InnerError<F::Error>> {
+        let head = self.state.head.number;
+        for distance in 2..self.pages.shape.pages.min(LOOKAHEAD + 1) {
+            let frame = head.plus(distance);
+            let page = self.pages.header(frame, HeaderCopy::Second).await?;
+            if page.is_some_and(|page| page.is_anchor() && page.number > head) {
+                self.pages.erase(frame).await?;
             }
         }
         Ok(())

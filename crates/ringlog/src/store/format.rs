@@ -264,6 +264,21 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         Ok(all_erased)
     }
 
+    /// Erases `frame` unless it is blank, and tells whether no header is left there.
+    pub(super) async fn erase_headers(
+        &mut self,
+        frame: PageNo,
+    ) -> Result<bool, InnerError<F::Error>> {
+        // Blank sectors are read only once. A bad read must not spare one that has a header.
+        let old = if self.has_old_header(frame, &NOTHING).await? {
+            OldData::Remains
+        } else {
+            OldData::NoLog
+        };
+        Ok(self.erase_for_format(frame, old, &NOTHING).await?
+            || !self.has_old_header(frame, &NOTHING).await?)
+    }
+
     /// Whether a sector of `frame` outside `kept` starts with any log's header.
     async fn has_old_header(
         &mut self,

@@ -29,6 +29,8 @@ pub(super) enum Change<'a> {
     Create,
     /// An anchor with a higher number than any page of the log, which `format` is about to erase.
     Retire,
+    /// A page of a growing log, whose entries have been written already.
+    Copied,
 }
 
 impl Change<'_> {
@@ -196,7 +198,8 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         change: Change<'_>,
     ) -> Result<(), Abort<F::Error>> {
         let new_page = group.page != self.state.head.number;
-        if new_page || matches!(change, Change::Context { .. }) {
+        if new_page && !matches!(change, Change::Copied) || matches!(change, Change::Context { .. })
+        {
             group
                 .add(
                     &mut self.pages,

@@ -4,13 +4,14 @@
 //! page's entries, and `group` writes entries. `recover` finds the head, `access` decides what may
 //! be written to it, and `open` starts a new page. `evidence` tells a bad page from a low supply,
 //! `tally` holds the upload marks of a full log, and `anchor` begins and retires logs. `format`,
-//! `write`, `read` and `seal` are the operations.
+//! `write`, `read`, `seal` and `grow` are the operations.
 
 mod access;
 mod anchor;
 mod evidence;
 mod format;
 mod group;
+mod grow;
 mod open;
 mod pages;
 mod read;

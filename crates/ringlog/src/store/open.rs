@@ -69,7 +69,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
 
     /// Drops the old records in the next frame by setting `flags` in the head. Returns whether all
     /// the flags are set.
-    async fn claim(
+    pub(super) async fn claim(
         &mut self,
         flags: &[Flag],
         old_head: OldHead,
@@ -177,6 +177,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         // that is programmed over it could read as sealed later, so the new page commits itself.
         let doubts_link =
             self.may_hide_faint_tear() && self.pages.is_set(head, Flag::Taken).await?;
+        if self.may_hide_faint_tear() && !matches!(change, Change::Retire) {
+            self.erase_stray_anchors().await?;
+        }
         self.claim(&[Flag::Claim, Flag::ClaimAgain, Flag::Taken], old_head).await?;
         let access = self.head_access().await?;
         if access == Access::Nothing || !self.pages.is_set(head, Flag::Taken).await? {
@@ -225,7 +228,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     }
 
     /// Writes and commits an erased page, and tells whether all of that stuck.
-    async fn fill_page(
+    pub(super) async fn fill_page(
         &mut self,
         page: &Page,
         change: Change<'_>,

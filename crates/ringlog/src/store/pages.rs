@@ -2,6 +2,7 @@
 
 use core::ops::Range;
 
+use nor_hal::Geometry;
 use nor_hal::for_stores::{Unreadable, stuck};
 
 use super::{Flash, Region, flavor};
@@ -31,10 +32,19 @@ async fn read_header<F: Flash>(
 
 /// Finds the first sector that starts a page of a log that fits this range, and returns its header.
 #[flavor]
-pub(super) async fn discover<F: Flash>(
+pub(super) fn discover<F: Flash>(
     region: &mut Region<F>,
+) -> impl Future<Output = Result<Header, InnerError<F::Error>>> {
+    discover_within(region, region.geometry().capacity)
+}
+
+/// As [`discover`], for a log that fills the first `capacity` bytes of the range.
+#[flavor]
+pub(super) async fn discover_within<F: Flash>(
+    region: &mut Region<F>,
+    capacity: u32,
 ) -> Result<Header, InnerError<F::Error>> {
-    let geometry = region.geometry();
+    let geometry = Geometry { capacity, ..region.geometry() };
     let last = geometry.capacity.saturating_sub(crate::PROBE_LEN as u32);
     let mut verdict = InnerError::NotFormatted;
     for start in steps(0..last, geometry.erase_size) {

@@ -122,7 +122,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     }
 
     /// The start of the last page that begins at or before `want`.
-    async fn seek(&mut self, want: Seq) -> Result<Place, InnerError<F::Error>> {
+    pub(super) async fn seek(&mut self, want: Seq) -> Result<Place, InnerError<F::Error>> {
         let state = &self.state;
         let (mut low, mut high) = (state.oldest, state.head.number.plus(1));
         while high.0 - low.number.0 > 1 {

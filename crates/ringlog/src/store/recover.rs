@@ -24,6 +24,10 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     ) -> Result<(), InnerError<F::Error>> {
         let (newest, head) = self.find_head(first).await?;
         let successor = match self.pages.link(head.number).await? {
+            // `mount_or_grow` has yet to finish its move.
+            link if head.is_from_growth() && link != Link::Retired => {
+                return Err(InnerError::WrongGeometry);
+            }
             Link::To(distance) => Some(u32::from(distance)),
             // A torn link that the mount did not take for retired must not end the log later.
             link if head.is_anchor() || link == Link::Retired && first.is_some() => {

@@ -6,6 +6,7 @@ mod faint_tears;
 mod first_use;
 mod format;
 mod full_log;
+mod growth;
 mod send;
 
 use nor_sim::{Device, Fault, FlashConfig, Injection, Rng, SimError, SimFlash};

@@ -1,5 +1,6 @@
 //! ringlog under the harness.
 
+pub mod growth;
 mod model;
 mod space;
 mod spy;
