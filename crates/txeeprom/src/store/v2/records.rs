@@ -17,7 +17,7 @@ const CHUNK: usize = 16;
 
 #[flavor]
 impl<D: Eeprom> Pages<D> {
-    /// Whether one read gives `bytes` at `address`. A bad read only makes the write be repeated.
+    /// Whether `address` reads as `bytes`. A difference may be a bad read, so it is read again.
     async fn reads_back(
         &mut self,
         mut address: u32,
@@ -28,7 +28,10 @@ impl<D: Eeprom> Pages<D> {
             let found = bytes::front_mut(&mut buffer, piece.len());
             self.read_at(address, found).await?;
             if found != piece {
-                return Ok(false);
+                self.read_at(address, found).await?;
+                if found != piece {
+                    return Ok(false);
+                }
             }
             address += CHUNK as u32;
         }
