@@ -1,4 +1,4 @@
-//! The choices that are fixed when a store is formatted.
+//! The choices that a store records when it is formatted.
 
 /// How a block is used.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -35,6 +35,7 @@ pub enum ConfigError {
 }
 
 /// The shape of a store. `format` records it, and `mount` must be given the same.
+/// `mount_or_migrate` changes the mode or the slot size of a store that exists.
 ///
 /// The default is the classic mode, with half of the range for each block.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

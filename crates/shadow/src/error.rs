@@ -33,7 +33,8 @@ pub enum Error<E> {
     /// The store was formatted for another range, block size or device.
     #[error("the store was formatted for another size, position, word size or erase size")]
     WrongGeometry,
-    /// The store was formatted in the other mode, or with another slot size.
+    /// The store was formatted in the other mode, or with another slot size. `mount_or_migrate`
+    /// converts it.
     #[error("the store was formatted in another mode, or with another slot size")]
     WrongMode,
     /// No version is intact, or the one being read changed meanwhile.

@@ -222,6 +222,30 @@ impl Shape {
         })
     }
 
+    /// This shape in the mode that `found` gives, if that is a header of `place`'s block and
+    /// differs from ours in nothing else. One bit of it may have flipped.
+    pub fn in_mode_of(
+        &self,
+        geometry: Geometry,
+        found: &Header,
+        place: Generation,
+    ) -> Option<Self> {
+        let stored = u16::from_le_bytes([found[1][2], found[1][3]]);
+        let flips = |ours: Header| -> u32 {
+            let pairs = ours.as_flattened().iter().zip(found.as_flattened());
+            pairs.map(|(ours, found)| (ours ^ found).count_ones()).sum()
+        };
+        // The flipped bit may be in the slot size itself, so each of its bits is tried.
+        let sizes = (0..16).map(|bit| stored ^ 1 << bit);
+        let slot_payload = core::iter::once(stored).chain(sizes).find(|&slot_payload| {
+            let shape = Self { slot_payload, ..*self };
+            place.with_either_magic().iter().any(|&it| flips(shape.header(it)) <= 1)
+        })?;
+        let config = config(slot_payload).with_block_size(self.block_size);
+        let range = self.start..self.start + self.range_size;
+        Self::new(geometry, self.device_bits & ON_EEPROM != 0, range, config).ok()
+    }
+
     /// The shape of the store whose valid header was `found` at `address`, if that store is for
     /// the same device and both of its blocks lie within ours.
     pub fn enclosed(&self, geometry: Geometry, found: &Header, address: u32) -> Option<Self> {

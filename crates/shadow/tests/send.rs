@@ -86,6 +86,8 @@ fn blocking_handles_move_between_threads() {
 /// Makes every async call. Its future holds each of their futures, and each handle.
 async fn every_call(device: impl asynch::Medium) {
     let device = asynch::Shadow::mount_or_format(device, .., CONFIG).await.unwrap().release();
+    let device =
+        asynch::Shadow::mount_or_migrate(device, .., Config::new()).await.unwrap().release();
     let device = asynch::Shadow::format(device, .., CONFIG).await.unwrap().release();
     let mut store = asynch::Shadow::mount(device, .., CONFIG).await.unwrap();
     store.store(b"old").await.unwrap();

@@ -3,7 +3,7 @@
 //! From the bottom up: `medium` hides whether the device is flash or EEPROM, `handle` defines
 //! `Shadow`, and `io` reads and erases. `block` reads one block, and `scan` chooses the current
 //! version from both. `read`, `write`, `typed`, `seal`, `inspect`, `first_use` and `format` are
-//! the operations, and `open` creates a handle.
+//! the operations, and `open` and `migrate` create a handle.
 
 mod block;
 mod first_use;
@@ -12,6 +12,7 @@ mod handle;
 mod inspect;
 mod io;
 mod medium;
+mod migrate;
 mod open;
 mod read;
 mod scan;

@@ -1,4 +1,4 @@
-//! The three ways to get a handle from a device.
+//! Gets a handle from a device.
 
 use core::ops::RangeBounds;
 
@@ -70,17 +70,21 @@ impl<D: Medium> Shadow<D> {
         config: Config,
     ) -> Result<Self, Error<D::Error>> {
         let mut store = Self::resume(device, range, config, State::default())?;
-        if store.find_version().await.map_err(Error::Device)?.is_some() {
-            return Ok(store);
+        if store.find_version().await.map_err(Error::Device)?.is_none() {
+            store.create_if_unused().await?;
         }
-        match store.diagnose().await.map_err(Error::Device)? {
+        Ok(store)
+    }
+
+    /// Formats blocks in which no version was found, or gives the reason not to.
+    pub(super) async fn create_if_unused(&mut self) -> Result<(), Error<D::Error>> {
+        match self.diagnose().await.map_err(Error::Device)? {
             Error::NotFormatted => {}
             error => return Err(error),
         }
-        if store.contents().await.map_err(Error::Device)? == Contents::Foreign {
+        if self.contents().await.map_err(Error::Device)? == Contents::Foreign {
             return Err(Error::ForeignData);
         }
-        store.create().await?;
-        Ok(store)
+        Ok(self.create().await?)
     }
 }

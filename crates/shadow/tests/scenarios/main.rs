@@ -7,6 +7,7 @@ mod faint_tears;
 mod field;
 mod first_use;
 mod formatting;
+mod migration;
 mod named_cases;
 mod rot_and_cuts;
 mod truth_table;

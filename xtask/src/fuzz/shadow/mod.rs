@@ -15,12 +15,16 @@ use shadow::Config;
 use super::flavor::Flavor;
 use super::runner::{Outcome, Target};
 use chip::Eeprom;
-use setup::{Setup, Tears};
+use setup::{Modes, Setup, Tears};
 use subject::Pair;
 
 /// Each row of the tables runs in both modes. The rows of flash run again with faint tears.
-pub const TARGET: Target =
-    Target { name: "shadow", rows: 2 * (2 * FLASH.len() + EEPROM.len()), quota: 60_000, run };
+pub const TARGET: Target = Target {
+    name: "shadow",
+    rows: 2 * (2 * FLASH.len() + EEPROM.len()),
+    quota: 60_000,
+    run: |case, rng| run(case, Modes::One, rng),
+};
 
 /// Read size, word size, erase size, block size, gap and a slot's payload.
 const FLASH: &[(u32, u32, u32, u32, u32, u16)] = &[
@@ -56,7 +60,15 @@ fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
     }
 }
 
-fn run(case: u64, rng: &mut Rng) -> Outcome {
+/// The same rows, with firmware that changes the mode or the slot size.
+pub const MIGRATING: Target = Target {
+    name: "shadow-migrate",
+    quota: 15_000,
+    run: |case, rng| run(case, Modes::Several, rng),
+    ..TARGET
+};
+
+fn run(case: u64, modes: Modes, rng: &mut Rng) -> Outcome {
     let row = case as usize % TARGET.rows;
     let flavor = Flavor::of_case(case, TARGET.rows);
     let config = |block, slot| {
@@ -68,7 +80,7 @@ fn run(case: u64, rng: &mut Rng) -> Outcome {
     // How many sectors lie before the partition, and after it.
     let margin = rng.below(3) as u32;
     // Each step of a large block takes many more reads.
-    let steps = |block| if block > 512 { 3 } else { 8 };
+    let steps = |block| if block > 512 || modes == Modes::Several { 3 } else { 8 };
     if row / 2 < 2 * FLASH.len() {
         let (read, word, erase, block, gap, slot) = FLASH[row / 2 % FLASH.len()];
         let tears = if row / 2 < FLASH.len() { Tears::Firm } else { Tears::Faint };
@@ -78,13 +90,13 @@ fn run(case: u64, rng: &mut Rng) -> Outcome {
             .with_word_size(word)
             .with_erase_size(erase)
             .with_aligned_buffers(true);
-        let setup = Setup::new(chip, range, config(block, slot));
+        let setup = Setup::new(chip, range, config(block, slot)).with_modes(modes, slot);
         Outcome::of(harness.with_steps(steps(block)), &Pair::new(setup, flavor, tears, rng))
     } else {
         let (page, block, gap, slot) = EEPROM[row / 2 - 2 * FLASH.len()];
         let range = margin * page..margin * page + 2 * block + gap;
         let chip = Eeprom { capacity: range.end + range.start, page };
-        let setup = Setup::new(chip, range, config(block, slot));
+        let setup = Setup::new(chip, range, config(block, slot)).with_modes(modes, slot);
         Outcome::of(harness.with_steps(steps(block)), &Pair::new(setup, flavor, Tears::Firm, rng))
     }
 }

@@ -17,11 +17,22 @@ pub enum Tears {
     Faint,
 }
 
+/// How many modes and slot sizes the store has in the course of a case.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Modes {
+    One,
+    /// Operations migrate the store, and every boot migrates it back.
+    Several,
+}
+
 #[derive(Debug)]
 pub struct Setup<C> {
     pub chip: C,
     pub range: Range<u32>,
     pub config: Config,
+    /// What the store may be migrated to. It is empty in a case with one mode.
+    pub migrations: Vec<Config>,
+    /// The longest payload that fits every mode.
     pub max_payload: usize,
 }
 
@@ -30,7 +41,18 @@ impl<C: Chip> Setup<C> {
     pub fn new(chip: C, range: Range<u32>, config: Config) -> Self {
         let store = Shadow::format(C::blocking(chip.device(range.clone())), range.clone(), config);
         let max_payload = store.expect("the matrix holds valid shapes").max_payload();
-        Self { chip, range, config, max_payload }
+        Self { chip, range, config, migrations: Vec::new(), max_payload }
+    }
+
+    /// `slot` is the slot size of the row. One of the others differs from it in a single bit.
+    pub fn with_modes(mut self, modes: Modes, slot: u16) -> Self {
+        if modes == Modes::Several {
+            let classic = Config::new().with_block_size(self.blocks()[0].len() as u32);
+            let slots = [slot, slot ^ 1, slot + slot / 2].map(|size| classic.with_slots(size));
+            self.migrations = [&[classic][..], &slots].concat();
+            self.max_payload = usize::from(slot & !1);
+        }
+        self
     }
 
     fn blocks(&self) -> [Range<u32>; 2] {
@@ -67,7 +89,9 @@ impl<C: Chip> Setup<C> {
             let (mut image, copy) = (C::image(device), self.chip.device(self.range.clone()));
             image[block.start as usize..block.end as usize].fill(ERASED);
             C::load(&copy, &image);
-            Shadow::mount(C::blocking(copy), self.range.clone(), self.config).is_ok()
+            std::iter::once(&self.config).chain(&self.migrations).any(|&config| {
+                Shadow::mount(C::blocking(copy.clone()), self.range.clone(), config).is_ok()
+            })
         })
     }
 }

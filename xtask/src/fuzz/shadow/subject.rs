@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::fmt;
 
 use nor_sim::{Device, Effect, Fault, Rng, SimError, Stop, Subject, block_on};
-use shadow::{Error, State, WritePolicy, asynch, blocking};
+use shadow::{Config, Error, State, WritePolicy, asynch, blocking};
 
 use super::chip::Chip;
 use super::history::History;
@@ -26,6 +26,8 @@ pub enum Op {
     SetPolicy(WritePolicy),
     /// Suspends the store, and resumes it with `State::default()`.
     Forget,
+    /// Drops the handle, and gets another from `mount_or_migrate`.
+    Migrate(Config),
 }
 
 impl Op {
@@ -47,11 +49,15 @@ enum Open {
     Format,
     Mount,
     MountOrFormat,
+    MountOrMigrate,
 }
 
 pub struct Handle<C: Chip> {
-    /// `None` once both blocks were given up and no version is left.
+    /// `None` once both blocks were given up and no version is left, or while `is_migrating`.
     store: Option<Store<C>>,
+    config: Config,
+    /// Whether `mount_or_migrate` has yet to succeed with `config`.
+    is_migrating: bool,
     /// Whether `fell_back` was seen, with no save begun since.
     owes_fell_back: bool,
 }
@@ -149,15 +155,19 @@ impl<C: Chip> Pair<C> {
         &self,
         device: &C::Device,
         how: Open,
+        config: Config,
     ) -> Result<Result<Store<C>, Error<SimError>>, Stop> {
         use {asynch::Shadow as Async, blocking::Shadow as Blocking};
-        let (device, range, config) = (device.clone(), self.setup.range.clone(), self.setup.config);
+        let (device, range) = (device.clone(), self.setup.range.clone());
         Ok(match self.flavor {
             Flavor::Blocking => match how {
                 Open::Format => Blocking::format(C::blocking(device), range, config),
                 Open::Mount => Blocking::mount(C::blocking(device), range, config),
                 Open::MountOrFormat => {
                     Blocking::mount_or_format(C::blocking(device), range, config)
+                }
+                Open::MountOrMigrate => {
+                    Blocking::mount_or_migrate(C::blocking(device), range, config)
                 }
             }
             .map(Either::Blocking),
@@ -167,19 +177,52 @@ impl<C: Chip> Pair<C> {
                 Open::MountOrFormat => {
                     block_on(Async::mount_or_format(C::asynch(device), range, config))
                 }
+                Open::MountOrMigrate => {
+                    block_on(Async::mount_or_migrate(C::asynch(device), range, config))
+                }
             }?
             .map(Either::Async),
         })
     }
 
-    fn handle(&self, mut store: Store<C>) -> Handle<C> {
-        set_policy::<C>(&mut store, self.policy);
-        Handle { store: Some(store), owes_fell_back: false }
+    fn handle(&self, mut store: Option<Store<C>>) -> Handle<C> {
+        store.iter_mut().for_each(|store| set_policy::<C>(store, self.policy));
+        Handle { store, config: self.setup.config, is_migrating: false, owes_fell_back: false }
+    }
+
+    /// The call with which a boot opens a store or creates the first one, if one call does both.
+    fn start_up(&self) -> Option<Open> {
+        if self.setup.migrations.is_empty() {
+            self.uses_mount_or_format.then_some(Open::MountOrFormat)
+        } else {
+            Some(Open::MountOrMigrate)
+        }
+    }
+
+    /// Tells the history that the next call may write.
+    fn begin_write(&self) {
+        self.history.borrow_mut().begin_call(self.wear());
+        self.before_write.set(Some((self.device.borrow().mutations(), self.wear())));
+    }
+
+    /// Calls `mount_or_migrate` if the handle is waiting for that.
+    fn finish_migration(&self, handle: &mut Handle<C>) -> Result<(), Stop> {
+        if handle.is_migrating {
+            self.begin_write();
+            let device = self.device.borrow().clone();
+            let store = self.open(&device, Open::MountOrMigrate, handle.config)?;
+            let store = match store.map_err(|error| self.stop(error)) {
+                Err(stop) if self.is_known_loss(&stop) => None,
+                store => Some(store?),
+            };
+            *handle = Handle { config: handle.config, ..self.handle(store) };
+        }
+        Ok(())
     }
 
     /// Suspends the store, and resumes it with what `keep` makes of its state.
-    fn resume(&self, store: Store<C>, keep: fn(State) -> State) -> Store<C> {
-        let (range, config) = (self.setup.range.clone(), self.setup.config);
+    fn resume(&self, store: Store<C>, config: Config, keep: fn(State) -> State) -> Store<C> {
+        let range = self.setup.range.clone();
         match store {
             Either::Blocking(store) => {
                 let (device, state) = store.suspend();
@@ -217,6 +260,13 @@ impl<C: Chip> Pair<C> {
             }
             Op::SetPolicy(policy) => {
                 set_policy::<C>(store, *policy);
+                return Ok(Effect::Unchanged);
+            }
+            Op::Migrate(config) => {
+                let stats = call!(store, store => store.stats()).map_err(stop)?;
+                if stats.mode != config.mode() {
+                    return Err(Stop::Broken(format!("{op:?} left {stats:?}")));
+                }
                 return Ok(Effect::Unchanged);
             }
             Op::Forget => {
@@ -311,52 +361,72 @@ impl<C: Chip> Subject for Pair<C> {
 
     fn format(&self, device: C::Device) -> Result<Handle<C>, Stop> {
         self.begin_open(&device);
-        let is_first = self.found_no_store.take() && self.uses_mount_or_format;
+        let (is_first, config) = (self.found_no_store.take(), self.setup.config);
         if self.may_weaken_notice() {
             self.history.borrow_mut().has_ended = true;
-            return Ok(Handle { store: None, owes_fell_back: false });
+            return Ok(self.handle(None));
         }
-        let store =
-            match self.open(&device, if is_first { Open::MountOrFormat } else { Open::Format })? {
-                Err(Error::ForeignData) if self.history.borrow().fault_follows_faint_tear => {
-                    self.open(&device, Open::Format)?
-                }
-                store => store,
-            };
+        let how = self.start_up().filter(|_| is_first).unwrap_or(Open::Format);
+        let store = match self.open(&device, how, config)? {
+            Err(Error::ForeignData) if self.history.borrow().fault_follows_faint_tear => {
+                self.open(&device, Open::Format, config)?
+            }
+            store => store,
+        };
         let store = store.map_err(|error| self.stop(error))?;
         self.history.borrow_mut().acknowledge();
-        Ok(self.handle(store))
+        Ok(self.handle(Some(store)))
     }
 
     fn mount(&self, device: C::Device) -> Result<Handle<C>, Stop> {
         self.begin_open(&device);
         if self.history.borrow().has_ended {
-            return Ok(Handle { store: None, owes_fell_back: false });
+            return Ok(self.handle(None));
         }
         // The harness must know whether a boot formats, so `mount` always has the first look.
-        let mut store = self.open(&device, Open::Mount)?;
+        let mut store = self.open(&device, Open::Mount, self.setup.config)?;
+        for &config in &self.setup.migrations {
+            if matches!(store, Err(Error::NotFormatted)) {
+                store = match self.open(&device, Open::Mount, config)? {
+                    Err(Error::WrongMode) => store,
+                    other => other,
+                };
+            }
+        }
         self.found_no_store.set(matches!(store, Err(Error::NotFormatted)));
-        if store.is_ok() && self.uses_mount_or_format {
-            store = self.open(&device, Open::MountOrFormat)?;
+        match (self.start_up(), &store) {
+            (_, Err(Error::NotFormatted | Error::Device(_))) => {}
+            (Some(how @ Open::MountOrMigrate), _) => {
+                self.begin_write();
+                store = self.open(&device, how, self.setup.config)?;
+            }
+            (Some(how), Ok(_)) => store = self.open(&device, how, self.setup.config)?,
+            _ => {}
         }
         match store.map_err(|error| self.stop(error)) {
-            Err(stop) if self.is_known_loss(&stop) => {
-                Ok(Handle { store: None, owes_fell_back: false })
-            }
-            store => store.map(|store| self.handle(store)),
+            Err(stop) if self.is_known_loss(&stop) => Ok(self.handle(None)),
+            store => store.map(|store| self.handle(Some(store))),
         }
     }
 
     fn apply(&self, handle: &mut Handle<C>, op: &Op) -> Result<Effect, Stop> {
+        if let &Op::Migrate(config) = op
+            && (handle.store.take().is_some() || handle.is_migrating)
+        {
+            (handle.config, handle.is_migrating) = (config, true);
+        }
+        let migrates = handle.is_migrating;
+        self.finish_migration(handle)?;
         let Some(mut store) = handle.store.take() else { return Ok(Effect::Unchanged) };
         if matches!(op, Op::Forget) {
-            store = self.resume(store, |_| State::default());
+            store = self.resume(store, handle.config, |_| State::default());
         } else if self.suspends {
-            store = self.resume(store, |state| state);
+            store = self.resume(store, handle.config, |state| state);
         }
         handle.owes_fell_back &= matches!(op, Op::Maintain | Op::Abandon(_) | Op::SetPolicy(_));
-        self.history.borrow_mut().begin_call(self.wear());
-        self.before_write.set(Some((self.device.borrow().mutations(), self.wear())));
+        if !migrates {
+            self.begin_write();
+        }
         let result = self.run(handle.store.insert(store), op);
         match &result {
             Ok(Effect::Written) => self.history.borrow_mut().acknowledge(),
@@ -372,6 +442,7 @@ impl<C: Chip> Subject for Pair<C> {
     }
 
     fn observe(&self, handle: &mut Handle<C>) -> Result<View, Stop> {
+        self.finish_migration(handle)?;
         let Some(store) = &mut handle.store else { return Ok(View::Nothing) };
         let view = match self.read(store) {
             Err(stop) if self.is_known_loss(&stop) => View::Nothing,
@@ -393,6 +464,9 @@ impl<C: Chip> Subject for Pair<C> {
     }
 
     fn generate(&self, _: &Model, rng: &mut Rng) -> Op {
+        if !self.setup.migrations.is_empty() && rng.one_in(3) {
+            return Op::Migrate(self.setup.migrations[rng.below(self.setup.migrations.len())]);
+        }
         let blob = Blob::up_to(self.setup.max_payload, rng);
         match rng.below(24) {
             0 => Op::Clear,
@@ -450,6 +524,11 @@ impl<C: Chip> Subject for Pair<C> {
     }
 
     fn salvage(&self, model: &Model, seen: Result<&View, &Stop>) -> Result<Option<Model>, String> {
+        // A boot cannot migrate the store on a worn or dead sector, or in a sag.
+        let is_stuck = matches!(seen, Err(Stop::Worn(_) | Stop::Device(_)));
+        if is_stuck && !self.setup.migrations.is_empty() {
+            return Ok(None);
+        }
         model.salvage(seen, &self.history.borrow())
     }
 }
