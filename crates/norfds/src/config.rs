@@ -1,5 +1,7 @@
 //! The settings of a volume, which the format does not record on flash.
 
+use core::ops::Range;
+
 use nor_hal::Geometry;
 
 use crate::RecordId;
@@ -90,6 +92,16 @@ impl Config {
         } else {
             Ok(())
         }
+    }
+
+    /// As `fit`, for a volume in `part` of a larger one. Their pages must coincide.
+    pub(crate) fn fit_part(
+        &self,
+        geometry: Geometry,
+        part: &Range<u32>,
+    ) -> Result<(), ConfigError> {
+        self.fit(Geometry { capacity: part.end - part.start, ..geometry })?;
+        if part.start.is_multiple_of(self.page_size) { Ok(()) } else { Err(ConfigError::PageCount) }
     }
 }
 

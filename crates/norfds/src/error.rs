@@ -25,7 +25,8 @@ pub enum Error<E> {
     /// The range holds no volume, or one that an interrupted `format` has begun to erase.
     #[error("no FDS volume found")]
     NotFormatted,
-    /// There are records, but no swap page, or several pages that are not FDS pages.
+    /// There are records, but no swap page, or several pages that are not FDS pages. Or the volume
+    /// has smaller pages than the configuration says.
     #[error("the FDS pages do not match the range or the page size")]
     WrongGeometry,
     /// The volume was written with another [`CrcMode`](crate::CrcMode).

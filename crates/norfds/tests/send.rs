@@ -67,6 +67,7 @@ fn a_task_that_makes_every_async_call_moves_to_another_thread() {
         let (mut flash, mut index) = (Ram(vec![0xFF; SIZE]), [IndexEntry::EMPTY; 4]);
         asynch::Fds::format(&mut flash, .., config, &mut index).await?;
         asynch::Fds::mount(&mut flash, .., config, &mut index).await?;
+        asynch::Fds::mount_or_grow(&mut flash, .., .., config, &mut index).await?;
         let mut fds = asynch::Fds::mount_or_format(flash, .., config, index).await?;
 
         let record = fds.write(file, key, b"one!").await?;

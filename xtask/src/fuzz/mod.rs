@@ -28,6 +28,8 @@ const TARGETS: &[Target] = &[
     txeeprom::TARGET,
     norfds::TARGET,
     norkv::TARGET,
+    shadow::MIGRATING,
+    norfds::GROWING,
     ringlog::ON_CHIP,
     norfat::ON_CHIP,
     shadow::ON_CHIP,

@@ -2,13 +2,14 @@
 //!
 //! From the bottom up: `pages` reads and programs records, and `erase` erases pages. `copies`
 //! compares pages, and `spare` picks the page whose records do not count. `recover` works out
-//! what else a cut left, and `collect` repairs that and compacts pages. `format`, `read` and
-//! `write` are the operations. A page is always named by its address.
+//! what else a cut left, and `collect` repairs that and compacts pages. `format`, `grow`, `read`
+//! and `write` are the operations. A page is always named by its address.
 
 mod collect;
 mod copies;
 mod erase;
 mod format;
+mod grow;
 mod pages;
 mod read;
 mod recover;
@@ -109,16 +110,20 @@ impl<F: MultiwriteFlash, I: AsMut<[IndexEntry]>> Fds<F, I> {
         index: I,
     ) -> Result<Self, Error<F::Error>> {
         let mut fds = Self::new(Region::new(flash, range)?, config, index)?;
-        match fds.recover().await {
+        fds.recover_or_format().await?;
+        Ok(fds)
+    }
+
+    async fn recover_or_format(&mut self) -> Result<(), Error<F::Error>> {
+        match self.recover().await {
             Err(Failure::NotFormatted) => {}
-            result => return result.map(|()| fds).map_err(Error::from),
+            result => return Ok(result?),
         }
-        if fds.pages.has_foreign_data().await? {
+        if self.pages.has_foreign_data().await? {
             return Err(Error::ForeignData);
         }
-        fds.pages.format().await?;
-        fds.recover().await?;
-        Ok(fds)
+        self.pages.format().await?;
+        Ok(self.recover().await?)
     }
 
     fn new(region: Region<F>, config: Config, entries: I) -> Result<Self, Error<F::Error>> {

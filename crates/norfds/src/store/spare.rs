@@ -9,6 +9,7 @@ use super::{MultiwriteFlash, flavor};
 use crate::Probe;
 use crate::error::Failure;
 use crate::layout::{TAG_LEN, Tag};
+use crate::record::Walk;
 
 /// How to make the spare page a clean swap page.
 #[derive(Clone, Copy)]
@@ -88,6 +89,9 @@ impl<F: MultiwriteFlash> Pages<F> {
             let any = self.has_records(&tags).await?;
             return Err(if any { Failure::WrongGeometry } else { Failure::NotFormatted });
         }
+        if self.has_smaller_pages(named).await? {
+            return Err(Failure::WrongGeometry);
+        }
         // This is the page, if any, whose erase or tagging was interrupted.
         let lost = named.or(tags.last_untagged).or(tags.half_tagged);
         let Some(mut swap) = tags.first_swap else {
@@ -145,6 +149,30 @@ impl<F: MultiwriteFlash> Pages<F> {
             }
         }
         Ok(tags)
+    }
+
+    /// Whether another page starts inside a page, as it does if the page size is too large. The
+    /// page that an erase note has `named` may hold anything.
+    async fn has_smaller_pages(&mut self, named: Option<u32>) -> Io<bool, F> {
+        let sector = self.region.geometry().erase_size;
+        for page in self.all().filter(|&page| Some(page) != named) {
+            let mut inner = page + sector;
+            while self.span(page).end - inner >= TAG_LEN {
+                if inner - page >= TAG_LEN
+                    && self.tag(inner).await?.is_valid()
+                    && self.tag(page).await?.is_valid()
+                {
+                    // The bytes of a tag are just data if a record reaches over them.
+                    let mut walk = Walk::over(page + TAG_LEN, inner);
+                    while self.next_header(&mut walk).await?.is_some() {}
+                    if walk.broken.is_none() && self.region.is_blank(walk.at..inner).await? {
+                        return Ok(true);
+                    }
+                }
+                inner += sector;
+            }
+        }
+        Ok(false)
     }
 
     /// Of the pages whose tag is a `candidate`, the one most like a collection's copy, and why.

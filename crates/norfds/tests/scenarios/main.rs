@@ -1,7 +1,9 @@
 //! The store as firmware would use it.
 
 mod everyday;
+mod growth;
 mod named_cases;
+mod page_size;
 mod weak_points;
 
 use nor_sim::{Device, Fault, FlashConfig, Injection, SimError, SimFlash};

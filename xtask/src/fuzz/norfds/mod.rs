@@ -1,5 +1,6 @@
 //! norfds under the harness.
 
+mod growth;
 mod limits;
 mod model;
 mod stock;
@@ -18,6 +19,8 @@ use super::flavor::{Either, Flavor};
 use super::runner::{Outcome, Target};
 use limits::{Flip, Watcher};
 use model::{Item, Model, View};
+
+pub use growth::GROWING;
 
 pub const TARGET: Target = Target { name: "norfds", rows: MATRIX.len(), quota: 11_000, run };
 
@@ -52,6 +55,7 @@ fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
         flavor,
         flash,
         range: 0..2 * 4096,
+        old_range: None,
         config,
         index_len: 3,
         start_up: StartUp::of_case(case),
@@ -67,6 +71,7 @@ fn run(case: u64, rng: &mut Rng) -> Outcome {
     let margin = if rng.one_in(3) { erase } else { 0 };
     let volume = Volume {
         range: margin..margin + page * pages,
+        old_range: None,
         watcher: Watcher::default(),
         flavor: Flavor::of_case(case, MATRIX.len()),
         flash: FlashConfig::new(page * pages + 2 * margin)
@@ -144,6 +149,8 @@ pub struct Volume {
     flash: FlashConfig,
     /// The partition.
     range: Range<u32>,
+    /// The partition of the firmware before this one, if boots call `mount_or_grow`.
+    old_range: Option<Range<u32>>,
     config: Config,
     index_len: usize,
     start_up: StartUp,
@@ -283,15 +290,24 @@ impl Store {
                 let (flash, index) =
                     (self.flash.clone(), vec![IndexEntry::EMPTY; volume.index_len]);
                 let (range, config) = (volume.range.clone(), volume.config);
-                let result = open!(volume.flavor, norfds, |api, hal| api::Fds::mount(
-                    flash, range, config, index
-                ));
-                result.map_err(|error| match error {
+                let stop = |error| match error {
                     Error::CrcMismatch if limits::has_chance_crc(volume, &self.flash) => {
                         Stop::Failed(limits::CHANCE_CRC.into())
                     }
                     error => stop(error),
-                })?
+                };
+                match volume.old_range.clone() {
+                    None => open!(volume.flavor, norfds, |api, hal| api::Fds::mount(
+                        flash, range, config, index
+                    ))
+                    .map_err(stop)?,
+                    Some(old) => volume.watch(&self.flash, || {
+                        open!(volume.flavor, norfds, |api, hal| api::Fds::mount_or_grow(
+                            flash, range, old, config, index
+                        ))
+                        .map_err(stop)
+                    })?,
+                }
             }
         };
         Ok(self.handle.insert(handle))

@@ -30,6 +30,12 @@ pub fn check(volume: &Volume, flash: &SimFlash, ids: &[RecordId]) -> Result<(), 
         {
             Ok(())
         }
+        // Growth writes, so a worn or dead sector can stop it before anything is read.
+        None if matches!(found, Err(Error::WornOut | Error::Device(_)))
+            && volume.old_range.is_some() =>
+        {
+            Ok(())
+        }
         None => Err(format!("with page {page}'s kind flipped, the ids are {found:x?}")),
     }
 }
@@ -38,7 +44,11 @@ fn ids_around_recovery(
     volume: &Volume,
     flash: &SimFlash,
 ) -> Result<[Vec<RecordId>; 2], Error<SimError>> {
-    let mut fds = Fds::mount(flash.clone(), volume.range.clone(), volume.config, [])?;
+    let (flash, range) = (flash.clone(), volume.range.clone());
+    let mut fds = match volume.old_range.clone() {
+        None => Fds::mount(flash, range, volume.config, [])?,
+        Some(old) => Fds::mount_or_grow(flash, range, old, volume.config, [])?,
+    };
     let mut found = [Vec::new(), Vec::new()];
     for (round, ids) in found.iter_mut().enumerate() {
         // A worn or dead sector can stop recovery, and must lose nothing either.
