@@ -78,6 +78,7 @@ fn cases_that_found_bugs_pass() {
         (norfat::TARGET, 122_424, 85, "an unfinished table was stamped after its erase had begun"),
         (ringlog::TARGET, 122_424, 1, "a link over a faint seal was the only commit of a page"),
         (shadow::TARGET, 122_424, 424, "a faint ready bit let a writer erase the format notice"),
+        (shadow::MIGRATING, 2, 18, "an unstable doubtful block hid a firm one"),
         (ringlog::TARGET, 102, 53, "an unstable link retired the log under a live handle"),
         (norkv::TARGET, 29, 6, "a half-erased sector was preferred to an intact log"),
     ] {

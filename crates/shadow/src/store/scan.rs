@@ -40,6 +40,11 @@ impl<D: Medium> Shadow<D> {
         if let Some(generation) = self.doubtful_substitute(&blocks, found.as_ref()).await? {
             fell_back = was_lost;
             found = self.read_version(generation, 0, Repair::Off).await?;
+            // An older block that no longer reads as it just did is half erased, and so is gone.
+            if let (None, Some(Block { generation, commit: Commit::Doubtful })) = (found, blocks[0])
+            {
+                found = self.read_version(generation, 0, Repair::Off).await?;
+            }
             if let Some(Version { generation: Generation::FIRST, length: 0, .. }) = found
                 && self.first_swap_is_unfinished().await?
             {
