@@ -23,6 +23,7 @@ pages! {
     shadow: "shadow.md",
     testing: "testing.md",
     txeeprom: "txeeprom.md",
+    upgrading: "upgrading.md",
 }
 
 #[test]

@@ -42,6 +42,7 @@ fn call_the_rest() {
     keep((config.page_size(), config.crc(), norfds::probe(bytes), id.cmp(&black_box(id))));
     keep(wait!(Fds::format(Flash, black_box(RANGE), config, &mut *index)));
     keep(wait!(Fds::mount(Flash, black_box(RANGE), config, &mut *index)));
+    keep(wait!(Fds::mount_or_grow(Flash, black_box(RANGE), black_box(RANGE), config, &mut *index)));
     let mut store = ok(wait!(Fds::mount_or_format(Flash, black_box(RANGE), config, index)));
 
     keep(wait!(store.set(file, key, bytes)));

@@ -38,6 +38,7 @@ fn other_calls<D: crate::api::Medium>(device: impl Fn() -> D) {
     keep((config.mode(), config.block_size(), shadow::probe(bytes)));
     keep(wait!(Shadow::format(device(), range(), config)));
     keep(wait!(Shadow::mount(device(), range(), config)));
+    keep(wait!(Shadow::mount_or_migrate(device(), range(), config)));
     let state = ok(wait!(Shadow::mount_or_format(device(), range(), config))).suspend().1;
     let mut store = black_box(ok(Shadow::resume(device(), range(), config, black_box(state))));
     store.set_write_policy(black_box(shadow::WritePolicy::EraseFirst));
