@@ -26,9 +26,9 @@ impl<D: Medium> Shadow<D> {
     }
 
     /// Whether block 1 still holds the notice. A doubtful block 0 may then rest on weak bits, and
-    /// there was no older block for it to stand in for.
+    /// there was no older block for it to stand in for. EEPROM gets no notice.
     pub(super) async fn first_swap_is_unfinished(&mut self) -> Result<bool, D::Error> {
-        Ok(self.flash_contents().await? == Contents::FormatBegun)
+        Ok(!D::EEPROM && self.flash_contents().await? == Contents::FormatBegun)
     }
 
     async fn flash_contents(&mut self) -> Result<Contents, D::Error> {
