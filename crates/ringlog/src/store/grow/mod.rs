@@ -128,7 +128,8 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         let shape = core::mem::replace(&mut self.pages.shape, old);
         let is_whole = match optional(self.find_head(None).await)? {
             Some((_, head)) if !head.is_anchor() => {
-                self.pages.get(head.predecessor()).await?.is_some()
+                let link = self.pages.link(head.number).await?;
+                !matches!(link, Link::To(_)) && self.pages.get(head.predecessor()).await?.is_some()
             }
             _ => false,
         };
@@ -228,6 +229,19 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
 
     /// Erases what has been copied, and opens the page that makes the larger ring a log.
     async fn finish_growth(&mut self, growth: &Growth) -> Result<(), InnerError<F::Error>> {
+        self.erase_origins(growth).await?;
+        if self.is_whole(growth.old).await? {
+            return Err(InnerError::WornOut);
+        }
+        // COMMIT POINT. Before this page is committed, the next call finishes the move. After it,
+        // the larger ring is an ordinary log.
+        self.copy_page(growth, &self.last_step(growth)).await?;
+        // Writes stick now, so erase whatever a low supply has spared.
+        self.erase_origins(growth).await
+    }
+
+    /// Erases the old and the parked pages.
+    async fn erase_origins(&mut self, growth: &Growth) -> Result<(), InnerError<F::Error>> {
         for frame in 0..self.pages.shape.pages {
             let number = PageNo(frame.into());
             let is_origin = match self.pages.occupant(number).await? {
@@ -238,11 +252,6 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                 self.erase_headers(number).await?;
             }
         }
-        if self.is_whole(growth.old).await? {
-            return Err(InnerError::WornOut);
-        }
-        // COMMIT POINT. Before this page is committed, the next call finishes the move. After it,
-        // the larger ring is an ordinary log.
-        self.copy_page(growth, &self.last_step(growth)).await
+        Ok(())
     }
 }
