@@ -14,6 +14,12 @@ const MAX_VOLUME: u32 = 1 << 30;
 const MAX_TABLE: u32 = 1 << 20;
 /// A block has at most this many units.
 const UNITS: u32 = 2048;
+/// The blocks that one long table in each pair adds up to, at least.
+const LONG_ROUND: u32 = 18;
+/// That sum grows by a block each time the anchors get this many more erases ahead of the pool.
+const LEAD_PER_BLOCK: u32 = 32;
+/// A table is lengthened to at most this many blocks, and this many times 4 KiB.
+const LONG_TABLE: u32 = 6;
 
 /// Why a [`Config`](crate::Config) cannot be used on a range.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -177,6 +183,15 @@ impl Shape {
         let len = len.min(MAX_TABLE);
         Some(self.blocks_for_records(len + self.journal_len(len)))
             .filter(|&blocks| blocks <= self.max_table_blocks())
+    }
+
+    /// The blocks in each copy of a table that spares the anchors, when they have had `lead` more
+    /// erases than the pool. A longer table lasts for more commits, and its extra blocks come from
+    /// the pool. It also makes a swap and a mount slower, so it grows slowly and has a limit.
+    pub fn long_table_blocks(&self, lead: u32) -> u32 {
+        let round = LONG_ROUND + lead / LEAD_PER_BLOCK;
+        let blocks = bytes::quotient(round, self.pairs().into()).min(LONG_TABLE);
+        blocks.min(self.blocks_in(LONG_TABLE * 4096)).min(self.max_table_blocks())
     }
 
     /// The blocks kept back to compact into. A larger volume can afford one to wear out.

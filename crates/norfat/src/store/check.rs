@@ -87,8 +87,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             blocks_free: budget.free + self.swap_share() + self.map().count(Usage::Idle),
             blocks_retired: self.map().count(Usage::Retired),
             data_wear: self.space.laps.saturating_add(1),
-            table_wear: bytes::quotient(self.table.generation, self.shape.pairs().into())
-                .saturating_add(1),
+            table_wear: self.anchor_wear().saturating_add(1),
             swaps: self.table.generation,
             collections: self.space.collections,
             sealed: self.table.sealed,

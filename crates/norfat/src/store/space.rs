@@ -64,8 +64,10 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     /// As [`surplus`](Self::surplus), with the spare blocks counted as free.
     pub fn beside_tables(&self, budget: Budget, records: u32) -> Option<u32> {
         let next = 2 * (self.shape.table_blocks(budget.records.saturating_add(records))? - 1);
-        (budget.free + self.swap_share().min(next))
-            .checked_sub(next + next.saturating_sub(self.table_share()))
+        // A swap that is under way may have planned a longer table than the files need.
+        let planned = self.swap.as_ref().map_or(0, |swap| 2 * swap.table.blocks.saturating_sub(1));
+        (budget.free + self.swap_share())
+            .checked_sub(next.max(planned) + next.saturating_sub(self.table_share()))
     }
 
     /// The [`surplus`](Self::surplus) after `gained` blocks have been freed, and the table has

@@ -124,11 +124,31 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         }
     }
 
+    /// The mean erases of an anchor.
+    pub fn anchor_wear(&self) -> u32 {
+        bytes::quotient(self.table.generation, self.shape.pairs().into())
+    }
+
+    /// How long the next table should be so that the anchors wear no faster than the pool, or 0.
+    fn blocks_to_spread_wear(&self) -> u32 {
+        // Length helps only if tables are replaced because commits fill them.
+        let is_used_up = 2 * self.end > self.table.snapshot_end + self.table_len();
+        match self.anchor_wear().saturating_sub(self.space.laps) {
+            lead @ 2.. if is_used_up => self.shape.long_table_blocks(lead),
+            _ => 0,
+        }
+    }
+
     async fn plan(&mut self, swap: &mut Swap) -> Outcome<(), F> {
         let budget = self.sweep().await?;
         let is_long = swap.commit_len > self.shape.journal_len(budget.records);
         let extra = if is_long { swap.commit_len } else { 0 };
-        let wanted = self.shape.table_blocks(budget.records + extra).ok_or(Failure::Full)?;
+        let mut wanted = self.shape.table_blocks(budget.records + extra).ok_or(Failure::Full)?;
+        if swap.attempt == 0 && !swap.table.sealed {
+            // The two copies borrow at most half of the surplus, which `reclaim` can get back.
+            let affordable = wanted + self.surplus(budget, extra).unwrap_or(0) / 4;
+            wanted = wanted.max(self.blocks_to_spread_wear().min(affordable));
+        }
         // If wear has eaten into the reserve, a shorter table still lets files be removed.
         let blocks = wanted.min(1 + swap.usable.map_or(budget.free, u32::from) / 2);
         swap.table = Table { blocks, sealed: swap.table.sealed, ..self.next_table(swap.attempt) };

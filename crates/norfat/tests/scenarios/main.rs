@@ -31,6 +31,11 @@ fn chip(blocks: u32) -> SimFlash {
     .unwrap()
 }
 
+/// A chip with the usual sectors of 4 KiB.
+fn sectors(count: u32) -> SimFlash {
+    SimFlash::new(FlashConfig::new(count * 4096)).unwrap()
+}
+
 fn format(flash: &SimFlash) -> Fs {
     NorFat::format(flash.clone(), .., Config::new(), vec![0; MEMORY]).unwrap()
 }

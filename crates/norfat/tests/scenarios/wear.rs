@@ -54,3 +54,36 @@ fn static_data_is_moved_so_that_its_blocks_wear_too() {
         assert!(files(&reboot(&flash)) == expected);
     }
 }
+
+#[test]
+fn one_tiny_hot_file_wears_no_sector_more_than_littlefs_would() {
+    let flash = sectors(64);
+    let fs = format(&flash);
+    (0..200_000).for_each(|n| fs.write("hot", &noise(n, 16)).unwrap());
+    let wear = flash.wear();
+    let (most, mean) = (*wear.iter().max().unwrap(), wear.iter().sum::<u32>() / 64);
+    assert!(most <= 100 && most <= 2 * mean, "{wear:?}");
+}
+
+#[test]
+fn a_long_table_gives_its_blocks_back_when_files_need_them() {
+    let flash = chip(40);
+    let fs = format(&flash);
+    fs.write("hot", b"").unwrap();
+    let new = fs.stats().unwrap();
+    let mut borrowed = 0;
+    for n in 0..4000 {
+        fs.write("hot", b"").unwrap();
+        // One step at a time, so that some of the large writes meet a swap that has paused.
+        if fs.maintain().unwrap() || n % 500 == 0 {
+            let stats = fs.stats().unwrap();
+            borrowed = borrowed.max(new.blocks_free - stats.blocks_free);
+            assert_eq!(stats.free, new.free);
+            if n % 7 == 0 {
+                fs.write("large", &noise(n, stats.free as usize)).unwrap();
+                fs.remove("large").unwrap();
+            }
+        }
+    }
+    assert!(borrowed >= 4, "{borrowed}");
+}
