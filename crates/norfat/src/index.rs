@@ -8,14 +8,14 @@
 
 use nor_hal::for_stores::Crc32c;
 
-use crate::layout::{Block, FileId};
+use crate::layout::{Block, FileId, Record};
 
 const ROW: usize = 8;
 const ROWS_PER_LEASE: usize = 2;
 /// Rows for this many leases are kept back, however many files there are.
 const RESERVED_LEASES: usize = 4;
 
-/// The memory for a volume of `blocks` whose highest file id is below `files`.
+/// The memory for a volume of `blocks` with `files` files.
 pub(crate) const fn memory(blocks: u16, files: usize) -> usize {
     2 * blocks as usize + ROW * (files + RESERVED_LEASES * ROWS_PER_LEASE)
 }
@@ -40,7 +40,7 @@ pub(crate) struct Row {
 }
 
 impl Row {
-    pub fn set_name(&mut self, name: &str, at: u32) {
+    fn set_name(&mut self, name: &str, at: u32) {
         (self.name_at, self.name_len, self.hash) =
             (at, name.len() as u8, (NameHash::of(name).0 >> 16) as u16);
     }
@@ -77,6 +77,11 @@ impl Leases {
         Self(self.0 & !other.0)
     }
 
+    /// One more than the highest number.
+    fn span(self) -> usize {
+        (32 - self.0.leading_zeros()) as usize
+    }
+
     pub fn iter(self) -> impl Iterator<Item = u8> {
         (0..32).filter(move |lease| self.0 >> lease & 1 == 1)
     }
@@ -107,8 +112,25 @@ impl FileIndex<'_> {
 
     /// Whether the memory has a row for `id` beside the leases.
     pub fn has_room_for(&self, id: FileId) -> bool {
-        let leases = RESERVED_LEASES.max((32 - self.leases.0.leading_zeros()) as usize);
+        let leases = RESERVED_LEASES.max(self.leases.span());
         usize::from(id.0) + leases * ROWS_PER_LEASE < self.rows.len()
+    }
+
+    /// How many rows lie below those of the open files' leases.
+    pub fn rows_below_leases(&self) -> usize {
+        self.rows.len().saturating_sub(self.leases.span() * ROWS_PER_LEASE)
+    }
+
+    /// Moves the files from row `from` on down over the unused rows between them.
+    pub fn close_gaps(&mut self, from: usize) {
+        let end = core::mem::replace(self.len, from);
+        for row in from..end {
+            let halves = self.halves(row);
+            if halves != [0; 2] {
+                self.set_halves(*self.len, halves);
+                *self.len += 1;
+            }
+        }
     }
 
     pub fn get(&self, id: FileId) -> Option<Row> {
@@ -123,9 +145,20 @@ impl FileIndex<'_> {
         (row.name_at != 0).then_some(row)
     }
 
-    /// Stores a row, or removes the file if `row` is the default. The caller has checked
-    /// [`has_room_for`](Self::has_room_for).
-    pub fn set(&mut self, id: FileId, row: Row) {
+    /// Applies `record`, which lies at `at` in the table, to the row `id`. The caller has checked
+    /// that there is room for that row.
+    pub fn apply(&mut self, id: FileId, record: &Record<'_>, at: u32) {
+        let mut row = self.get(id).unwrap_or_default();
+        match record {
+            Record::Name(_, name) => row.set_name(name, at),
+            Record::Data(_) if row.name_at != 0 => row.data_at = at,
+            _ => row = Row::default(),
+        }
+        self.set(id, row);
+    }
+
+    /// Stores a row, or removes the file if `row` is the default.
+    fn set(&mut self, id: FileId, row: Row) {
         while *self.len <= id.0.into() {
             self.set_halves(*self.len, [0; 2]);
             *self.len += 1;

@@ -125,6 +125,15 @@ impl<'a> Record<'a> {
         bytes.first().is_some_and(|tag| tag & LAST != 0)
     }
 
+    /// The file that this record is about, if any.
+    pub fn file(&self) -> Option<FileId> {
+        match self {
+            Self::Name(id, _) | Self::Remove(id) => Some(*id),
+            Self::Data(DataBody(_, body)) => Fields(body.0).id(),
+            _ => None,
+        }
+    }
+
     /// `bytes` is one intact record. `None` if it holds impossible values.
     pub fn decode(bytes: &'a [u8]) -> Option<Self> {
         let [tag, _, body @ .., _, _, _, _] = bytes else { return None };

@@ -7,7 +7,7 @@ use super::table::Cache;
 use super::volume::{Outcome, Volume};
 use super::{Flash, flavor};
 use crate::error::Failure;
-use crate::layout::{CHUNK_DATA, Content, RECORDS_START, Record, TableCopy};
+use crate::layout::{CHUNK_DATA, Content, RECORDS_START, TableCopy};
 use crate::map::Usage;
 use crate::{Damage, Health, Stats};
 
@@ -32,8 +32,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                     let spot = self.table_spot(&table, copy, at)?;
                     return Ok(Some(self.shape.address(spot)));
                 }
-                at += cache.record().len() as u32;
-                at = if Record::ends_commit(cache.record()) { self.shape.padded(at) } else { at };
+                at = self.after_record(&cache, at);
             }
         }
         Ok(None)

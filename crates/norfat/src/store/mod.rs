@@ -7,7 +7,7 @@
 //! |---|---|
 //! | The state, and reading records and data | `volume`, `table`, `fetch` |
 //! | Blocks | `erase`, `sweep`, `space` |
-//! | Finding the table and replacing it | `frame`, `locate`, `recover`, `swap`, `format` |
+//! | Finding the table and replacing it | `frame`, `locate`, `renumber`, `recover`, `swap`, `format` |
 //! | Commits | `relocate`, `commit` |
 //! | Gaining space | `retire`, `collect`, `room`, `maintain` |
 //! | Files | `edit`, `place`, `check` |
@@ -29,6 +29,7 @@ mod place;
 mod reader;
 mod recover;
 mod relocate;
+mod renumber;
 mod retire;
 mod room;
 mod space;

@@ -4,10 +4,7 @@ use super::table::Cache;
 use super::volume::{Outcome, Volume};
 use super::{Flash, flavor};
 use crate::error::Failure;
-use crate::index::Row;
-use crate::layout::{
-    Block, Content, FileId, RECORDS_START, Record, Space, Table, TableCopy, chain_len,
-};
+use crate::layout::{Block, Content, RECORDS_START, Record, Space, Table, TableCopy, chain_len};
 use crate::map::Usage;
 use crate::state::{Budget, Rival, RivalKind, Stage, TABLE_PIECE, Trust};
 
@@ -115,13 +112,12 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     /// Applies what is left of the snapshot, and every commit after `end`.
     async fn replay(&mut self, occasion: Occasion) -> Outcome<(), F> {
         let mut cache = Cache::sequential();
-        let mut files_needed = 0;
         if self.end == 0 {
-            (self.index_len, self.end) = (0, RECORDS_START);
+            (self.index_len, self.has_high_ids, self.end) = (0, false, RECORDS_START);
             self.last_commit = self.shape.padded(self.table.snapshot_end);
         }
         if self.end < self.table.snapshot_end {
-            self.apply(&mut cache, self.table.snapshot_end, &mut files_needed).await?;
+            self.apply(&mut cache, self.table.snapshot_end).await?;
         }
         // `has_unread_commits` keeps a mounted volume from judging a commit twice, and perhaps
         // differently.
@@ -129,19 +125,26 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             && let Some((end, verdict)) = self.next_commit(&mut cache).await?
         {
             self.forget_sweep();
-            if occasion == Occasion::Mount && verdict != Verdict::Followed && files_needed == 0 {
-                self.hold_both_outcomes(&mut cache, end).await?;
+            if occasion == Occasion::Mount && verdict != Verdict::Followed {
+                // Renumbering is slow, so it is done twice only if the commit is in doubt.
+                if !self.has_high_ids || self.closed && self.renumber(&mut cache).await?.is_ok() {
+                    self.hold_both_outcomes(&mut cache, end).await?;
+                }
             }
             if verdict == Verdict::Uncommitted {
                 break;
             }
             self.last_commit = self.end;
-            self.apply(&mut cache, end, &mut files_needed).await?;
+            self.apply(&mut cache, end).await?;
         }
         self.has_unread_commits = false;
-        if files_needed > 0 {
-            let needed = crate::index::memory(self.shape.blocks, files_needed);
-            return Err(self.fail_with(Failure::MemoryTooSmall, needed as u32));
+        if self.has_high_ids {
+            if let Err(files) = self.renumber(&mut cache).await? {
+                let needed = crate::index::memory(self.shape.blocks, files);
+                return Err(self.fail_with(Failure::MemoryTooSmall, needed as u32));
+            }
+            // The ids in RAM are no longer this table's, so it takes no more commits.
+            (self.has_high_ids, self.closed) = (false, true);
         }
         Ok(())
     }
@@ -236,59 +239,40 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     /// Applies the commit that was just written, up to `end`.
     pub async fn apply_commit(&mut self, end: u32) -> Outcome<(), F> {
         self.last_commit = self.end;
-        self.apply(&mut Cache::single(), end, &mut 0).await
+        self.apply(&mut Cache::single(), end).await
     }
 
     /// Applies the records from `self.end` to `end`. If it is interrupted, doing it again is
     /// harmless. It may pause in a snapshot.
-    async fn apply(
-        &mut self,
-        cache: &mut Cache,
-        end: u32,
-        files_needed: &mut usize,
-    ) -> Outcome<(), F> {
+    async fn apply(&mut self, cache: &mut Cache, end: u32) -> Outcome<(), F> {
         let (shape, mut space, mut at) = (self.shape, self.durable, self.end);
         while at < end {
             if end == self.table.snapshot_end {
                 (self.durable, self.end) = (space, at);
                 self.pace.pause_if_spent()?;
             }
-            let edit = match self.record(cache, at).await? {
-                Record::Name(id, name) => {
-                    let mut row = self.index().get(id).unwrap_or_default();
-                    row.set_name(name, at);
-                    Some((id, row))
-                }
-                Record::Data(body) => {
-                    let mut content = Content::EMPTY;
-                    let data = body.decode(&shape, &mut content).ok_or(Failure::Corrupt)?;
-                    space.follow(data, &content, &shape);
-                    self.index().get(data.id).map(|mut row| {
-                        row.data_at = at;
-                        (data.id, row)
-                    })
-                }
-                Record::Remove(id) => Some((id, Row::default())),
-                other => {
-                    self.apply_to_map(other, &mut space).ok_or(Failure::Corrupt).map(|()| None)?
-                }
-            };
-            match edit {
-                Some((id, row)) if self.index().has_room_for(id) => self.index().set(id, row),
-                Some((FileId(id), _)) => *files_needed = (*files_needed).max(usize::from(id) + 1),
+            let record = self.record(cache, at).await?;
+            match record.file() {
+                Some(id) if self.index().has_room_for(id) => self.index().apply(id, &record, at),
+                Some(_) => self.has_high_ids = true,
                 None => {}
             }
+            self.apply_to_space(record, &mut space).ok_or(Failure::Corrupt)?;
             at += cache.record().len() as u32;
         }
         (self.durable, self.end) = (space, shape.padded(end));
         Ok(())
     }
 
-    /// `None` if the record names a block that it cannot.
-    fn apply_to_map(&mut self, record: Record<'_>, space: &mut Space) -> Option<()> {
+    /// Applies what a record says of blocks. `None` if it holds impossible values.
+    fn apply_to_space(&mut self, record: Record<'_>, space: &mut Space) -> Option<()> {
         let (shape, mut map) = (self.shape, self.map());
         let pooled = |block: Block| shape.in_pool(block).then_some(block);
         match record {
+            Record::Data(body) => {
+                let mut content = Content::EMPTY;
+                space.follow(body.decode(&shape, &mut content)?, &content, &shape);
+            }
             Record::Chain(runs) => {
                 let mut blocks = runs.blocks();
                 let first = blocks.next().filter(|first| first.0 < shape.blocks)?;

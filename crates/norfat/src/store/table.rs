@@ -221,6 +221,12 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         Err(Failure::Corrupt)
     }
 
+    /// Where the record starts that follows the one at `offset`, which `cache` holds.
+    pub fn after_record(&self, cache: &Cache, offset: u32) -> u32 {
+        let end = offset + cache.record().len() as u32;
+        if Record::ends_commit(cache.record()) { self.shape.padded(end) } else { end }
+    }
+
     pub async fn name<'c>(&mut self, cache: &'c mut Cache, row: Row) -> Outcome<&'c str, F> {
         match self.record(cache, row.name_at).await? {
             Record::Name(_, name) => Ok(name),

@@ -30,6 +30,9 @@ pub(super) struct Volume<F, M> {
     pub shape: Shape,
     pub memory: M,
     pub index_len: usize,
+    /// Whether the table has used an id that the index has no row for. The index is then
+    /// incomplete until the files have been renumbered.
+    pub has_high_ids: bool,
     /// The files that were open when this call began. Some may have been closed since.
     pub leases: Leases,
     pub pace: Pace,
@@ -89,6 +92,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             shape,
             memory,
             index_len: 0,
+            has_high_ids: false,
             leases: Leases::default(),
             table: Table::default(),
             end: 0,

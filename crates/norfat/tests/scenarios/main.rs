@@ -6,6 +6,7 @@ mod field;
 mod first_use;
 mod handles;
 mod idle;
+mod memory;
 mod named_cases;
 mod swaps;
 mod tasks;
