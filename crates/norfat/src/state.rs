@@ -102,6 +102,8 @@ pub(crate) struct Sweep {
 pub(crate) enum Purpose {
     /// To gain space. Tails go to the frontier if they fit there.
     Compaction,
+    /// To lengthen a hole. That frees no block, so the tail may go only to the frontier.
+    Repacking,
     /// To level wear. The data goes to a block of its own.
     Levelling,
 }

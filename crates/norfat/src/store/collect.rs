@@ -138,7 +138,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         {
             return Ok(false);
         }
-        if self.sweep().await?.free == 0 {
+        if self.is_spare_lent || self.sweep().await?.free == 0 {
             return Ok(false);
         }
         if self.space.level_left == 0 {

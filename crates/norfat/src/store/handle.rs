@@ -147,7 +147,7 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
         if volume.leases != open {
             volume.sweep = None;
         }
-        (volume.leases, volume.pace) = (open, pace);
+        (volume.leases, volume.pace, volume.is_spare_lent) = (open, pace, false);
         if volume.freshness.is_stale() {
             volume.recover().await?;
         }
@@ -191,26 +191,33 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
     /// [`Error::Busy`] if a writer has that name open.
     pub async fn write(&self, name: &str, data: &[u8]) -> Result<(), Error<F::Error>> {
         let mut volume = self.lock().await?;
-        let (lease, action) = own_frame(|| self.stage(&mut volume, name, data, Leases::default()))
-            .await
-            .or_explain(&volume)?;
+        let (lease, action) =
+            own_frame(|| self.stage(&mut volume, name, data, None)).await.or_explain(&volume)?;
         volume
             .edit(&mut [Edit::new(name, action)], Leases::default().with(lease.number))
             .await
             .or_explain(&volume)
     }
 
-    /// Puts `data` on flash, uncommitted. It returns the action that commits it.
+    /// Puts `data` on flash, uncommitted. It returns the action that commits it. If the commit is
+    /// to come in a later call, `transaction` has the leases of that transaction.
     pub(super) async fn stage(
         &self,
         volume: &mut Volume<F, M>,
         name: &str,
         data: &[u8],
-        own: Leases,
+        transaction: Option<Leases>,
     ) -> Outcome<(LeaseGuard<'_>, Action<'static>), F> {
         let lease = self.lease(volume)?;
         let mut draft = Draft::new(lease.number, name);
-        volume.begin(&mut draft, name, OpenMode::Replace, own).await?;
+        volume.begin(&mut draft, name, OpenMode::Replace, transaction.unwrap_or_default()).await?;
+        let need = volume.need(&draft, name.len(), data.len());
+        if let Err(failure) = volume.make_room(need).await {
+            let may_borrow = matches!(failure, Failure::Full) && transaction.is_none();
+            if !may_borrow || !volume.lend_spare(name, need).await? {
+                return Err(failure);
+            }
+        }
         volume.fill(&mut draft, name.len(), data).await?;
         Ok((lease, volume.finish_draft(&mut draft, name.len(), self.now.get()).await?))
     }

@@ -9,7 +9,7 @@
 //! | Blocks | `erase`, `sweep`, `space` |
 //! | Finding the table and replacing it | `frame`, `locate`, `renumber`, `recover`, `swap`, `format` |
 //! | Commits | `relocate`, `commit` |
-//! | Gaining space | `retire`, `collect`, `room`, `maintain` |
+//! | Gaining space | `retire`, `collect`, `repack`, `room`, `maintain` |
 //! | Files | `edit`, `place`, `check` |
 //! | The API | `handle`, `listing`, `reader`, `writer`, `transaction` |
 
@@ -30,6 +30,7 @@ mod reader;
 mod recover;
 mod relocate;
 mod renumber;
+mod repack;
 mod retire;
 mod room;
 mod space;

@@ -67,7 +67,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     }
 
     /// What `draft` needs to place its tail anew, with `coming` more bytes of data.
-    fn need(&self, draft: &Draft, name_len: usize, coming: usize) -> Need {
+    pub fn need(&self, draft: &Draft, name_len: usize, coming: usize) -> Need {
         let shape = &self.shape;
         let len = draft.content.len.saturating_add(u32::try_from(coming).unwrap_or(u32::MAX));
         let placed = stored_len(len) & !(shape.word - 1);
@@ -80,14 +80,13 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         }
     }
 
-    /// Writes all of `data` to a new draft, or nothing if it does not fit.
+    /// Writes all of `data` to a new draft.
     pub async fn fill(
         &mut self,
         draft: &mut Draft,
         name_len: usize,
         mut data: &[u8],
     ) -> Outcome<(), F> {
-        self.make_room(self.need(draft, name_len, data.len())).await?;
         while !data.is_empty() {
             let coming = Coming { at_least: data.len(), is_all: true };
             data = bytes::after(data, self.accept(draft, name_len, data, coming).await?);

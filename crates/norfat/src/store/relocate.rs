@@ -40,6 +40,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let order = match purpose {
             Purpose::Levelling => Order::After(Block(end as u16)),
             Purpose::Compaction => Order::Cursor,
+            Purpose::Repacking => return Err(Failure::Full),
         };
         for _ in 0..TRIES {
             if let Some(block) = self.erase_free(order).await? {
@@ -62,7 +63,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         purpose: Purpose,
     ) -> Outcome<(), F> {
         let shape = self.shape;
-        let may_use_frontier = purpose == Purpose::Compaction && self.frontier_checked;
+        let may_use_frontier = purpose != Purpose::Levelling && self.frontier_checked;
         // The frontier is put back only if every copy sticks, since a failure leaves junk there.
         let mut frontier = self.space.frontier.take().filter(|spot| spot.block != block);
         let mut overflow: Option<Spot> = None;

@@ -33,8 +33,11 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                     .map(|bytes| self.shape.blocks_in(bytes));
                 let at_best =
                     gained.and_then(|gained| self.eventual_surplus(budget, need.records, gained));
-                if at_best.is_none_or(|blocks| blocks <= need.blocks)
-                    || !self.reclaim(&survey, budget, 0).await?
+                if at_best.is_none_or(|blocks| blocks <= need.blocks) {
+                    break;
+                }
+                if !self.reclaim(&survey, budget, 0).await?
+                    && (budget.free == 0 || !self.repack().await?)
                 {
                     break;
                 }

@@ -58,7 +58,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     ///
     /// The reserve is the spare blocks, and enough for the next table and the one after it.
     pub fn surplus(&self, budget: Budget, records: u32) -> Option<u32> {
-        self.beside_tables(budget, records)?.checked_sub(self.shape.spare_blocks())
+        let spare = self.shape.spare_blocks() - u32::from(self.is_spare_lent);
+        self.beside_tables(budget, records)?.checked_sub(spare)
     }
 
     /// As [`surplus`](Self::surplus), with the spare blocks counted as free.

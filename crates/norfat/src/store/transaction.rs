@@ -77,7 +77,7 @@ impl<'a, F: Flash, M: AsMut<[u8]>, const N: usize> Transaction<'a, F, M, N> {
         self.check_step(name)?;
         let mut volume = self.fs.lock().await?;
         let (lease, action) =
-            self.fs.stage(&mut volume, name, data, self.own()).await.or_explain(&volume)?;
+            self.fs.stage(&mut volume, name, data, Some(self.own())).await.or_explain(&volume)?;
         self.push(Edit::new(name, action), Some(lease));
         Ok(())
     }

@@ -80,6 +80,8 @@ pub(super) struct Volume<F, M> {
     pub suspect: Option<Spot>,
     /// Whether a write has had to erase a block since the last levelling step.
     pub owes_levelling: bool,
+    /// Whether this call may take a spare block, because its commit will free another.
+    pub is_spare_lent: bool,
     /// The number that goes with the last failure, if that is of a kind that has one.
     pub failure_number: u32,
 }
@@ -117,6 +119,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             moving: None,
             suspect: None,
             erased_rest: None,
+            is_spare_lent: false,
             failure_number: 0,
         };
         volume.set_shape(shape)?;

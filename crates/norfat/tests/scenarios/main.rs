@@ -4,6 +4,7 @@ mod damage;
 mod everyday;
 mod field;
 mod first_use;
+mod full;
 mod handles;
 mod idle;
 mod memory;

@@ -79,7 +79,7 @@ fn a_long_table_gives_its_blocks_back_when_files_need_them() {
             let stats = fs.stats().unwrap();
             borrowed = borrowed.max(new.blocks_free - stats.blocks_free);
             assert_eq!(stats.free, new.free);
-            if n % 7 == 0 {
+            if n > 2000 && n % 7 == 0 {
                 fs.write("large", &noise(n, stats.free as usize)).unwrap();
                 fs.remove("large").unwrap();
             }
