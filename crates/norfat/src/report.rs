@@ -47,8 +47,8 @@ pub struct Stats {
     pub files: u32,
     /// Their total length.
     pub file_bytes: u32,
-    /// A length that `write` is sure to accept under any name, unless a block
-    /// wears out. 0 may mean that not even an empty file fits.
+    /// A length that is sure to be accepted under any name, by `write` or in pieces by a writer
+    /// from `create`, unless a block wears out. 0 may mean that not even an empty file fits.
     pub free: u32,
     /// The unit of allocation, in bytes.
     pub block_size: u32,

@@ -86,7 +86,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         }
         // Removing needs no more than the reserve, so it works on a full volume.
         if grows {
-            self.make_room(Need { blocks: 0, tail: 0, records: len }).await?;
+            self.make_room(Need::records(len)).await?;
         }
         self.commit(&Change::Edits(edits), len).await?;
         // If copy B did not stick, one cleared bit in it may be all that makes the commit count.

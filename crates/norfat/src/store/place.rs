@@ -76,7 +76,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         Need {
             blocks: blocks - shape.blocks_in(draft.placed),
             tail: shape.within_block(placed),
-            records,
+            ..Need::records(records)
         }
     }
 
@@ -199,16 +199,26 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         need: Need,
         coming: Coming,
     ) -> Outcome<bool, F> {
-        let mut spare = self.make_room(need).await?;
-        // Level wear here too, because some callers never call `maintain`.
-        if core::mem::take(&mut self.owes_levelling) && self.level().await? {
-            spare = self.make_room(need).await?;
-        }
-        // A commit above may have closed the table.
-        if self.must_swap() {
-            self.swap_if_required().await?;
-            spare = self.make_room(need).await?;
-        }
+        // The block that a stream's tail leaves cannot be compacted yet, so ask only for the next.
+        let is_leaving = !coming.is_all && draft.content.tail.is_some() && need.blocks > 0;
+        let need = if is_leaving { Need { blocks: 1, tail: 0, ..need } } else { need };
+        let (mut has_levelled, mut has_swapped) = (false, false);
+        let spare = loop {
+            let spare = match !coming.is_all && need.blocks == 0 {
+                true => self.make_room_to_grow(need).await?,
+                false => self.make_room(need).await?,
+            };
+            // Level wear here too, because some callers never call `maintain`.
+            if !has_levelled && core::mem::take(&mut self.owes_levelling) && self.level().await? {
+                has_levelled = true;
+            } else if !has_swapped && self.must_swap() {
+                // A commit above has closed the table.
+                self.swap_if_required().await?;
+                (has_levelled, has_swapped) = (true, true);
+            } else {
+                break spare;
+            }
+        };
         // A long file that is still growing gets a new block. At the frontier it would soon
         // move again.
         let open_ended = !coming.is_all && draft.last != Block::NONE && spare > 0;

@@ -10,6 +10,12 @@ use crate::state::Budget;
 
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
+    /// The blocks that are left over if `need` can be met without compaction.
+    pub fn left_after(&self, budget: Budget, need: Need) -> Option<u32> {
+        let blocks = need.blocks + u32::from(need.tail > self.frontier_room());
+        (self.surplus(budget, need.records)? + self.space.erased_count() as u32).checked_sub(blocks)
+    }
+
     /// Compacts until `need` can be met, and returns the blocks left over.
     pub async fn make_room(&mut self, need: Need) -> Outcome<u32, F> {
         // Every step gains space, so this bound is only a guard against an endless loop.
@@ -17,11 +23,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             self.examine_suspect().await?;
             let fresh = self.budget.is_none();
             let budget = self.budget().await?;
-            let blocks = need.blocks + u32::from(need.tail > self.frontier_room());
-            let surplus = self
-                .surplus(budget, need.records)
-                .map(|surplus| surplus + self.space.erased_count() as u32);
-            if let Some(spare) = surplus.and_then(|surplus| surplus.checked_sub(blocks)) {
+            if let Some(spare) = self.left_after(budget, need) {
                 return Ok(spare);
             }
             if fresh {
@@ -37,7 +39,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                     break;
                 }
                 if !self.reclaim(&survey, budget, 0).await?
-                    && (budget.free == 0 || !self.repack().await?)
+                    && (need.is_optional || budget.free == 0 || !self.repack().await?)
                 {
                     break;
                 }
@@ -47,7 +49,26 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         Err(Failure::Full)
     }
 
-    /// A file length that [`make_room`](Self::make_room) is sure to find room for.
+    /// As [`make_room`](Self::make_room), for a tail whose final length is not known.
+    ///
+    /// Once that tail is at the frontier, its block cannot be compacted, and the tail may outgrow
+    /// it. So this first tries to free a block for the tail to move to. If there is none to be
+    /// had, it makes the frontier as long as it can.
+    pub async fn make_room_to_grow(&mut self, need: Need) -> Outcome<u32, F> {
+        let mut wanted = Need { blocks: 1, tail: 0, is_optional: true, ..need };
+        loop {
+            match self.make_room(wanted).await {
+                Err(Failure::Full) if wanted.blocks == 1 => {
+                    self.sweep().await?;
+                    (wanted.blocks, wanted.tail) = (0, self.survey().await?.longest.max(need.tail));
+                }
+                Err(Failure::Full) if wanted.is_optional => wanted = need,
+                other => return other.map(|spare| spare + wanted.blocks),
+            }
+        }
+    }
+
+    /// A file length that is sure to find room, whether it is written whole or in pieces.
     /// Call it just after a sweep.
     pub async fn certain_room(&mut self, budget: Budget) -> Outcome<u32, F> {
         let survey = self.survey().await?;
@@ -60,8 +81,10 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             )
         };
         // Compaction needs one free block to start with, and wear may have left none.
-        let gained =
-            if budget.free + survey.idle > 0 { self.shape.blocks_in(survey.certain) } else { 0 };
+        // A stream that outgrows the frontier turns its room into a hole, and compacting that
+        // may waste as much as one tail.
+        let certain = survey.certain.saturating_sub(survey.largest);
+        let gained = if budget.free + survey.idle > 0 { self.shape.blocks_in(certain) } else { 0 };
         let most = surplus(0, gained).unwrap_or(0);
         Ok(data_len(
             match (1..=most).rev().find(|&blocks| surplus(blocks, gained) >= Some(blocks)) {

@@ -14,6 +14,15 @@ pub(super) struct Need {
     pub tail: u32,
     /// Bytes of table records.
     pub records: u32,
+    /// Whether the write can do without this room, which is then not worth repacking for.
+    pub is_optional: bool,
+}
+
+impl Need {
+    /// Only `records` bytes of table records.
+    pub const fn records(records: u32) -> Self {
+        Self { blocks: 0, tail: 0, records, is_optional: false }
+    }
 }
 
 /// Which free block is taken next.
@@ -36,6 +45,8 @@ pub(super) struct Survey {
     pub dead: u32,
     /// The part of that which compaction is sure to gain, in any order.
     pub certain: u32,
+    /// No tail in those blocks is larger.
+    pub largest: u32,
     /// The longest run of free bytes that compacting one block leaves.
     pub longest: u32,
     /// The greatest gain that compacting one block is sure to give, and that block.
@@ -122,6 +133,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                     };
                     survey.dead += dead;
                     survey.certain += certain;
+                    survey.largest = survey.largest.max(largest);
                     survey.longest = survey.longest.max(dead);
                     survey.best = survey.best.max(
                         Some((dead.saturating_sub(waste), block)).filter(|(gain, _)| *gain > 0),

@@ -20,6 +20,7 @@ use norfat::Config;
 use norfat::blocking::NorFat;
 
 type Fs = NorFat<SimFlash, Vec<u8>>;
+type Writer<'a> = norfat::blocking::Writer<'a, SimFlash, Vec<u8>>;
 type Error = norfat::Error<SimError>;
 type Files = BTreeMap<String, Vec<u8>>;
 
