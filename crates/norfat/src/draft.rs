@@ -1,6 +1,6 @@
 //! A file being written: its buffer, and how far it has got.
 
-use nor_hal::for_stores::{Aligned, bytes};
+use nor_hal::for_stores::{Aligned, Crc32c, bytes};
 
 use crate::index::{Lease, NameHash};
 use crate::layout::{Block, CHUNK_DATA, Content, Shape};
@@ -37,6 +37,10 @@ pub(crate) struct Draft {
     /// The stored bytes that are not on flash yet.
     pub buffer: Aligned<PIECE>,
     pub buffered: usize,
+    /// The file's length and CRC when the buffer last held less than a word.
+    pub flushed: (u32, Crc32c),
+    /// If the last write was refused as `Full`, the length that it would have given the file.
+    pub refused: Option<u32>,
 }
 
 impl Draft {
@@ -52,6 +56,8 @@ impl Draft {
             has_grown: false,
             buffer: Aligned::erased(),
             buffered: 0,
+            flushed: (0, Content::EMPTY.crc),
+            refused: None,
         }
     }
 
@@ -60,8 +66,14 @@ impl Draft {
         (self.content, self.last, self.committed) = (*content, last, Some(content.len));
         (self.placed, self.buffered) = (content.placed(shape), content.partial_len(shape));
         bytes::copy(&mut self.buffer, bytes::front(&content.partial, self.buffered));
-        self.has_grown = content.len > 0;
+        (self.has_grown, self.flushed) = (content.len > 0, (content.len, content.crc));
         self.rest = if content.owns_rest { Rest::Unchecked } else { Rest::NotOwned };
+    }
+
+    /// Forgets the bytes that were taken after the last flush.
+    pub fn drop_unflushed(&mut self, shape: &Shape) {
+        (self.content.len, self.content.crc) = self.flushed;
+        self.buffered = self.content.partial_len(shape);
     }
 
     /// How many more bytes the buffer takes. It ends on a multiple of [`PIECE`], so that one
@@ -70,10 +82,18 @@ impl Draft {
         PIECE - self.placed as usize % PIECE - self.buffered
     }
 
+    fn left_in_chunk(&self) -> usize {
+        (CHUNK_DATA - self.content.len % CHUNK_DATA) as usize
+    }
+
+    /// The part of `bytes` that [`push`](Self::push) would take.
+    pub fn next_piece<'a>(&self, bytes: &'a [u8]) -> &'a [u8] {
+        bytes::front(bytes, self.room().min(self.left_in_chunk()))
+    }
+
     /// Buffers the start of `bytes`, and returns how much that was.
     pub fn push(&mut self, bytes: &[u8]) -> usize {
-        let in_chunk = (CHUNK_DATA - self.content.len % CHUNK_DATA) as usize;
-        let taken = bytes::front(bytes, self.room().min(in_chunk));
+        let (in_chunk, taken) = (self.left_in_chunk(), self.next_piece(bytes));
         self.content.len += taken.len() as u32;
         self.content.crc = self.content.crc.update(taken);
         let crc = self.content.crc.to_le_bytes();

@@ -105,7 +105,33 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         if draft.room() == 0 {
             self.flush(draft, name_len, coming).await?;
         }
+        // A stream may end at any point, so it takes only bytes that it will be able to place.
+        if !coming.is_all {
+            self.ensure_room(draft, name_len, draft.next_piece(data).len()).await?;
+        }
         Ok(draft.push(data))
+    }
+
+    /// Makes room to commit `draft` with `coming` more bytes of data, and takes none of it.
+    pub async fn ensure_room(
+        &mut self,
+        draft: &mut Draft,
+        name_len: usize,
+        coming: usize,
+    ) -> Outcome<(), F> {
+        let (mut need, budget) = (self.need(draft, name_len, coming), self.budget().await?);
+        if self.left_after(budget, need).is_some() {
+            return Ok(());
+        }
+        let grows_to = if need.blocks > 0 { self.shape.block_size } else { need.tail };
+        let more = grows_to - self.shape.within_block(draft.placed);
+        if more == 0 || self.may_extend(draft, grows_to, more).await? {
+            match need.blocks {
+                0 => need.tail = 0,
+                _ => need.blocks -= 1,
+            }
+        }
+        self.make_room(need).await.map(drop)
     }
 
     /// Programs the buffer's whole words, moving the tail if it cannot grow where it is.
@@ -119,6 +145,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         self.swap_if_required().await?;
         (self.sweep, self.erased_rest) = (None, None);
         if len == 0 {
+            draft.flushed = (draft.content.len, draft.content.crc);
             return Ok(());
         }
         let (need, tail_len) =
@@ -148,6 +175,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             bytes::shift_left(bytes::front_mut(&mut draft.buffer, draft.buffered), len);
             (draft.rest, draft.buffered, draft.placed) =
                 (rest, draft.buffered - len, draft.placed + len as u32);
+            draft.flushed = (draft.content.len, draft.content.crc);
             if tail_len + len as u32 == size {
                 match draft.last.some() {
                     Some(last) => self.map().link(last, tail.block),
@@ -252,6 +280,11 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         name_len: usize,
         now: Timestamp,
     ) -> Outcome<Action<'static>, F> {
+        // A file that was cut short must not replace the old one just because its start fits.
+        if let Some(len) = draft.refused {
+            self.ensure_room(draft, name_len, len.saturating_sub(draft.content.len) as usize)
+                .await?;
+        }
         self.flush(draft, name_len, Coming { at_least: 0, is_all: true }).await?;
         let content = &mut draft.content;
         bytes::copy(&mut content.partial, bytes::front(&draft.buffer, draft.buffered));

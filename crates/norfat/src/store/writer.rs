@@ -5,10 +5,11 @@ use nor_hal::for_stores::bytes;
 use super::commit::Edit;
 use super::handle::NorFat;
 use super::place::{Coming, OpenMode};
-use super::volume::Explain;
+use super::volume::{Explain, Outcome, Volume};
 use super::{Flash, flavor, io, own_frame};
 use crate::Error;
 use crate::draft::Draft;
+use crate::error::Failure;
 use crate::index::{Leases, NameHash};
 use crate::shared::LeaseGuard;
 
@@ -93,7 +94,8 @@ impl<'a, F: Flash, M: AsMut<[u8]>, N: AsRef<str>> Writer<'a, F, M, N> {
     /// Takes up to 256 bytes from the start of `bytes`, and returns how many.
     ///
     /// # Errors
-    /// [`Error::Full`], [`Error::WornOut`] or [`Error::Device`]. It has then taken none.
+    /// [`Error::Full`], [`Error::WornOut`] or [`Error::Device`]. It has then taken none. After
+    /// `Full`, [`close_partial`](Self::close_partial) commits what it took before.
     pub async fn write(&mut self, bytes: &[u8]) -> Result<usize, Error<F::Error>> {
         if bytes.is_empty() {
             return Ok(0);
@@ -101,7 +103,10 @@ impl<'a, F: Flash, M: AsMut<[u8]>, N: AsRef<str>> Writer<'a, F, M, N> {
         let name_len = self.name.as_ref().len();
         let coming = Coming { at_least: bytes.len(), is_all: false };
         let mut volume = self.fs.lock().await?;
-        volume.accept(&mut self.draft, name_len, bytes, coming).await.or_explain(&volume)
+        let result = volume.accept(&mut self.draft, name_len, bytes, coming).await;
+        self.draft.refused = matches!(result, Err(Failure::Full))
+            .then(|| self.position().saturating_add(bytes.len().try_into().unwrap_or(u32::MAX)));
+        result.or_explain(&volume)
     }
 
     /// Takes all of `bytes`.
@@ -119,25 +124,30 @@ impl<'a, F: Flash, M: AsMut<[u8]>, N: AsRef<str>> Writer<'a, F, M, N> {
     /// at the last sync, or as it is now.
     ///
     /// # Errors
-    /// [`Error::Full`], [`Error::TooManyFiles`], [`Error::WornOut`] or [`Error::Device`].
+    /// [`Error::Full`], [`Error::TooManyFiles`], [`Error::WornOut`] or [`Error::Device`]. If the
+    /// last write gave `Full`, so does this, until there is room for that write too.
     pub async fn sync(&mut self) -> Result<(), Error<F::Error>> {
-        if self.draft.committed == Some(self.position()) {
+        if self.is_synced() {
             return Ok(());
         }
+        let fs = self.fs;
+        let mut volume = fs.lock().await?;
+        self.commit(&mut volume).await.or_explain(&volume)
+    }
+
+    pub(super) fn is_synced(&self) -> bool {
+        self.draft.committed == Some(self.position())
+    }
+
+    pub(super) async fn commit(&mut self, volume: &mut Volume<F, M>) -> Outcome<(), F> {
         let name = self.name.as_ref();
         // Under another name, the commit would give two files the same blocks.
         if NameHash::of(name) != self.draft.name {
-            return Err(Error::Busy);
+            return Err(Failure::Busy);
         }
-        let mut volume = self.fs.lock().await?;
-        let action = volume
-            .finish_draft(&mut self.draft, name.len(), self.fs.now.get())
-            .await
-            .or_explain(&volume)?;
-        volume
-            .edit(&mut [Edit::new(name, action)], Leases::default().with(self.lease.number))
-            .await
-            .or_explain(&volume)?;
+        let action = volume.finish_draft(&mut self.draft, name.len(), self.fs.now.get()).await?;
+        let own = Leases::default().with(self.lease.number);
+        volume.edit(&mut [Edit::new(name, action)], own).await?;
         self.draft.committed = Some(self.position());
         Ok(())
     }
@@ -148,6 +158,30 @@ impl<'a, F: Flash, M: AsMut<[u8]>, N: AsRef<str>> Writer<'a, F, M, N> {
     /// As [`sync`](Self::sync).
     pub async fn close(mut self) -> Result<(), Error<F::Error>> {
         self.sync().await
+    }
+
+    /// Closes the file after a write that gave [`Error::Full`], and commits what the writer had
+    /// taken until then. It returns the file's length.
+    ///
+    /// That length is [`position`](Self::position), unless other writes have used up the room for
+    /// the last 256 bytes or fewer since they were taken, or that room turns out to be unusable.
+    /// The file then ends before those bytes.
+    ///
+    /// # Errors
+    /// As [`sync`](Self::sync). [`Error::Full`] means that the table has no room for the file.
+    pub async fn close_partial(mut self) -> Result<u32, Error<F::Error>> {
+        let fs = self.fs;
+        let mut volume = fs.lock().await?;
+        self.draft.refused = None;
+        while !self.is_synced() {
+            match self.commit(&mut volume).await {
+                Err(Failure::Full) if self.draft.flushed.0 < self.position() => {
+                    self.draft.drop_unflushed(&volume.shape);
+                }
+                other => other.or_explain(&volume)?,
+            }
+        }
+        Ok(self.position())
     }
 }
 

@@ -62,3 +62,70 @@ fn a_stream_of_the_reported_free_size_is_accepted() {
         assert!(read(&fs, "stream").unwrap() == noise(free, free));
     }
 }
+
+/// Writes pieces of the same noise to each writer in turn, until all have met `Full`.
+fn record_until_full(writers: &mut [Writer<'_>], piece: usize) -> Vec<u8> {
+    let data = noise(0, 70_000);
+    let mut write = |writer: &mut Writer<'_>| {
+        let result = writer.write_all(&data[writer.position() as usize..][..piece]);
+        result.inspect_err(|error| assert_eq!(*error, Error::Full)).is_ok()
+    };
+    while writers.iter_mut().map(&mut write).filter(|&took| took).count() > 0 {}
+    data
+}
+
+#[test]
+fn a_recorder_that_fills_the_volume_keeps_all_that_it_accepted() {
+    for seed in 0..120 {
+        let mut rng = Rng::new(seed);
+        let (count, word) = if seed == 0 { (0, 1) } else { (rng.below(26), 1 << rng.below(6)) };
+        let (flash, fs) = match count {
+            0 => Some(sectors(16)).map(|flash| (flash.clone(), format(&flash))).unwrap(),
+            _ => churned(count, word, &mut rng),
+        };
+        let mut writer = [fs.append("recording").unwrap()];
+        let data = record_until_full(&mut writer, [100, 100, 7, 3000][seed as usize % 4]);
+        let [writer] = writer;
+        let accepted = writer.position();
+        assert!(seed > 0 || accepted > 44_000);
+        assert_eq!(writer.close_partial(), Ok(accepted), "seed {seed}");
+        assert!(read(&reboot(&flash), "recording").unwrap() == data[..accepted as usize]);
+    }
+}
+
+#[test]
+fn plain_close_after_a_refused_write_keeps_the_old_file() {
+    for piece in [100, 5000, 60_000] {
+        let fs = format(&sectors(16));
+        fs.write("stream", b"old").unwrap();
+        let mut writer = fs.create("stream").unwrap();
+        while writer.write_all(&vec![1; piece]).is_ok() {}
+        assert_eq!(writer.close(), Err(Error::Full));
+        assert_eq!(read(&fs, "stream").unwrap(), b"old");
+    }
+}
+
+#[test]
+fn a_writer_that_met_full_goes_on_once_files_are_removed() {
+    let fs = format(&sectors(16));
+    fs.write("ballast", &[0; 9000]).unwrap();
+    let mut writer = [fs.create("recording").unwrap()];
+    let data = record_until_full(&mut writer, 100);
+    assert_eq!(writer[0].sync(), Err(Error::Full));
+    fs.remove("ballast").unwrap();
+    writer[0].sync().unwrap();
+    assert!(read(&fs, "recording").unwrap() == data[..writer[0].position() as usize]);
+}
+
+#[test]
+fn recorders_that_compete_for_the_last_block_each_keep_a_prefix() {
+    let fs = format(&sectors(16));
+    let mut writers = ["a", "b", "c"].map(|name| fs.create(name).unwrap());
+    let (data, mut dropped) = (record_until_full(&mut writers, 100), 0);
+    for (name, writer) in ["a", "b", "c"].into_iter().zip(writers) {
+        let (accepted, kept) = (writer.position(), writer.close_partial().unwrap());
+        assert!(accepted - kept <= 256 && read(&fs, name).unwrap() == data[..kept as usize]);
+        dropped += accepted - kept;
+    }
+    assert!(dropped > 0, "the scenario no longer makes them compete");
+}
