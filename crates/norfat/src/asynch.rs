@@ -5,7 +5,7 @@ use nor_hal::for_stores::asynch as hal;
 
 #[path = "store/mod.rs"]
 mod store;
-pub use store::{Listing, NorFat, Reader, Transaction, Writer};
+pub use store::{Editor, Listing, NorFat, Reader, Transaction, Writer};
 
 /// Runs `call`. Async code keeps its buffers in the future, and a stack frame of its own, as in
 /// the blocking API, would only add a copy of that future.

@@ -5,7 +5,7 @@ use nor_hal::for_stores::blocking as hal;
 
 #[path = "store/mod.rs"]
 mod store;
-pub use store::{Listing, NorFat, Reader, Transaction, Writer};
+pub use store::{Editor, Listing, NorFat, Reader, Transaction, Writer};
 
 /// Runs `call` in a stack frame of its own, so that its buffers are gone when it returns.
 #[inline(never)]

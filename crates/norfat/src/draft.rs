@@ -2,6 +2,7 @@
 
 use nor_hal::for_stores::{Aligned, Crc32c, bytes};
 
+use crate::chain::{Chain, Run};
 use crate::index::{Lease, NameHash};
 use crate::layout::{Block, CHUNK_DATA, Content, Shape};
 
@@ -32,8 +33,16 @@ pub(crate) struct Draft {
     pub rest: Rest,
     /// The file's length at the last commit of this content, if there has been one.
     pub committed: Option<u32>,
-    /// Whether the table holds, or may hold, some of its bytes.
+    /// How many of its whole blocks the table has chained already.
+    pub chained: u32,
+    /// Set if the committed version may go on differently after those blocks. The link in the map
+    /// is then not the draft's to change, so this is the block that follows, or [`Block::NONE`]
+    /// until there is one.
+    pub fork: Option<Block>,
+    /// Whether the table holds, or may hold, its tail as the end of the file.
     pub has_grown: bool,
+    /// Whether it has ever been cut back to an earlier point.
+    pub is_rewound: bool,
     /// The stored bytes that are not on flash yet.
     pub buffer: Aligned<PIECE>,
     pub buffered: usize,
@@ -53,7 +62,10 @@ impl Draft {
             placed: 0,
             rest: Rest::NotOwned,
             committed: None,
+            chained: 0,
+            fork: None,
             has_grown: false,
+            is_rewound: false,
             buffer: Aligned::erased(),
             buffered: 0,
             flushed: (0, Content::EMPTY.crc),
@@ -63,7 +75,7 @@ impl Draft {
 
     /// Goes on from `content`, whose last whole block is `last`.
     pub fn extend(&mut self, content: &Content, last: Block, shape: &Shape) {
-        (self.content, self.last, self.committed) = (*content, last, Some(content.len));
+        (self.content, self.last) = (*content, last);
         (self.placed, self.buffered) = (content.placed(shape), content.partial_len(shape));
         bytes::copy(&mut self.buffer, bytes::front(&content.partial, self.buffered));
         (self.has_grown, self.flushed) = (content.len > 0, (content.len, content.crc));
@@ -103,17 +115,21 @@ impl Draft {
         taken.len()
     }
 
-    pub fn as_lease(&self, shape: &Shape) -> Lease {
-        Lease {
-            first: self.content.first,
-            blocks: shape.blocks_in(self.placed),
-            tail: self.content.tail.map_or(Block::NONE, |tail| tail.block),
-            writing: Some(self.name),
-        }
+    /// Its whole blocks.
+    pub fn chain(&self, shape: &Shape) -> Chain {
+        let (first, blocks) = (self.content.first, shape.blocks_in(self.placed));
+        let Some(next) = self.fork else { return Chain::linked(first, blocks) };
+        let runs = [Run::new(first, self.chained), Run::new(next, blocks - self.chained)];
+        Chain { start: 0, runs }
     }
 
-    /// How many of its whole blocks the table has chained already.
-    pub fn chained(&self, shape: &Shape) -> u32 {
-        Content { len: self.committed.unwrap_or(0), ..Content::EMPTY }.whole_blocks(shape)
+    pub fn as_lease(&self, shape: &Shape) -> Lease {
+        Lease::new(&self.chain(shape), &self.content, Some(self.name))
+    }
+
+    /// Notes that the table now holds this content.
+    pub fn mark_committed(&mut self, shape: &Shape) {
+        (self.committed, self.fork) = (Some(self.content.len), None);
+        self.chained = self.content.whole_blocks(shape);
     }
 }

@@ -76,9 +76,9 @@ pub enum Error<E> {
     /// The transaction holds as many changes as its type allows.
     #[error("the transaction is full")]
     TransactionFull,
-    /// A writer has that name open, `wipe` or `seal` met open files, a writer was offered to
-    /// another volume's transaction, or a writer's owned name has changed. In the blocking API
-    /// it also means that another thread, or a `check_with` callback, is inside a call.
+    /// A writer or an editor has that name open, `wipe` or `seal` met open files, a writer was
+    /// offered to another volume's transaction, or a writer's owned name has changed. In the
+    /// blocking API it also means that another thread, or a `check_with` callback, is inside a call.
     #[error("the file or the volume is in use")]
     Busy,
     /// A seek to before the start of the file, or beyond 4 GiB.

@@ -8,7 +8,8 @@
 
 use nor_hal::for_stores::Crc32c;
 
-use crate::layout::{Block, FileId, Record};
+use crate::chain::{Chain, Run};
+use crate::layout::{Block, Content, FileId, Record};
 
 const ROW: usize = 8;
 const ROWS_PER_LEASE: usize = 2;
@@ -50,14 +51,23 @@ impl Row {
     }
 }
 
-/// The blocks of one open file: a chain of `blocks` from `first` on, and the block of its tail.
+/// The blocks of one open file: its whole blocks, and the block of its tail.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Lease {
-    pub first: Block,
-    pub blocks: u32,
+    pub runs: [Run; 2],
     pub tail: Block,
     /// For a writer, the name that nothing else may change.
     pub writing: Option<NameHash>,
+}
+
+impl Lease {
+    pub fn new(chain: &Chain, content: &Content, writing: Option<NameHash>) -> Self {
+        Self {
+            runs: chain.runs,
+            tail: content.tail.map_or(Block::NONE, |tail| tail.block),
+            writing,
+        }
+    }
 }
 
 /// A set of lease numbers.
@@ -191,22 +201,19 @@ impl FileIndex<'_> {
 
     pub fn lease(&self, number: u8) -> Lease {
         let Some(row) = self.lease_row(number) else { return Lease::default() };
-        let ([ends, blocks], [writing, _]) = (self.halves(row), self.halves(row + 1));
+        let (runs, [writing, tail]) = (self.halves(row), self.halves(row + 1));
         Lease {
-            first: Block(ends as u16),
-            blocks,
-            tail: Block((ends >> 16) as u16),
+            runs: runs.map(|run| Run::new(Block(run as u16), run >> 16)),
+            tail: Block(tail as u16),
             writing: (writing != 0).then_some(NameHash(writing)),
         }
     }
 
     pub fn set_lease(&mut self, number: u8, lease: Lease) {
         if let Some(row) = self.lease_row(number) {
-            self.set_halves(
-                row,
-                [u32::from(lease.first.0) | u32::from(lease.tail.0) << 16, lease.blocks],
-            );
-            self.set_halves(row + 1, [lease.writing.map_or(0, |hash| hash.0), 0]);
+            let pack = |run: Run| u32::from(run.first.0) | u32::from(run.blocks) << 16;
+            self.set_halves(row, lease.runs.map(pack));
+            self.set_halves(row + 1, [lease.writing.map_or(0, |hash| hash.0), lease.tail.0.into()]);
         }
     }
 }

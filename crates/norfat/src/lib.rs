@@ -22,7 +22,8 @@
 //!
 //! # The promise
 //! After a power cut, a bus error or a dropped future, at any point:
-//! - Every `write`, `sync`, `close`, `rename`, `remove` and `commit` that returned `Ok` holds.
+//! - Every `write`, `sync`, `close`, `truncate`, `rename`, `remove` and `commit` that returned `Ok`
+//!   holds.
 //! - The call that was interrupted is wholly there or wholly absent, and every boot agrees on
 //!   which.
 //! - A read gives the right bytes or an error.
@@ -39,6 +40,7 @@
 #![forbid(unsafe_code)]
 #![allow(clippy::duplicate_mod, reason = "`store` is compiled once per flavor")]
 
+mod chain;
 mod config;
 mod draft;
 mod error;
@@ -48,6 +50,7 @@ mod map;
 mod metadata;
 mod pace;
 mod report;
+mod seek;
 mod shared;
 mod state;
 

@@ -4,6 +4,7 @@
 //! then holds those that files, open handles and the table refer to. Between sweeps the map may
 //! show a free block as in use, but never the other way round.
 
+use crate::chain::{Chain, Run};
 use crate::layout::{Block, Shape};
 
 // A block's entry is either a 14-bit link to the next block with an in-use bit, or a summary of
@@ -87,6 +88,24 @@ impl BlockMap<'_> {
     /// The block `steps` links after `block`.
     pub fn walk(&self, block: Block, steps: u32) -> Option<Block> {
         (0..steps).try_fold(block, |block, _| self.next(block))
+    }
+
+    /// The block of `chain` that has `index`.
+    pub fn block_at(&self, chain: &Chain, index: u32) -> Option<Block> {
+        let (start, first) = chain.run_with(index);
+        self.walk(first, index.checked_sub(start)?)
+    }
+
+    /// Where `block` is in `run`, if it is there.
+    pub fn position(&self, run: Run, block: Block) -> Option<u32> {
+        let mut found = run.first;
+        for index in 0..run.blocks {
+            if found == block {
+                return Some(index.into());
+            }
+            found = self.next(found)?;
+        }
+        None
     }
 
     pub fn link(&mut self, block: Block, next: Block) {

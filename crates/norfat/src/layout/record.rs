@@ -157,6 +157,13 @@ impl<'a> Record<'a> {
 }
 
 impl Data {
+    /// The length of the record for `content`, wherever its tail may be moved to.
+    pub fn movable_len(id: FileId, content: &Content, shape: &Shape) -> u32 {
+        let mut out = Encoded::new();
+        Self { id, moves_frontier: false, moves_cursor: false }.encode(content, shape, &mut out);
+        Record::movable_len(out.finish(0, RecordPosition::Last))
+    }
+
     pub fn encode(&self, content: &Content, shape: &Shape, out: &mut Encoded) {
         let bit_if = |set: bool, bit: u8| if set { bit } else { 0 };
         let at_start = content.tail.is_some_and(|tail| tail.offset == 0);

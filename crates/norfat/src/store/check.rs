@@ -50,7 +50,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             let Some(entry) = self.entry(id).await? else { continue };
             let mut content = Content::EMPTY;
             self.load(id, &mut content).await?;
-            let mut source = ReadState::new(content);
+            let mut source = ReadState::new(content, &self.shape);
             for chunk in 0..content.len.div_ceil(CHUNK_DATA) {
                 let len = source.chunk_len(chunk);
                 match self.read_chunk(&mut source, chunk, bytes::front_mut(&mut buffer, len)).await
@@ -62,7 +62,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                         continue 'files;
                     }
                     other => other?,
-                }
+                };
             }
             health.files += 1;
         }

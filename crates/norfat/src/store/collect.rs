@@ -5,6 +5,7 @@ use super::space::Survey;
 use super::swap::Sealing;
 use super::volume::{Outcome, Volume};
 use super::{Flash, flavor};
+use crate::chain::Run;
 use crate::error::Failure;
 use crate::layout::{Block, Content, FileId, chain_len};
 use crate::map::Usage;
@@ -161,21 +162,17 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         Ok(false)
     }
 
-    /// The closed file that has the job's block in its chain, the block's index there, and the
-    /// length of the file's record. It may pause.
+    /// The file that has the job's block in its chain, the block's index there, and the length
+    /// of the file's record. `None` if an open file needs the block. It may pause.
     async fn owner(&mut self, job: Move) -> Outcome<Option<(FileId, u32, u32)>, F> {
         let mut content = Content::EMPTY;
         for id in self.index().ids().skip(job.next.into()) {
             self.moving = Some(Move { next: id.0, ..job });
             self.pace.pause_if_spent()?;
             let Some(len) = self.load(id, &mut content).await? else { continue };
-            let (count, map) = (content.whole_blocks(&self.shape), self.map());
-            let chain = core::iter::successors(Some(content.first), |&block| map.next(block));
-            if let Some(at) = chain.take(count as usize).position(|found| found == job.block) {
-                let index = self.index();
-                let is_open =
-                    index.leases.iter().any(|lease| index.lease(lease).first == content.first);
-                return Ok((!is_open).then_some((id, at as u32, len)));
+            let run = Run::new(content.first, content.whole_blocks(&self.shape));
+            if let Some(index) = self.map().position(run, job.block) {
+                return Ok((!self.is_leased(job.block)).then_some((id, index, len)));
             }
         }
         Ok(None)

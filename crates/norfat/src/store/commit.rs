@@ -18,6 +18,8 @@ const TRIES: u32 = 3;
 pub(super) struct Edit<'a> {
     pub name: &'a str,
     pub action: Action<'a>,
+    /// Whether the file is known to take no more room in a snapshot than before.
+    pub is_no_larger: bool,
     /// The file that ends up under `name`.
     pub after: Option<FileId>,
     /// The file that had `name` just before.
@@ -27,11 +29,13 @@ pub(super) struct Edit<'a> {
 #[derive(Clone, Copy)]
 pub(super) enum Action<'a> {
     /// Gives the file a content that is already on flash, under a lease.
-    /// The table has `chained` of its blocks already.
+    /// The table has `chained` of its blocks already. If there is a `fork`, that block follows
+    /// them, whatever the map says.
     /// If it `continues` the file of that name, the two share their flash.
     Put {
         content: Content,
         chained: u32,
+        fork: Option<Block>,
         continues: bool,
     },
     RenameFrom(&'a str),
@@ -40,7 +44,7 @@ pub(super) enum Action<'a> {
 
 impl<'a> Edit<'a> {
     pub const fn new(name: &'a str, action: Action<'a>) -> Self {
-        Self { name, action, after: None, before: None }
+        Self { name, action, is_no_larger: false, after: None, before: None }
     }
 
     /// Whether this edit takes `name` away from its file.
@@ -145,10 +149,10 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         if edit.before != edit.after {
             frame.next(self).await?.name(id, edit.name);
         }
-        if let Action::Put { content, chained, .. } = &edit.action {
+        if let Action::Put { content, chained, fork, .. } = &edit.action {
             let skip = chained.saturating_sub(1);
             let from = self.map().walk(content.first, skip).ok_or(Failure::Corrupt)?;
-            frame.add_chain(self, from, content.whole_blocks(&self.shape) - skip).await?;
+            frame.add_chain(self, from, *fork, content.whole_blocks(&self.shape) - skip).await?;
             frame.add_data(self, id, content).await?;
         }
         Ok(())

@@ -60,9 +60,13 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             let name = edit.name;
             let before = self.find_after(earlier, name, own).await?;
             let (after, bytes) = match edit.action {
-                Action::Put { ref content, chained, continues } => {
+                Action::Put { ref content, chained, fork, continues } => {
                     // Two files must never have the same blocks.
                     if continues && earlier.iter().any(|other| other.moves(name)) {
+                        return Err(Failure::Busy);
+                    }
+                    // A reader would lose the link that this commit replaces.
+                    if fork.is_some() && self.is_read_beyond(content.first, chained) {
                         return Err(Failure::Busy);
                     }
                     let id = before.map_or_else(|| self.unused_id(earlier), Ok)?;
@@ -82,9 +86,9 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                 Action::Remove => before.map(|_| (None, FRAMING + 2)).ok_or(Failure::NotFound)?,
             };
             (edit.before, edit.after) = (before, after);
-            (len, grows) = (len + bytes, grows || after.is_some());
+            (len, grows) = (len + bytes, grows || after.is_some() && !edit.is_no_larger);
         }
-        // Removing needs no more than the reserve, so it works on a full volume.
+        // Removing and shrinking need no more than the reserve, so they work on a full volume.
         if grows {
             self.make_room(Need::records(len)).await?;
         }

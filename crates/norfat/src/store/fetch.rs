@@ -4,21 +4,28 @@ use nor_hal::for_stores::{Crc32c, bytes};
 
 use super::volume::{Outcome, Volume};
 use super::{Flash, flavor};
+use crate::chain::Chain;
 use crate::error::Failure;
-use crate::layout::{Block, CHUNK, CHUNK_DATA, Content, Spot};
+use crate::layout::{Block, CHUNK, CHUNK_DATA, Content, Shape, Spot};
 
 /// A file's content, and what makes reading its next chunk cheap.
 pub(super) struct ReadState {
     pub content: Content,
+    pub chain: Chain,
     /// One of the whole blocks, and its index.
-    block: (u32, Block),
+    block: Option<(u32, Block)>,
     /// A chunk, and the CRC of the file up to its start.
     crc: (u32, Crc32c),
 }
 
 impl ReadState {
-    pub fn new(content: Content) -> Self {
-        Self { content, block: (0, content.first), crc: (0, Crc32c::default()) }
+    /// For a committed version.
+    pub fn new(content: Content, shape: &Shape) -> Self {
+        Self::with_chain(content, Chain::linked(content.first, content.whole_blocks(shape)))
+    }
+
+    pub fn with_chain(content: Content, chain: Chain) -> Self {
+        Self { content, chain, block: None, crc: (0, Crc32c::default()) }
     }
 
     pub fn chunk_len(&self, chunk: u32) -> usize {
@@ -38,10 +45,12 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let (shape, content) = (self.shape, &source.content);
         let (index, within) = (shape.blocks_in(offset), shape.within_block(offset));
         let spot = if index < content.whole_blocks(&shape) {
+            let run = source.chain.run_with(index);
             let (known, block) =
-                if source.block.0 <= index { source.block } else { (0, content.first) };
-            source.block = (index, self.map().walk(block, index - known).ok_or(Failure::Corrupt)?);
-            Spot::start(source.block.1)
+                source.block.filter(|(known, _)| (run.0..=index).contains(known)).unwrap_or(run);
+            let block = index.checked_sub(known).and_then(|steps| self.map().walk(block, steps));
+            source.block = block.map(|block| (index, block));
+            Spot::start(block.ok_or(Failure::Corrupt)?)
         } else {
             content.tail.unwrap_or(Spot::start(Block::NONE))
         };
@@ -63,12 +72,13 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     }
 
     /// Fills `bytes`, which has the chunk's length, with verified data, or else with zeros.
+    /// Returns the CRC of the file up to the chunk's start.
     pub async fn read_chunk(
         &mut self,
         source: &mut ReadState,
         chunk: u32,
         bytes: &mut [u8],
-    ) -> Outcome<(), F> {
+    ) -> Outcome<Crc32c, F> {
         // One failed checksum may be a bad read.
         let mut is_retry = false;
         loop {
@@ -84,7 +94,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         source: &mut ReadState,
         chunk: u32,
         bytes: &mut [u8],
-    ) -> Outcome<(), F> {
+    ) -> Outcome<Crc32c, F> {
         let before = match chunk {
             0 => Crc32c::default(),
             _ if source.crc.0 == chunk => source.crc.1,
@@ -102,6 +112,6 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             return Err(self.fail_with(Failure::Damaged, offset));
         }
         source.crc = (chunk + 1, after);
-        Ok(())
+        Ok(before)
     }
 }

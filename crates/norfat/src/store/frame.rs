@@ -85,16 +85,18 @@ impl Frame {
         Ok(())
     }
 
-    /// Adds the links of `count` blocks from `first` on, as the map has them.
+    /// Adds the links of `count` blocks from `first` on, as the map has them, except that
+    /// `second` follows `first` if it is given.
     pub async fn add_chain<F: Flash, M: AsMut<[u8]>>(
         &mut self,
         volume: &mut Volume<F, M>,
         first: Block,
+        mut second: Option<Block>,
         count: u32,
     ) -> Outcome<(), F> {
         let mut block = first;
         for step in 1..count {
-            let next = volume.map().next(block).ok_or(Failure::Corrupt)?;
+            let next = second.take().or(volume.map().next(block)).ok_or(Failure::Corrupt)?;
             if step == 1 || !self.pending.link(next) {
                 self.next(volume).await?.chain(block);
                 self.pending.link(next);

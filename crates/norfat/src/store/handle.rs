@@ -232,7 +232,8 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
         buffer: &'b mut [u8],
     ) -> Result<&'b [u8], Error<F::Error>> {
         let mut volume = self.lock().await?;
-        let mut source = ReadState::new(volume.content_of(name).await.or_explain(&volume)?);
+        let content = volume.content_of(name).await.or_explain(&volume)?;
+        let mut source = ReadState::new(content, &volume.shape);
         let needed = source.content.len as usize;
         let data = buffer.get_mut(..needed).ok_or(Error::BufferTooSmall { needed })?;
         for (chunk, bytes) in (0..).zip(data.chunks_mut(CHUNK_DATA as usize)) {

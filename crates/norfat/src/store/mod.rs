@@ -10,13 +10,14 @@
 //! | Finding the table and replacing it | `frame`, `locate`, `renumber`, `recover`, `swap`, `format` |
 //! | Commits | `relocate`, `commit` |
 //! | Gaining space | `retire`, `collect`, `repack`, `room`, `maintain` |
-//! | Files | `edit`, `place`, `check` |
-//! | The API | `handle`, `listing`, `reader`, `writer`, `transaction` |
+//! | Files | `edit`, `place`, `rewind`, `check` |
+//! | The API | `handle`, `listing`, `reader`, `writer`, `editor`, `transaction` |
 
 mod check;
 mod collect;
 mod commit;
 mod edit;
+mod editor;
 mod erase;
 mod fetch;
 mod format;
@@ -32,6 +33,7 @@ mod relocate;
 mod renumber;
 mod repack;
 mod retire;
+mod rewind;
 mod room;
 mod space;
 mod swap;
@@ -44,6 +46,7 @@ mod writer;
 use super::hal::{Flash, Lock, Programmer, Region, flavor};
 use super::{io, own_frame};
 
+pub use editor::Editor;
 pub use handle::NorFat;
 pub use listing::Listing;
 pub use reader::Reader;

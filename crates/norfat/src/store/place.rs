@@ -50,6 +50,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             let last = self.map().walk(content.first, steps).ok_or(Failure::Corrupt)?;
             content.owns_rest &= self.trust != Trust::Withdrawn;
             draft.extend(&content, last, &self.shape);
+            draft.mark_committed(&self.shape);
             if content.owns_rest
                 && self.erased_rest.is_some()
                 && content.tail_end(&self.shape) == self.erased_rest
@@ -61,7 +62,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         Ok(())
     }
 
-    fn update_lease(&mut self, draft: &Draft) {
+    pub fn update_lease(&mut self, draft: &Draft) {
         let lease = draft.as_lease(&self.shape);
         self.index().set_lease(draft.lease, lease);
     }
@@ -72,7 +73,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let len = draft.content.len.saturating_add(u32::try_from(coming).unwrap_or(u32::MAX));
         let placed = stored_len(len) & !(shape.word - 1);
         let blocks = shape.blocks_in(placed);
-        let records = put_len(shape, name_len, blocks - draft.chained(shape));
+        let records = put_len(shape, name_len, blocks - draft.chained);
         Need {
             blocks: blocks - shape.blocks_in(draft.placed),
             tail: shape.within_block(placed),
@@ -178,6 +179,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             draft.flushed = (draft.content.len, draft.content.crc);
             if tail_len + len as u32 == size {
                 match draft.last.some() {
+                    Some(_) if draft.fork == Some(Block::NONE) => draft.fork = Some(tail.block),
                     Some(last) => self.map().link(last, tail.block),
                     None => draft.content.first = tail.block,
                 }
@@ -302,8 +304,9 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         self.erased_rest = content.tail_end(&self.shape).filter(|_| draft.rest == Rest::Erased);
         Ok(Action::Put {
             content: *content,
-            chained: draft.chained(&self.shape),
-            continues: !is_new,
+            chained: draft.chained,
+            fork: draft.fork,
+            continues: !is_new || draft.is_rewound,
         })
     }
 }

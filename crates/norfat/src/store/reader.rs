@@ -7,9 +7,9 @@ use super::handle::NorFat;
 use super::volume::Explain;
 use super::{Flash, flavor, io};
 use crate::index::Lease;
-use crate::layout::{Block, CHUNK_DATA};
+use crate::layout::CHUNK_DATA;
 use crate::shared::LeaseGuard;
-use crate::{Error, Metadata, SeekFrom};
+use crate::{Error, Metadata, SeekFrom, seek};
 
 /// One version of a file. It stays readable while the file is replaced or
 /// removed, and its space comes back when the reader is dropped.
@@ -36,17 +36,12 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
         let mut volume = self.lock().await?;
         let content = volume.content_of(name).await.or_explain(&volume)?;
         let lease = self.lease(&mut volume).or_explain(&volume)?;
-        let (blocks, tail) = (
-            content.whole_blocks(&volume.shape),
-            content.tail.map_or(Block::NONE, |tail| tail.block),
-        );
-        volume
-            .index()
-            .set_lease(lease.number, Lease { first: content.first, blocks, tail, writing: None });
+        let source = ReadState::new(content, &volume.shape);
+        volume.index().set_lease(lease.number, Lease::new(&source.chain, &content, None));
         Ok(Reader {
             fs: self,
             _lease: lease,
-            source: ReadState::new(content),
+            source,
             position: 0,
             buffered: None,
             buffer: [0; CHUNK_DATA as usize],
@@ -90,13 +85,8 @@ impl<F: Flash, M: AsMut<[u8]>> Reader<'_, F, M> {
     /// # Errors
     /// [`Error::InvalidSeek`].
     pub async fn seek(&mut self, to: SeekFrom) -> Result<u64, Error<F::Error>> {
-        let position = match to {
-            SeekFrom::Start(offset) => Some(offset),
-            SeekFrom::End(offset) => u64::from(self.source.content.len).checked_add_signed(offset),
-            SeekFrom::Current(offset) => u64::from(self.position).checked_add_signed(offset),
-        };
         self.position =
-            position.and_then(|position| position.try_into().ok()).ok_or(Error::InvalidSeek)?;
+            seek::resolve(to, self.position, self.source.content.len).ok_or(Error::InvalidSeek)?;
         Ok(self.position.into())
     }
 }

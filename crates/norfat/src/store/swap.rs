@@ -213,7 +213,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         frame.end = end;
         if end == RECORDS_START {
             for &copy in &[TableCopy::A, TableCopy::B] {
-                frame.add_chain(self, table.anchor(copy), table.blocks).await?;
+                frame.add_chain(self, table.anchor(copy), None, table.blocks).await?;
             }
             for block in self.shape.pool() {
                 if self.map().usage(block) == Usage::Retired {
@@ -231,7 +231,9 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             if self.load(id, &mut content).await?.is_some() {
                 let out = frame.next(self).await?;
                 own_frame(|| self.copy_name(id, out)).await?;
-                frame.add_chain(self, content.first, content.whole_blocks(&self.shape)).await?;
+                frame
+                    .add_chain(self, content.first, None, content.whole_blocks(&self.shape))
+                    .await?;
                 content.owns_rest &= !table.sealed && self.trust != Trust::Withdrawn;
                 frame.add_data(self, id, &content).await?;
             }

@@ -17,7 +17,9 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         // Open files first: a block that they hold is not listed as movable.
         for number in self.leases.iter() {
             let lease = self.index().lease(number);
-            self.map().hold_chain(lease.first, lease.blocks);
+            for run in &lease.runs {
+                self.map().hold_chain(run.first, run.blocks.into());
+            }
             lease.tail.some().inspect(|&tail| self.map().hold(tail));
         }
         let (table, swap) = (self.table, self.swap.unwrap_or_default());
@@ -66,6 +68,23 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         let budget = Budget { free: self.map().count(Usage::Free), records: sweep.records };
         (self.sweep, self.budget) = (Some(sweep), Some(budget));
         Ok(budget)
+    }
+
+    /// Whether an open file has `block` among its whole blocks.
+    pub fn is_leased(&mut self, block: Block) -> bool {
+        self.leases.iter().any(|number| {
+            let lease = self.index().lease(number);
+            lease.runs.iter().any(|&run| self.map().position(run, block).is_some())
+        })
+    }
+
+    /// Whether a reader follows the chain from `first` beyond its first `blocks` blocks.
+    pub fn is_read_beyond(&mut self, first: Block, blocks: u32) -> bool {
+        let index = self.index();
+        index.leases.iter().map(|number| index.lease(number)).any(|lease| {
+            let [run, _] = lease.runs;
+            lease.writing.is_none() && run.first == first && u32::from(run.blocks) > blocks
+        })
     }
 
     /// The current budget. It sweeps only if there is none.

@@ -3,6 +3,7 @@
 use nor_hal::for_stores::bytes;
 
 use super::commit::{Action, Edit};
+use super::editor::Editor;
 use super::handle::NorFat;
 use super::table::check_name;
 use super::volume::Explain;
@@ -61,7 +62,12 @@ impl<'a, F: Flash, M: AsMut<[u8]>, const N: usize> Transaction<'a, F, M, N> {
         if self.len < N { Ok(()) } else { Err(Error::TransactionFull) }
     }
 
-    /// After [`admit`](Self::admit).
+    fn check_writer(&self, writer: &Writer<'a, F, M>) -> Result<(), Error<F::Error>> {
+        self.check_step(writer.name)?;
+        if core::ptr::eq(writer.fs, self.fs) { Ok(()) } else { Err(Error::Busy) }
+    }
+
+    /// After [`check_step`](Self::check_step).
     fn push(&mut self, edit: Edit<'a>, lease: Option<LeaseGuard<'a>>) {
         if let Some(free) = self.edits.get_mut(self.len).zip(self.leases.get_mut(self.len)) {
             (*free.0, *free.1) = (edit, lease);
@@ -89,16 +95,25 @@ impl<'a, F: Flash, M: AsMut<[u8]>, const N: usize> Transaction<'a, F, M, N> {
     /// [`Error::TransactionFull`], [`Error::Busy`] if it writes to another volume,
     /// or as [`Writer::sync`]. The writer is then dropped.
     pub async fn close(&mut self, mut writer: Writer<'a, F, M>) -> Result<(), Error<F::Error>> {
-        self.check_step(writer.name)?;
-        if !core::ptr::eq(writer.fs, self.fs) {
-            return Err(Error::Busy);
-        }
+        self.check_writer(&writer)?;
         let mut volume = self.fs.lock().await?;
-        let action = volume
-            .finish_draft(&mut writer.draft, writer.name.len(), self.fs.now.get())
-            .await
-            .or_explain(&volume)?;
+        let action = writer.finish(&mut volume).await.or_explain(&volume)?;
         self.push(Edit::new(writer.name, action), Some(writer.lease));
+        Ok(())
+    }
+
+    /// As [`close`](Self::close), for an editor from [`NorFat::edit`].
+    ///
+    /// # Errors
+    /// As [`close`](Self::close), or as [`Editor::sync`].
+    pub async fn close_editor(
+        &mut self,
+        mut editor: Editor<'a, F, M>,
+    ) -> Result<(), Error<F::Error>> {
+        self.check_writer(&editor.writer)?;
+        let mut volume = self.fs.lock().await?;
+        let action = editor.finish(&mut volume).await.or_explain(&volume)?;
+        self.push(Edit::new(editor.writer.name, action), Some(editor.writer.lease));
         Ok(())
     }
 
@@ -126,7 +141,9 @@ impl<'a, F: Flash, M: AsMut<[u8]>, const N: usize> Transaction<'a, F, M, N> {
     ///
     /// # Errors
     /// Any that the changes would give one by one. [`Error::Busy`] if a file is renamed
-    /// away before the step that closes a writer which was appending to it.
+    /// away before the step that closes a writer which was appending to it, or its editor. It
+    /// can also mean that a file was opened to read after its editor was closed here, and is
+    /// still open.
     pub async fn commit(mut self) -> Result<(), Error<F::Error>> {
         let own = self.own();
         let edits = bytes::front_mut(&mut self.edits, self.len);

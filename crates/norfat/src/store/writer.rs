@@ -2,7 +2,7 @@
 
 use nor_hal::for_stores::bytes;
 
-use super::commit::Edit;
+use super::commit::{Action, Edit};
 use super::handle::NorFat;
 use super::place::{Coming, OpenMode};
 use super::volume::{Explain, Outcome, Volume};
@@ -75,7 +75,11 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
 
 #[flavor]
 impl<'a, F: Flash, M: AsMut<[u8]>, N: AsRef<str>> Writer<'a, F, M, N> {
-    async fn open(fs: &'a NorFat<F, M>, name: N, mode: OpenMode) -> Result<Self, Error<F::Error>> {
+    pub(super) async fn open(
+        fs: &'a NorFat<F, M>,
+        name: N,
+        mode: OpenMode,
+    ) -> Result<Self, Error<F::Error>> {
         let mut volume = fs.lock().await?;
         let lease = fs.lease(&mut volume).or_explain(&volume)?;
         let mut writer = Self { fs, draft: Draft::new(lease.number, name.as_ref()), lease, name };
@@ -139,17 +143,25 @@ impl<'a, F: Flash, M: AsMut<[u8]>, N: AsRef<str>> Writer<'a, F, M, N> {
         self.draft.committed == Some(self.position())
     }
 
-    pub(super) async fn commit(&mut self, volume: &mut Volume<F, M>) -> Outcome<(), F> {
+    async fn commit(&mut self, volume: &mut Volume<F, M>) -> Outcome<(), F> {
+        let action = self.finish(volume).await?;
+        let own = Leases::default().with(self.lease.number);
+        volume.edit(&mut [Edit::new(self.name.as_ref(), action)], own).await?;
+        self.draft.mark_committed(&volume.shape);
+        Ok(())
+    }
+
+    /// Puts all that it has taken on flash, and returns the action that commits it.
+    pub(super) async fn finish(
+        &mut self,
+        volume: &mut Volume<F, M>,
+    ) -> Outcome<Action<'static>, F> {
         let name = self.name.as_ref();
         // Under another name, the commit would give two files the same blocks.
         if NameHash::of(name) != self.draft.name {
             return Err(Failure::Busy);
         }
-        let action = volume.finish_draft(&mut self.draft, name.len(), self.fs.now.get()).await?;
-        let own = Leases::default().with(self.lease.number);
-        volume.edit(&mut [Edit::new(name, action)], own).await?;
-        self.draft.committed = Some(self.position());
-        Ok(())
+        volume.finish_draft(&mut self.draft, name.len(), self.fs.now.get()).await
     }
 
     /// Syncs, and closes the file.

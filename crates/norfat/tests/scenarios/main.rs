@@ -1,6 +1,7 @@
 //! norfat as its users meet it.
 
 mod damage;
+mod editing;
 mod everyday;
 mod field;
 mod first_use;
