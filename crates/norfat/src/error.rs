@@ -30,7 +30,8 @@ pub enum Error<E> {
     /// The volume has a format version that this release does not know.
     #[error("unsupported format version {0}")]
     UnsupportedVersion(u8),
-    /// The volume was formatted for another range, word size or erase size.
+    /// The volume was formatted for another range, word size or erase size. `grow` takes it to
+    /// a larger range.
     #[error("the volume was formatted for another size, position, word size or erase size")]
     WrongGeometry,
     /// Both copies of the table are damaged, or it holds impossible values.
@@ -96,6 +97,8 @@ pub enum Error<E> {
     WornOut,
     /// `mount_or_format` found no volume, but the range is not blank. It may hold another
     /// program's data, so nothing was written. Call `format` if that data may be destroyed.
+    ///
+    /// `grow` gives this if it would take some bytes for a table's header and cannot erase them.
     #[error("the range holds data that is not a norfat volume")]
     ForeignData,
 }
@@ -109,6 +112,7 @@ pub(crate) enum Failure<E> {
     MemoryTooSmall,
     Device(E),
     NotFormatted,
+    WrongGeometry,
     Corrupt,
     NotFound,
     EmptyName,
@@ -134,6 +138,7 @@ impl<E> Failure<E> {
             Self::MemoryTooSmall => Error::MemoryTooSmall { needed: number as usize },
             Self::Device(error) => Error::Device(error),
             Self::NotFormatted => Error::NotFormatted,
+            Self::WrongGeometry => Error::WrongGeometry,
             Self::Corrupt => Error::Corrupt,
             Self::NotFound => Error::NotFound,
             Self::EmptyName => Error::EmptyName,

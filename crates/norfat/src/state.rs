@@ -17,6 +17,15 @@ pub(crate) enum Trust {
     Own,
 }
 
+/// Which volumes a mount takes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Fit {
+    /// Only one that fills the range.
+    Exact,
+    /// Also one that ends before the range does.
+    Within,
+}
+
 /// Another table that a later mount might take instead of the current one.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Rival {

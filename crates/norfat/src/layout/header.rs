@@ -43,6 +43,8 @@ pub(crate) struct Table {
     pub snapshot_end: u32,
     /// The number of blocks in each copy, including its anchor.
     pub blocks: u32,
+    /// The volume's size in bytes. While a volume grows, its tables differ in this.
+    pub size: u32,
 }
 
 impl Table {
@@ -68,6 +70,15 @@ impl Header {
         self.copy.anchor_address(self.table.pair, &self.shape)
     }
 
+    /// Whether this header is at `address` in the anchors of a volume that has `shape`, or that
+    /// differs from it only in size.
+    pub fn belongs_at(&self, address: u32, shape: &Shape) -> bool {
+        let sizes = |shape: &Shape| (shape.word, shape.erase_size, shape.block_size);
+        sizes(&self.shape) == sizes(shape)
+            && self.table.pair < shape.pairs()
+            && self.address() == address
+    }
+
     pub fn encode(shape: &Shape, table: &Table, copy: TableCopy) -> [u8; HEADER_LEN] {
         let mut out = Encoded::new();
         out.bytes(&MAGIC);
@@ -77,7 +88,7 @@ impl Header {
             shape.erase_size.trailing_zeros() as u8,
             shape.block_size.trailing_zeros() as u8,
         ]);
-        for &field in &[shape.size, table.generation, table.snapshot_end] {
+        for &field in &[table.size, table.generation, table.snapshot_end] {
             out.u32(field);
         }
         out.u16(table.blocks as u16);
@@ -132,8 +143,8 @@ impl Header {
             && sealed <= 1
             && blocks <= shape.max_table_blocks()
             && (RECORDS_START..=blocks * block_size).contains(&snapshot_end);
-        let table =
-            Table { pair: anchor / 2, generation, snapshot_end, blocks, sealed: sealed == 1 };
+        let (pair, sealed, size) = (anchor / 2, sealed == 1, shape.size);
+        let table = Table { pair, generation, snapshot_end, blocks, sealed, size };
         possible.then_some(Self {
             shape,
             table,

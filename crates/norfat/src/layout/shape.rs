@@ -105,6 +105,13 @@ impl Shape {
         })
     }
 
+    /// The shape of a volume of `size` bytes with the same blocks, if there can be one.
+    pub fn resized(&self, size: u32) -> Option<Self> {
+        let Self { word: word_size, erase_size, .. } = *self;
+        Self::new(self.block_size, Geometry { read_size: 1, word_size, erase_size, capacity: size })
+            .ok()
+    }
+
     pub fn pairs(&self) -> u16 {
         self.anchors / 2
     }

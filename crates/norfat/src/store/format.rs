@@ -84,7 +84,10 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             Err(Error::Device(error)) => return Err(Failure::Device(error)),
             Err(_) => return Err(Failure::NotFormatted),
         };
-        let choice = self.choose_table().await?;
+        let choice = self.locate().await?;
+        if choice.table.size != self.region.geometry().capacity {
+            return Err(Failure::WrongGeometry);
+        }
         (self.table, self.rival) = (choice.table, choice.rival);
         for attempt in 0..ATTEMPTS_PER_PAIR * (self.shape.pairs() - 1) {
             let table = Table {
@@ -117,7 +120,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     }
 
     /// Erases the anchors of every pair but `keep`, and returns how many of them erased.
-    async fn erase_anchors(
+    pub async fn erase_anchors(
         &mut self,
         keep: Option<u16>,
         unerased: UnerasedHeaders,
@@ -143,8 +146,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
 
 /// What becomes of an old header that cannot be erased.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum UnerasedHeaders {
-    /// The new volume goes on counting generations from the old one, so the header is harmless.
+pub(super) enum UnerasedHeaders {
+    /// The next table goes on counting generations from it, so the header is harmless.
     Outranked,
     /// It might outrank the new volume's tables, so `format` fails.
     Refused,

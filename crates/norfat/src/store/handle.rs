@@ -13,9 +13,10 @@ use super::{Flash, Lock, Region, flavor, own_frame};
 use crate::draft::Draft;
 use crate::error::Failure;
 use crate::index::Leases;
-use crate::layout::CHUNK_DATA;
+use crate::layout::{CHUNK_DATA, Shape};
 use crate::pace::Pace;
 use crate::shared::{LeaseGuard, OpenFiles, SharedTime};
+use crate::state::Fit;
 use crate::{Config, Damage, Error, Health, Metadata, Stats, Timestamp, WritePolicy};
 
 /// A mounted volume.
@@ -64,7 +65,8 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
     ) -> Result<Self, Error<F::Error>> {
         let region = Region::new(flash, range)?.with_dead_sectors_as_worn();
         let shape = config.shape(region.geometry())?;
-        let mut volume = Volume::new(region, shape, memory)?;
+        let mut volume = Volume::new(region, shape, memory);
+        volume.clear_memory().or_explain(&volume)?;
         volume.create().await.or_explain(&volume)?;
         Ok(Self::new(volume))
     }
@@ -82,8 +84,34 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
     ) -> Result<Self, Error<F::Error>> {
         let mut region = Region::new(flash, range)?.with_dead_sectors_as_worn();
         let shape = discover(&mut region).await?;
-        let mut volume = Volume::new(region, shape, memory)?;
-        volume.mount().await.or_explain(&volume)?;
+        let mut volume = Volume::new(region, shape, memory);
+        volume.mount(Fit::Exact).await.or_explain(&volume)?;
+        Ok(Self::new(volume))
+    }
+
+    /// Opens the volume that starts where `range` starts, and extends it to the end of `range`.
+    /// It keeps every file, and its block size. Whatever the added sectors held is lost.
+    ///
+    /// If the volume fills `range` already, this is [`mount`](Self::mount), except that it finishes
+    /// an interrupted rewrite of the table. So firmware can call it at every boot. After a power
+    /// cut or an error, the volume has every file and one of the two sizes, and the same call
+    /// goes on from there. `memory` must suit the new size.
+    ///
+    /// # Errors
+    /// Those of [`mount`](Self::mount), with [`Error::WrongGeometry`] if the volume is larger than
+    /// `range`. [`Error::Config`] if `range` has too many blocks. [`Error::Full`] if the volume is
+    /// nearly full and gains fewer blocks than its new size keeps back. [`Error::WornOut`] or
+    /// [`Error::ForeignData`].
+    pub async fn grow(
+        flash: F,
+        range: impl RangeBounds<u32>,
+        memory: M,
+    ) -> Result<Self, Error<F::Error>> {
+        let mut region = Region::new(flash, range)?.with_dead_sectors_as_worn();
+        let shape = discover(&mut region).await?;
+        let grown = Shape::new(shape.block_size, region.geometry())?;
+        let mut volume = Volume::new(region, shape, memory);
+        volume.grow(grown).await.or_explain(&volume)?;
         Ok(Self::new(volume))
     }
 
@@ -109,14 +137,15 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
             Err(Error::NotFormatted) => None,
             other => Some(other?),
         };
-        let mut volume = Volume::new(region, found.map_or(new_shape, Ok)?, memory)?;
+        let mut volume = Volume::new(region, found.map_or(new_shape, Ok)?, memory);
         if found.is_some() {
-            match volume.mount().await {
+            match volume.mount(Fit::Exact).await {
                 // A header with weak bits can be valid in one read and not in the next.
-                Err(Failure::NotFormatted) => volume.set_shape(new_shape?)?,
+                Err(Failure::NotFormatted) => volume.shape = new_shape?,
                 result => return result.or_explain(&volume).map(|()| Self::new(volume)),
             }
         }
+        volume.clear_memory().or_explain(&volume)?;
         volume.claim_unused_range().await.or_explain(&volume)?;
         volume.create().await.or_explain(&volume)?;
         Ok(Self::new(volume))

@@ -1,5 +1,6 @@
 //! Reads the headers, and decides which table is the current one. Nothing here writes.
 
+use nor_hal::Geometry;
 use nor_hal::for_stores::{IoError, Unreadable};
 
 use super::volume::{Outcome, Volume};
@@ -29,7 +30,8 @@ pub(super) async fn read_header<F: Flash>(
     Ok(Header::decode(&bytes))
 }
 
-/// Learns the shape from the first sector that starts a table of this range.
+/// Learns the block size from the first sector that starts a table of this range. The size is that
+/// table's, or the range's if that is less, and the current table may have another.
 #[flavor]
 pub(super) async fn discover<F: Flash>(region: &mut Region<F>) -> Result<Shape, Error<F::Error>> {
     let geometry = region.geometry();
@@ -38,13 +40,16 @@ pub(super) async fn discover<F: Flash>(region: &mut Region<F>) -> Result<Shape, 
     let mut address = 0;
     while address < last {
         match read_header(region, address).await? {
-            Ok(header)
-                if Shape::new(header.shape.block_size, geometry) == Ok(header.shape)
-                    && header.address() == address =>
-            {
-                return Ok(header.shape);
+            Ok(header) => {
+                let capacity = geometry.capacity.min(header.shape.size);
+                if let Ok(shape) =
+                    Shape::new(header.shape.block_size, Geometry { capacity, ..geometry })
+                    && header.belongs_at(address, &shape)
+                {
+                    return Ok(shape);
+                }
+                error = Error::WrongGeometry;
             }
-            Ok(_) => error = Error::WrongGeometry,
             Err(Unreadable::Version(version)) => return Err(Error::UnsupportedVersion(version)),
             Err(Unreadable::Corrupt) => error = Error::Corrupt,
             Err(Unreadable::Absent) => {}
@@ -87,9 +92,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     pub async fn header(&mut self, pair: u16, copy: TableCopy) -> Outcome<Option<Table>, F> {
         let address = copy.anchor_address(pair, &self.shape);
         match read_header(&mut self.region, address).await? {
-            Ok(header) if header.shape == self.shape && header.address() == address => {
-                Ok(Some(header.table))
-            }
+            Ok(header) if header.belongs_at(address, &self.shape) => Ok(Some(header.table)),
             Err(Unreadable::Version(version)) => {
                 Err(self.fail_with(Failure::UnsupportedVersion, version.into()))
             }
@@ -134,9 +137,29 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             && !self.anchor_is_blank(pair, TableCopy::B, RECORDS_START).await?)
     }
 
+    /// Chooses the current table, and makes `shape` that of its volume if the range can hold that.
+    ///
+    /// The number of anchors depends on the volume's size, so a table of another size means looking
+    /// again. So does a sealed one that is smaller than the range, because `grow` leaves such a
+    /// table behind if its anchors wear out. Otherwise the further anchors of a larger volume are
+    /// not searched, since they may hold headers from before the last format.
+    pub async fn locate(&mut self) -> Outcome<Choice, F> {
+        let (range, mut round) = (self.region.geometry().capacity, 0);
+        loop {
+            let choice = self.choose_table().await?;
+            let Table { sealed, size, .. } = choice.table;
+            let size = if round == 0 && sealed && self.shape.size < range { range } else { size };
+            match self.shape.resized(size.min(range)) {
+                Some(shape) if shape != self.shape && round < 2 => self.shape = shape,
+                _ => return Ok(choice),
+            }
+            round += 1;
+        }
+    }
+
     /// Applies the rules in `docs/norfat-format.md`, "Which table counts", and sets
     /// `newest_generation`.
-    pub async fn choose_table(&mut self) -> Outcome<Choice, F> {
+    async fn choose_table(&mut self) -> Outcome<Choice, F> {
         // The two newest committed tables, and the newest that is not committed.
         let (mut best, mut second, mut unfinished, mut torn) = (None, None, None, None);
         for pair in 0..self.shape.pairs() {
@@ -157,6 +180,15 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             } else if found.outranks(second) {
                 second = Some(found);
             }
+        }
+        // Junk in B is not enough to change the volume's size.
+        if let (Some(grown), Some(older)) = (best, second)
+            && grown.table.size != older.table.size
+            && older.has_a
+            && grown.outranks(unfinished)
+            && self.is_committed_only_by_junk(&grown.table).await?
+        {
+            (unfinished, best) = (best, second);
         }
         let unfinished = unfinished.filter(|found| found.outranks(best));
         let newest = unfinished.or(best).ok_or(Failure::NotFormatted)?;
@@ -184,7 +216,11 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             _ => RivalKind::Other,
         };
         let is_in_doubt = unfinished.is_some() || !chosen.has_a || kind == RivalKind::Predecessor;
-        let pair = rival.filter(|_| !is_confirmed).map(|rival| rival.table.pair).or(torn);
+        // A table of the old size must go, because a release without `grow` would mount it.
+        let pair = rival
+            .filter(|rival| !is_confirmed || rival.table.size != table.size)
+            .map(|rival| rival.table.pair)
+            .or(torn);
         Ok(Choice {
             table,
             is_superseded: self.has_stamp(&table, SUPERSEDED).await?,

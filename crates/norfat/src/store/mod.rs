@@ -9,7 +9,7 @@
 //! | Blocks | `erase`, `sweep`, `space` |
 //! | Finding the table and replacing it | `frame`, `locate`, `renumber`, `recover`, `swap`, `format` |
 //! | Commits | `relocate`, `commit` |
-//! | Gaining space | `retire`, `collect`, `repack`, `room`, `maintain` |
+//! | Gaining space | `retire`, `collect`, `repack`, `room`, `maintain`, `grow` |
 //! | Files | `edit`, `place`, `rewind`, `check` |
 //! | The API | `handle`, `listing`, `reader`, `writer`, `editor`, `transaction` |
 
@@ -22,6 +22,7 @@ mod erase;
 mod fetch;
 mod format;
 mod frame;
+mod grow;
 mod handle;
 mod listing;
 mod locate;

@@ -6,7 +6,7 @@ use super::{Flash, flavor};
 use crate::error::Failure;
 use crate::layout::{Block, Content, RECORDS_START, Record, Space, Table, TableCopy, chain_len};
 use crate::map::Usage;
-use crate::state::{Budget, Rival, RivalKind, Stage, TABLE_PIECE, Trust};
+use crate::state::{Budget, Fit, Rival, RivalKind, Stage, TABLE_PIECE, Trust};
 
 /// Whether a commit whose records are all there counts.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -28,19 +28,26 @@ enum Occasion {
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     /// Finds the current table and loads it.
-    pub async fn mount(&mut self) -> Outcome<(), F> {
-        let choice = self.choose_table().await?;
-        if choice.is_superseded {
-            return Err(Failure::Corrupt);
-        }
+    pub async fn mount(&mut self, fit: Fit) -> Outcome<(), F> {
+        let choice = self.locate().await?;
+        let range = self.region.geometry().capacity;
         let (mut table, mut rival, mut fallback) = (choice.table, choice.rival, choice.fallback);
         loop {
-            self.switch_to(table);
-            self.has_unread_commits = true;
-            let result = self.replay(Occasion::Mount).await;
+            let mut result = Err(Failure::WrongGeometry);
+            if table.size == range || table.size < range && fit == Fit::Within {
+                if choice.is_superseded {
+                    return Err(Failure::Corrupt);
+                }
+                self.switch_to(table);
+                self.has_unread_commits = true;
+                if self.map_blocks == 0 {
+                    self.clear_memory()?;
+                }
+                result = self.replay(Occasion::Mount).await;
+            }
             let has_commits = self.end > self.shape.padded(table.snapshot_end);
             let is_leftover = match result {
-                Ok(()) => !choice.has_a && !has_commits,
+                Ok(()) | Err(Failure::WrongGeometry) => !choice.has_a && !has_commits,
                 Err(Failure::Corrupt) => {
                     self.end < table.snapshot_end || choice.has_a && !has_commits
                 }
@@ -103,6 +110,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     pub fn switch_to(&mut self, table: Table) {
         (self.table, self.end, self.closed, self.degraded) = (table, 0, table.sealed, false);
         (self.swap, self.rival) = (None, None);
+        self.shape = self.shape.resized(table.size).unwrap_or(self.shape);
         if self.trust == Trust::Withdrawn {
             self.trust = Trust::Own;
         }
@@ -140,7 +148,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         self.has_unread_commits = false;
         if self.has_high_ids {
             if let Err(files) = self.renumber(&mut cache).await? {
-                let needed = crate::index::memory(self.shape.blocks, files);
+                let needed = crate::index::memory(self.map_blocks, files);
                 return Err(self.fail_with(Failure::MemoryTooSmall, needed as u32));
             }
             // The ids in RAM are no longer this table's, so it takes no more commits.

@@ -120,6 +120,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         Table {
             pair: self.shape.pair_after(current, steps),
             generation: self.newest_generation.wrapping_add(1),
+            size: self.shape.size,
             ..Table::default()
         }
     }

@@ -22,6 +22,9 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             }
             lease.tail.some().inspect(|&tail| self.map().hold(tail));
         }
+        for block in (self.shape.anchors..self.vacated_end.0).map(Block) {
+            self.map().hold(block);
+        }
         let (table, swap) = (self.table, self.swap.unwrap_or_default());
         for &copy in &[TableCopy::A, TableCopy::B] {
             let mut map = self.map();

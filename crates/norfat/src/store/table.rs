@@ -8,7 +8,7 @@ use super::volume::{Outcome, Volume};
 use super::{Flash, flavor};
 use crate::error::Failure;
 use crate::index::{NameHash, Row};
-use crate::layout::{Content, FileId, MAX_RECORD, Record, Spot, Table, TableCopy};
+use crate::layout::{Block, Content, FileId, MAX_RECORD, Record, Spot, Table, TableCopy};
 use crate::{Entry, MAX_NAME};
 
 /// How often a committed record is read before it counts as lost. A flipped bit in copy B can
@@ -243,7 +243,16 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             return Err(Failure::Corrupt);
         };
         body.decode(&self.shape, content).ok_or(Failure::Corrupt)?;
+        self.follow_copy(&mut content.first);
+        content.tail.iter_mut().for_each(|tail| self.follow_copy(&mut tail.block));
         Ok(Some(Record::movable_len(cache.record())))
+    }
+
+    /// Replaces a block that `grow` has vacated by its copy.
+    fn follow_copy(&mut self, block: &mut Block) {
+        if (self.shape.anchors..self.vacated_end.0).contains(&block.0) {
+            *block = self.map().next(*block).unwrap_or(*block);
+        }
     }
 
     /// As [`load`](Self::load), for the file called `name`. Returns whether it exists.

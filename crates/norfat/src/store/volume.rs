@@ -6,7 +6,7 @@ use super::{Flash, Programmer, Region, flavor};
 use crate::Error;
 use crate::error::Failure;
 use crate::index::{FileIndex, Leases};
-use crate::layout::{Shape, Space, Spot, Table};
+use crate::layout::{Block, Shape, Space, Spot, Table};
 use crate::map::BlockMap;
 use crate::pace::Pace;
 use crate::state::{Budget, Move, Rival, Swap, Sweep, TABLE_PIECE, Trust};
@@ -29,6 +29,11 @@ pub(super) struct Volume<F, M> {
     pub region: Region<F>,
     pub shape: Shape,
     pub memory: M,
+    /// The blocks that the map in `memory` has room for, or 0 until that has been cleared.
+    pub map_blocks: u16,
+    /// The pool blocks before this one are about to become anchors, because the volume is growing.
+    /// Those that held files have been copied, and the map links each of them to its copy.
+    pub vacated_end: Block,
     pub index_len: usize,
     /// Whether the table has used an id that the index has no row for. The index is then
     /// incomplete until the files have been renumbered.
@@ -88,11 +93,13 @@ pub(super) struct Volume<F, M> {
 
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
-    pub fn new(region: Region<F>, shape: Shape, memory: M) -> Result<Self, Error<F::Error>> {
-        let mut volume = Self {
+    pub fn new(region: Region<F>, shape: Shape, memory: M) -> Self {
+        Self {
             region,
             shape,
             memory,
+            map_blocks: 0,
+            vacated_end: Block::NONE,
             index_len: 0,
             has_high_ids: false,
             leases: Leases::default(),
@@ -121,16 +128,18 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             erased_rest: None,
             is_spare_lent: false,
             failure_number: 0,
-        };
-        volume.set_shape(shape)?;
-        Ok(volume)
+        }
     }
 
-    /// Clears the working memory for a volume of `shape`. No table may have been loaded yet.
-    pub fn set_shape(&mut self, shape: Shape) -> Result<(), Error<F::Error>> {
-        let needed = crate::index::memory(shape.blocks, 0);
-        self.memory.as_mut().get_mut(..needed).ok_or(Error::MemoryTooSmall { needed })?.fill(0);
-        self.shape = shape;
+    /// Clears the working memory for a volume that fills the range. No table may have been
+    /// loaded yet.
+    pub fn clear_memory(&mut self) -> Outcome<(), F> {
+        self.map_blocks = self.shape.blocks_in(self.region.geometry().capacity) as u16;
+        let needed = crate::index::memory(self.map_blocks, 0);
+        match self.memory.as_mut().get_mut(..needed) {
+            Some(memory) => memory.fill(0),
+            None => return Err(self.fail_with(Failure::MemoryTooSmall, needed as u32)),
+        }
         Ok(())
     }
 
@@ -148,7 +157,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     // This and `index` have dozens of callers, and a call is shorter than their bounds checks.
     #[inline(never)]
     pub fn map(&mut self) -> BlockMap<'_> {
-        let entries = bytes::front_mut(self.memory.as_mut(), 2 * usize::from(self.shape.blocks))
+        let entries = bytes::front_mut(self.memory.as_mut(), 2 * usize::from(self.map_blocks))
             .as_chunks_mut()
             .0;
         BlockMap { entries, shape: &self.shape }
@@ -156,7 +165,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
 
     #[inline(never)]
     pub fn index(&mut self) -> FileIndex<'_> {
-        let rows = bytes::after_mut(self.memory.as_mut(), 2 * usize::from(self.shape.blocks))
+        let rows = bytes::after_mut(self.memory.as_mut(), 2 * usize::from(self.map_blocks))
             .as_chunks_mut()
             .0;
         FileIndex { rows, len: &mut self.index_len, leases: self.leases }

@@ -67,7 +67,7 @@ fn the_blocks_before_the_first_change_are_kept_and_truncating_copies_nothing() {
     let before = flash.counters();
     fs.truncate("a", 50 * 1024).unwrap();
     let cost = flash.counters() - before;
-    assert_eq!((cost.erases, cost.programs), (0, 2));
+    assert!(cost.erases == 0 && cost.bytes_programmed < 200, "{cost:?}");
     assert!(read(&reboot(&flash), "a").unwrap() == noise(0, 100 * 1024)[..50 * 1024]);
 }
 

@@ -4,7 +4,7 @@ use super::*;
 
 /// Replaces files of 100 to 3,000 bytes at random, 1,000 times, and keeps their total just under
 /// `percent` of the volume. Returns how many writes were refused.
-pub fn refusals(blocks: u32, percent: usize, seed: u64) -> usize {
+fn refusals(blocks: u32, percent: usize, seed: u64) -> usize {
     let (fs, mut rng) = (format(&sectors(blocks)), Rng::new(seed));
     let limit = blocks as usize * 4096 * percent / 100;
     let (mut lens, mut refused, mut replaced) = (vec![0; limit / 1550], 0, 0);

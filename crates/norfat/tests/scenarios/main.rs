@@ -6,6 +6,7 @@ mod everyday;
 mod field;
 mod first_use;
 mod full;
+mod growth;
 mod handles;
 mod idle;
 mod memory;
