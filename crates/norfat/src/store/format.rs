@@ -147,8 +147,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
 /// What becomes of an old header that cannot be erased.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum UnerasedHeaders {
-    /// The next table goes on counting generations from it, so the header is harmless.
+    /// The new volume goes on counting generations from the old one, so the header is harmless.
     Outranked,
-    /// It might outrank the new volume's tables, so `format` fails.
+    /// A mount might prefer it to the new volume's tables, so the call fails.
     Refused,
 }

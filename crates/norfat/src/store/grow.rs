@@ -38,7 +38,8 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             // is sealed, so that its first write would erase the grown table in the next pair.
             self.swap_to_sealed().await?;
             let old = self.table;
-            self.erase_anchors(Some(old.pair), UnerasedHeaders::Outranked).await?;
+            // Any other header that stayed could hide the grown volume's further anchors.
+            self.erase_anchors(Some(old.pair), UnerasedHeaders::Refused).await?;
             self.vacate_new_anchors(&grown).await?;
             // COMMIT POINT, as in any swap. Before it the old table and all its blocks are intact.
             self.swap_to_sealed().await?;

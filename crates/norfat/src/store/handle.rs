@@ -100,8 +100,8 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
     /// # Errors
     /// Those of [`mount`](Self::mount), with [`Error::WrongGeometry`] if the volume is larger than
     /// `range`. [`Error::Config`] if `range` has too many blocks. [`Error::Full`] if the volume is
-    /// nearly full and gains fewer blocks than its new size keeps back. [`Error::WornOut`] or
-    /// [`Error::ForeignData`].
+    /// nearly full and gains fewer blocks than its new size keeps back. [`Error::WornOut`], also
+    /// if a block that holds an old table no longer erases. [`Error::ForeignData`].
     pub async fn grow(
         flash: F,
         range: impl RangeBounds<u32>,

@@ -148,3 +148,31 @@ fn a_file_that_looks_like_a_header_cannot_become_one() {
     mount_in(&flash, 16).unwrap().remove("lookalike").unwrap();
     assert!(files(&grow(&flash, 40).unwrap()).is_empty());
 }
+
+/// `wipe` empties the first pairs, so a table that stayed in one would seem to be the newest.
+#[test]
+fn an_old_table_that_cannot_be_erased_never_replaces_the_grown_volume() {
+    let flash = chip(200);
+    let fs = format_in(&flash, 40);
+    fs.write("a", b"old").unwrap();
+    [0, BLOCK].into_iter().for_each(|anchor| flash.kill_sector(anchor));
+    fs.write("a", b"new").unwrap();
+    assert_eq!(grow(&flash, 200).err(), Some(Error::WornOut));
+    let fs = mount_in(&flash, 40).unwrap();
+    fs.write("b", b"later").unwrap();
+    assert_eq!(read(&fs, "a").unwrap(), b"new");
+
+    // The last table of the old size is sealed, so it may stay.
+    let flash = chip(200);
+    let fs = format_in(&flash, 40);
+    fs.write("a", b"old").and_then(|()| fs.seal()).unwrap();
+    let (anchor, image) = (table_address(&flash, &fs), flash.image());
+    let fs = grow(&flash, 200).unwrap();
+    fs.write("a", b"new").unwrap();
+    while table_address(&flash, &fs) < 6 * BLOCK {
+        fs.seal().unwrap();
+    }
+    flash.load(0, &[0xFF; 6 * BLOCK as usize]);
+    flash.load(anchor, &image[anchor as usize..][..2 * BLOCK as usize]);
+    assert_eq!(read(&reboot(&flash), "a").unwrap(), b"new");
+}

@@ -8,13 +8,13 @@ use norfat::{Error, MAX_NAME, SeekFrom, Timestamp};
 use super::super::model::View;
 use super::super::{Edit, Fs, Op, stop};
 use super::hal::Ecc;
-use super::{NorFat, Writer, flavor};
+use super::{Editor, NorFat, Writer, flavor};
 use crate::fuzz::blob::Blob;
 
 pub type Volume = NorFat<Ecc<SimFlash>, Vec<u8>>;
 type Outcome<T> = Result<T, Error<SimError>>;
 
-fn name(number: u8) -> &'static str {
+pub fn name(number: u8) -> &'static str {
     static NAMES: LazyLock<Vec<String>> = LazyLock::new(|| {
         (0..=u8::MAX).map(|n| format!("{n:/<width$}", width = Fs::name_len(n))).collect()
     });
@@ -30,7 +30,7 @@ async fn stream<'a>(
     number: u8,
     blob: &Blob,
 ) -> Outcome<Writer<'a, Ecc<SimFlash>, Vec<u8>>> {
-    fs.set_time(Timestamp(Fs::time(blob)));
+    fs.set_time(Timestamp(Fs::time(blob.len())));
     let mut writer = if let Edit::Append(..) | Edit::AppendBetweenSyncs(..) = edit {
         fs.append(name(number)).await?
     } else {
@@ -40,6 +40,85 @@ async fn stream<'a>(
         writer.write_all(piece).await?;
     }
     Ok(writer)
+}
+
+/// An editor that has made the changes of `edit`. [`Error::NotFound`] stands for any refusal.
+#[flavor]
+async fn change_in_place<'a>(
+    fs: &'a Volume,
+    edit: &Edit,
+    number: u8,
+) -> Outcome<Editor<'a, Ecc<SimFlash>, Vec<u8>>> {
+    check_changeable(fs, edit, number).await?;
+    let mut editor = fs.edit(name(number)).await?;
+    match edit {
+        Edit::Patch(_, patch) => {
+            let lens = [patch.truncate, None];
+            for ((at, piece), len) in patch.at.into_iter().zip(patch.pieces()).zip(lens) {
+                editor.seek(SeekFrom::Start(at as u64)).await?;
+                editor.write_all(&piece).await?;
+                if let Some(len) = len {
+                    editor.truncate(len as u32).await?;
+                    fs.maintain().await?;
+                }
+            }
+            fs.set_time(Timestamp(Fs::time(patch.blob.len())));
+        }
+        Edit::Truncate(_, len) => {
+            editor.truncate(*len as u32).await?;
+            fs.set_time(Timestamp(Fs::time(*len)));
+        }
+        _ => unreachable!("{edit:?} needs no editor"),
+    }
+    Ok(editor)
+}
+
+/// Refuses the changes in place whose result the model does not predict.
+#[flavor]
+async fn check_changeable(fs: &Volume, edit: &Edit, number: u8) -> Outcome<()> {
+    let mut buffer = vec![0; 1 << 18];
+    match (fs.read(name(number), &mut buffer).await, edit) {
+        (Err(Error::Damaged { .. }), _) => Err(Error::NotFound),
+        (Err(Error::NotFound), Edit::Patch(..)) => Ok(()),
+        (Ok(old), Edit::Truncate(_, len)) if old.len() == *len => Err(Error::NotFound),
+        (other, _) => other.map(drop),
+    }
+}
+
+/// Whether the recording kept what it had taken when the volume filled up. A fault can ruin the
+/// room for its last piece.
+#[flavor]
+async fn record(fs: &Volume, blob: &Blob) -> Outcome<bool> {
+    fs.set_time(Timestamp(Fs::time(blob.len())));
+    let mut writer = fs.create(name(Fs::RECORDING)).await?;
+    for piece in blob.bytes().chunks(100) {
+        match writer.write_all(piece).await {
+            Err(Error::Full) => break,
+            other => other?,
+        }
+    }
+    let taken = writer.position();
+    let kept = writer.close_partial().await?;
+    let stored = fs.metadata(name(Fs::RECORDING)).await?.len;
+    Ok(stored == kept && (kept..=kept + 256).contains(&taken))
+}
+
+/// Stages exactly the reported free size, whole or in pieces, and drops it.
+#[flavor]
+async fn stage_free(fs: &Volume, piece: Option<usize>) -> Outcome<()> {
+    let (free, name) = (fs.stats().await?.free as usize, name(Fs::LONGEST_NAME));
+    let (data, mut transaction) = (vec![0x5A; free], fs.transaction::<1>());
+    match piece {
+        _ if free == 0 => Ok(()),
+        None => transaction.write(name, &data).await,
+        Some(piece) => {
+            let mut writer = fs.create(name).await?;
+            for piece in data.chunks(piece) {
+                writer.write_all(piece).await?;
+            }
+            transaction.close(writer).await
+        }
+    }
 }
 
 /// For work that follows a commit. If it is refused, the commit still counts as acknowledged.
@@ -64,7 +143,7 @@ async fn append_between_syncs(fs: &Volume, edit: &Edit, number: u8, blob: &Blob)
             writer.write_all(old).await?;
             writer.sync().await?;
             optional(fs.maintain().await)?;
-            fs.set_time(Timestamp(Fs::time(blob)));
+            fs.set_time(Timestamp(Fs::time(blob.len())));
             writer.write_all(&blob.bytes()).await?;
             writer
         }
@@ -85,7 +164,7 @@ async fn maintain(fs: &Volume, steps: u8) -> Outcome<()> {
 async fn single(fs: &Volume, edit: &Edit) -> Outcome<()> {
     match edit {
         Edit::Write(number, blob) => {
-            fs.set_time(Timestamp(Fs::time(blob)));
+            fs.set_time(Timestamp(Fs::time(blob.len())));
             fs.write(name(*number), &blob.bytes()).await
         }
         Edit::Create(number, blob) | Edit::Append(number, blob) => {
@@ -93,6 +172,12 @@ async fn single(fs: &Volume, edit: &Edit) -> Outcome<()> {
         }
         Edit::AppendBetweenSyncs(number, blob) => {
             append_between_syncs(fs, edit, *number, blob).await
+        }
+        Edit::Patch(number, _) => change_in_place(fs, edit, *number).await?.close().await,
+        Edit::Truncate(number, len) => {
+            check_changeable(fs, edit, *number).await?;
+            fs.set_time(Timestamp(Fs::time(*len)));
+            fs.truncate(name(*number), *len as u32).await
         }
         Edit::Rename(from, to) => fs.rename(name(*from), name(*to)).await,
         Edit::Remove(number) => fs.remove(name(*number)).await,
@@ -112,13 +197,16 @@ async fn transact(fs: &Volume, edits: &[Edit], ending: Ending) -> Outcome<()> {
     for edit in edits {
         match edit {
             Edit::Write(number, blob) => {
-                fs.set_time(Timestamp(Fs::time(blob)));
+                fs.set_time(Timestamp(Fs::time(blob.len())));
                 transaction.write(name(*number), &blob.bytes()).await?;
             }
             Edit::Create(number, blob)
             | Edit::Append(number, blob)
             | Edit::AppendBetweenSyncs(number, blob) => {
                 transaction.close(stream(fs, edit, *number, blob).await?).await?
+            }
+            Edit::Patch(number, _) | Edit::Truncate(number, _) => {
+                transaction.close_editor(change_in_place(fs, edit, *number).await?).await?
             }
             Edit::Rename(from, to) => transaction.rename(name(*from), name(*to))?,
             Edit::Remove(number) => transaction.remove(name(*number))?,
@@ -169,15 +257,13 @@ pub async fn apply(fs: &Volume, op: &Op) -> Result<Effect, Stop> {
             Ok(false) => return Err(Stop::Broken("a reader lost its version".into())),
             other => other.map(|_| Effect::Written),
         },
-        Op::StageFree => {
-            let free = fs.stats().await.map_err(stop)?.free as usize;
-            let mut transaction = fs.transaction::<1>();
-            let result = transaction.write(name(Fs::LONGEST_NAME), &vec![0x5A; free]).await;
-            match result {
-                Err(Error::Full) if free == 0 => Ok(Effect::Unchanged),
-                other => other.map(|()| Effect::Unchanged),
-            }
-        }
+        Op::StageFree => stage_free(fs, None).await.map(|()| Effect::Unchanged),
+        Op::StreamFree(piece) => stage_free(fs, Some(*piece)).await.map(|()| Effect::Unchanged),
+        Op::Record(blob) => match record(fs, blob).await {
+            Ok(false) => return Err(Stop::Broken("a recording lost what it had taken".into())),
+            other => other.map(|_| Effect::Written),
+        },
+        Op::Grow => unreachable!("growing needs the flash, not a volume"),
         Op::Maintain(steps) => maintain(fs, *steps).await.map(|()| Effect::Unchanged),
         Op::Wipe => fs.wipe().await.map(|()| Effect::Unchanged),
         Op::Seal => fs.seal().await.map(|()| Effect::Unchanged),

@@ -2,12 +2,13 @@
 #![allow(clippy::duplicate_mod, reason = "`api.rs` is compiled once per flavor")]
 
 mod model;
+mod ops;
 
 #[path = "."]
 mod blocking {
     use nor_hal::blocking as hal;
     use nor_hal::for_stores::blocking::flavor;
-    use norfat::blocking::{NorFat, Writer};
+    use norfat::blocking::{Editor, NorFat, Writer};
     pub mod api;
 }
 
@@ -15,7 +16,7 @@ mod blocking {
 mod asynch {
     use nor_hal::asynch as hal;
     use nor_hal::for_stores::asynch::flavor;
-    use norfat::asynch::{NorFat, Writer};
+    use norfat::asynch::{Editor, NorFat, Writer};
     pub mod api;
 }
 
@@ -27,11 +28,11 @@ use nor_sim::{
 };
 use norfat::{Config, Error, WritePolicy};
 
-use super::blob::Blob;
 use super::flavor::{Either, Flavor};
 use super::notice::check_foreign;
 use super::runner::{Outcome, Target};
 use model::{Model, View};
+use ops::{Edit, Op};
 
 pub const TARGET: Target = Target { name: "norfat", rows: MATRIX.len(), quota: 90_000, run };
 
@@ -63,6 +64,7 @@ fn run_on_chip(case: u64, rng: &mut Rng) -> Outcome {
         flash: FlashConfig::new(10 * 4096),
         block_size: 4096,
         blocks: 10,
+        full_blocks: 10,
         start: 0,
         names: 4,
         policy: WritePolicy::TrustBlank,
@@ -78,34 +80,50 @@ fn run(case: u64, rng: &mut Rng) -> Outcome {
     let focus = match case % 8 {
         1 | 5 => Focus::CutsInSwaps,
         3 if case % 16 == 3 => Focus::CutsInAppends,
+        2 | 6 => Focus::Editing,
+        7 => Focus::Growth,
+        4 if case % 32 == 4 => Focus::HighIds,
         _ => Focus::AllFaults,
+    };
+    // Some of these sizes have more anchors than the volume starts with.
+    let full_blocks = match focus {
+        Focus::Growth => [blocks + 1, 32.max(blocks + 3), 132.max(2 * blocks)][rng.below(3)],
+        _ => blocks,
     };
     let start = erase * [0, 0, 1, 3][rng.below(4)];
     let fs = Fs {
         flavor: Flavor::of_case(case, MATRIX.len()),
-        flash: FlashConfig::new(block_size * blocks + 2 * start)
+        flash: FlashConfig::new(block_size * full_blocks + 2 * start)
             .with_read_size(read)
             .with_word_size(word)
             .with_erase_size(erase)
             .with_aligned_buffers(true),
         block_size,
         blocks,
+        full_blocks,
         start,
         focus,
-        names: 2 << rng.below(4),
+        names: if focus == Focus::HighIds { 2 } else { 2 << rng.below(4) },
         policy: if case % 3 == 2 || matches!(case % 16, 1 | 3 | 9) {
             WritePolicy::EraseFirst
         } else {
             WritePolicy::TrustBlank
         },
         first_generation: rng.one_in(3).then(|| u32::MAX - rng.below(4) as u32),
-        boot: if case % 5 == 4 { Boot::MountOrFormat } else { Boot::MountThenFormat },
+        boot: if case % 5 == 4 && focus != Focus::Growth {
+            Boot::MountOrFormat
+        } else {
+            Boot::MountThenFormat
+        },
     };
     // The long warm-ups reach the levelling passes.
     let warm_up = [0, rng.below(60), rng.below(60), rng.below(1500)][rng.below(4)];
     let harness = Harness::strict(rng.u64()).with_warm_up(warm_up);
     let harness = match focus {
-        Focus::AllFaults => harness.with_steps(8).with_tears(2),
+        Focus::AllFaults | Focus::Editing => harness.with_steps(8).with_tears(2),
+        // These test what happens once, so a warm-up must not use it up.
+        Focus::Growth => harness.with_warm_up(warm_up % 4).with_steps(10).with_tears(2),
+        Focus::HighIds => harness.with_warm_up(0).with_steps(2).with_tears(6),
         Focus::CutsInSwaps => harness.with_steps(3).with_tears(60).with_pairs(20),
         Focus::CutsInAppends => harness.with_steps(8).with_tears(12).with_pairs(4),
     };
@@ -121,6 +139,12 @@ enum Focus {
     CutsInSwaps,
     /// Short appends to two files, so that later ones land on what a cut has left.
     CutsInAppends,
+    /// All faults, with editors, truncation, and streams that fill the volume.
+    Editing,
+    /// All faults, on a volume that starts smaller than its partition.
+    Growth,
+    /// All faults, on a volume whose files have ids that the memory has no rows for.
+    HighIds,
 }
 
 /// The calls with which a case starts up.
@@ -132,52 +156,14 @@ enum Boot {
     MountOrFormat,
 }
 
-/// A change to files, whose names are numbered.
-#[derive(Clone, Debug)]
-pub enum Edit {
-    /// In one call.
-    Write(u8, Blob),
-    /// Through a writer.
-    Create(u8, Blob),
-    Append(u8, Blob),
-    /// An append by a writer that has synced before, and that writes more and is then dropped.
-    AppendBetweenSyncs(u8, Blob),
-    Rename(u8, u8),
-    Remove(u8),
-}
-
-#[derive(Clone, Debug)]
-pub enum Op {
-    Single(Edit),
-    Transaction(Vec<Edit>),
-    /// A transaction that is dropped.
-    Abandon(Vec<Edit>),
-    /// An edit while a reader has this file open.
-    UnderReader(u8, Edit),
-    /// Stages exactly the reported free size, and drops it.
-    StageFree,
-    /// Up to this many steps.
-    Maintain(u8),
-    Wipe,
-    Seal,
-}
-
-impl Op {
-    fn edits(&self) -> &[Edit] {
-        match self {
-            Self::Single(edit) | Self::UnderReader(_, edit) => std::slice::from_ref(edit),
-            Self::Transaction(edits) | Self::Abandon(edits) => edits,
-            _ => &[],
-        }
-    }
-}
-
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Fs {
     flavor: Flavor,
     flash: FlashConfig,
     block_size: u32,
     blocks: u32,
+    /// The blocks in the partition, which the volume has after `grow`.
+    full_blocks: u32,
     /// Where the partition starts. As much of the device follows it.
     start: u32,
     focus: Focus,
@@ -191,13 +177,23 @@ pub struct Fs {
 /// Sizes from the format page, worked out apart from the store's own code.
 impl Fs {
     const LONGEST_NAME: u8 = 5;
+    /// The file that is recorded until the volume is full. Nothing else writes to it.
+    const RECORDING: u8 = 200;
+    /// The files that the memory has room for under [`Focus::HighIds`].
+    const FEW_FILES: u8 = 6;
+
+    /// The same case once the volume has grown.
+    fn grown(&self) -> Self {
+        Self { blocks: self.full_blocks, ..*self }
+    }
 
     fn name_len(number: u8) -> usize {
         if number == Self::LONGEST_NAME { norfat::MAX_NAME } else { 3 + usize::from(number % 4) }
     }
 
-    fn time(blob: &Blob) -> u64 {
-        (blob.len() as u64).wrapping_pow(blob.len() as u32 % 7)
+    /// The timestamp of a change of `len` bytes.
+    fn time(len: usize) -> u64 {
+        (len as u64).wrapping_pow(len as u32 % 7)
     }
 
     fn pairs(&self) -> u32 {
@@ -237,10 +233,11 @@ impl Fs {
     }
 
     fn memory(&self) -> Vec<u8> {
-        vec![0xA5; 2 * self.blocks as usize + 304]
+        let files = if self.focus == Focus::HighIds { Self::FEW_FILES } else { 30 };
+        vec![0xA5; 2 * self.full_blocks as usize + 8 * usize::from(files) + 64]
     }
 
-    fn with_policy(&self, store: <Self as Subject>::Store) -> <Self as Subject>::Store {
+    fn with_policy(&self, store: Volume) -> Volume {
         match &store {
             Either::Blocking(fs) => fs.set_write_policy(self.policy),
             Either::Async(fs) => fs.set_write_policy(self.policy),
@@ -256,7 +253,7 @@ impl Fs {
     }
 
     /// `None` if it reports foreign data, which it must leave alone.
-    fn mount_or_format(&self, flash: &SimFlash) -> Result<Option<<Self as Subject>::Store>, Stop> {
+    fn mount_or_format(&self, flash: &SimFlash) -> Result<Option<Volume>, Stop> {
         let before = flash.mutations();
         let result = open!(self.flavor, norfat, |api, hal| api::NorFat::mount_or_format(
             hal::Ecc::new(flash.clone(), SimError::is_ecc),
@@ -285,46 +282,87 @@ impl Fs {
             }
         }
     }
+}
 
-    fn edit(&self, model: &Model, rng: &mut Rng) -> Edit {
-        let name = rng.below(self.names) as u8;
-        let existing =
-            rng.pick(&model.files.keys().collect::<Vec<_>>()).map_or(name, |name| **name);
-        let block = self.block_size as usize;
-        let len = match rng.below(12) {
-            0 => 0,
-            // Around the end of a block.
-            1 => block / 512 * 508 * rng.within(1..=2) - 3 + rng.below(7),
-            2 => rng.below(3 * block),
-            3..=5 => rng.below(block * 2 / 3),
-            _ => rng.below(100),
-        };
-        match rng.below(16) {
-            0..=5 => Edit::Write(name, Blob::new(len, rng)),
-            6..=7 => Edit::Create(name, Blob::new(len, rng)),
-            8..=10 => Edit::Append(name % 3, Blob::new(len.max(1), rng)),
-            11 => Edit::AppendBetweenSyncs(name % 3, Blob::new(len.max(1), rng)),
-            12 => Edit::Rename(existing, name),
-            _ => Edit::Remove(existing),
+/// Opening the volume.
+impl Fs {
+    fn format_volume(&self, flash: &SimFlash) -> Result<Volume, Stop> {
+        let resembles_header = |bytes: &[u8]| bytes.starts_with(b"NF") || bytes[2..4] == *b"AT";
+        if self.count_sectors(flash, resembles_header) == Some(0)
+            && let Some(store) = self.mount_or_format(flash)?
+        {
+            return Ok(store);
         }
+        let config = Config::new().with_block_size(self.block_size);
+        open!(self.flavor, norfat, |api, hal| api::NorFat::format(
+            hal::Ecc::new(flash.clone(), SimError::is_ecc),
+            self.range(),
+            config,
+            self.memory()
+        ))
+        .map(|store| self.with_policy(store))
+        .map_err(stop)
     }
 
-    /// A writer reads the file as it is when opened, so only the first edit appends or streams.
-    fn edits(&self, model: &Model, rng: &mut Rng) -> Vec<Edit> {
-        let mut edits: Vec<Edit> = (0..rng.within(1..=4)).map(|_| self.edit(model, rng)).collect();
-        if let Edit::AppendBetweenSyncs(name, blob) = edits[0] {
-            edits[0] = Edit::Append(name, blob);
+    /// Mounts the volume at whichever size it has.
+    fn mount_volume(&self, flash: &SimFlash) -> Result<Volume, Stop> {
+        if self.count_sectors(flash, |bytes| norfat::probe(bytes).is_some()) >= Some(2) {
+            return self.mount_or_format(flash)?.ok_or(Stop::Unformatted);
         }
-        for edit in &mut edits[1..] {
-            if let Edit::Append(name, blob)
-            | Edit::AppendBetweenSyncs(name, blob)
-            | Edit::Create(name, blob) = *edit
-            {
-                *edit = Edit::Write(name, blob);
+        // Unstable bits in the header that changes the size can make two mounts disagree.
+        let tries = if self.focus == Focus::Growth { 8 } else { 1 };
+        for range in [self.range(), self.grown().range()].into_iter().cycle().take(tries) {
+            let result = open!(self.flavor, norfat, |api, hal| api::NorFat::mount(
+                hal::Ecc::new(flash.clone(), SimError::is_ecc),
+                range,
+                self.memory()
+            ));
+            if !matches!(result, Err(Error::WrongGeometry)) {
+                return result.map(|store| self.with_policy(store)).map_err(stop);
             }
         }
-        edits
+        Err(stop(Error::WrongGeometry))
     }
+
+    fn mounted<'a>(&self, store: &'a mut Store) -> Result<&'a Volume, Stop> {
+        let volume = store.volume.take().map_or_else(|| self.mount_volume(&store.flash), Ok)?;
+        Ok(store.volume.insert(volume))
+    }
+
+    fn grow(&self, store: &mut Store) -> Result<Effect, Stop> {
+        let stats = match self.mounted(store)? {
+            Either::Blocking(fs) => fs.stats(),
+            Either::Async(fs) => block_on(fs.stats())?,
+        };
+        let was_grown = stats.map_err(stop)?.blocks == self.full_blocks;
+        store.volume = None;
+        let volume = open!(self.flavor, norfat, |api, hal| api::NorFat::grow(
+            hal::Ecc::new(store.flash.clone(), SimError::is_ecc),
+            self.grown().range(),
+            self.memory()
+        ));
+        store.volume = Some(self.with_policy(volume.map_err(stop)?));
+        Ok(if was_grown { Effect::Unchanged } else { Effect::Written })
+    }
+
+    /// Gives a new volume the files of [`empty`](Subject::empty), with high ids.
+    fn add_files_with_high_ids(&self, flash: &SimFlash) -> Result<(), Error<SimError>> {
+        let fs = norfat::blocking::NorFat::mount(flash.clone(), self.range(), [0; 1024])?;
+        let others = || (0..Self::FEW_FILES).map(|n| n.to_string());
+        others().try_for_each(|name| fs.write(&name, b""))?;
+        for (&number, file) in &self.empty().files {
+            fs.write(blocking::api::name(number), &file.data)?;
+        }
+        others().try_for_each(|name| fs.remove(&name))
+    }
+}
+
+type Volume = Either<blocking::api::Volume, asynch::api::Volume>;
+
+pub struct Store {
+    flash: SimFlash,
+    /// `None` after a `grow` that failed, until the next call mounts the volume again.
+    volume: Option<Volume>,
 }
 
 fn stop(error: Error<SimError>) -> Stop {
@@ -339,72 +377,57 @@ fn stop(error: Error<SimError>) -> Stop {
 
 impl Subject for Fs {
     type Device = SimFlash;
-    type Store = Either<blocking::api::Volume, asynch::api::Volume>;
+    type Store = Store;
     type Op = Op;
     type Model = Model;
     type View = View;
 
     fn device(&self) -> SimFlash {
         let flash = SimFlash::new(self.flash).expect("the matrix holds valid geometries");
-        flash.confine(self.range()).expect("the partition is whole sectors");
-        if let Some(generation) = self.first_generation {
+        flash.confine(self.grown().range()).expect("the partition is whole sectors");
+        if self.first_generation.is_some() || self.focus == Focus::HighIds {
             self.format(flash.clone()).expect("a new device can be formatted");
+        }
+        if let Some(generation) = self.first_generation {
             self.set_generation(&flash, generation);
+        }
+        if self.focus == Focus::HighIds {
+            self.add_files_with_high_ids(&flash).expect("every volume has room for these");
         }
         flash
     }
 
     fn faults(&self) -> Vec<Fault> {
         let mut faults = match self.focus {
-            Focus::AllFaults => super::flash_faults(&self.flash),
             Focus::CutsInSwaps | Focus::CutsInAppends => {
                 vec![Fault::WeakBits, Fault::TornErase, Fault::AimedRot]
             }
+            _ => super::flash_faults(&self.flash),
         };
         faults.extend((self.policy == WritePolicy::EraseFirst).then_some(Fault::FaintTear));
         faults
     }
 
-    fn format(&self, flash: SimFlash) -> Result<Self::Store, Stop> {
-        let resembles_header = |bytes: &[u8]| bytes.starts_with(b"NF") || bytes[2..4] == *b"AT";
-        if self.count_sectors(&flash, resembles_header) == Some(0)
-            && let Some(store) = self.mount_or_format(&flash)?
-        {
-            return Ok(store);
-        }
-        let config = Config::new().with_block_size(self.block_size);
-        open!(self.flavor, norfat, |api, hal| api::NorFat::format(
-            hal::Ecc::new(flash, SimError::is_ecc),
-            self.range(),
-            config,
-            self.memory()
-        ))
-        .map(|store| self.with_policy(store))
-        .map_err(stop)
+    fn format(&self, flash: SimFlash) -> Result<Store, Stop> {
+        Ok(Store { volume: Some(self.format_volume(&flash)?), flash })
     }
 
-    fn mount(&self, flash: SimFlash) -> Result<Self::Store, Stop> {
-        if self.count_sectors(&flash, |bytes| norfat::probe(bytes).is_some()) >= Some(2) {
-            return self.mount_or_format(&flash)?.ok_or(Stop::Unformatted);
-        }
-        open!(self.flavor, norfat, |api, hal| api::NorFat::mount(
-            hal::Ecc::new(flash, SimError::is_ecc),
-            self.range(),
-            self.memory()
-        ))
-        .map(|store| self.with_policy(store))
-        .map_err(stop)
+    fn mount(&self, flash: SimFlash) -> Result<Store, Stop> {
+        Ok(Store { volume: Some(self.mount_volume(&flash)?), flash })
     }
 
     fn apply(&self, store: &mut Self::Store, op: &Op) -> Result<Effect, Stop> {
-        match store {
+        if let Op::Grow = op {
+            return self.grow(store);
+        }
+        match self.mounted(store)? {
             Either::Blocking(fs) => blocking::api::apply(fs, op),
             Either::Async(fs) => block_on(asynch::api::apply(fs, op))?,
         }
     }
 
     fn observe(&self, store: &mut Self::Store) -> Result<View, Stop> {
-        match store {
+        match self.mounted(store)? {
             Either::Blocking(fs) => blocking::api::observe(fs),
             Either::Async(fs) => block_on(asynch::api::observe(fs))?,
         }
@@ -412,26 +435,11 @@ impl Subject for Fs {
     }
 
     fn empty(&self) -> Model {
-        Model::default()
+        if self.focus == Focus::HighIds { Model::with_two_files() } else { Model::default() }
     }
 
     fn generate(&self, model: &Model, rng: &mut Rng) -> Op {
-        // The scenario's model cannot know which writes the volume will refuse, so it is only a
-        // guide.
-        match rng.below(100) {
-            50.. if self.focus == Focus::CutsInSwaps => Op::Seal,
-            20.. if self.focus == Focus::CutsInAppends => {
-                Op::Single(Edit::Append(rng.below(2) as u8, Blob::new(rng.within(1..=40), rng)))
-            }
-            0 => Op::Wipe,
-            1..=2 => Op::Seal,
-            3 => Op::StageFree,
-            4..=13 => Op::Maintain(1 << rng.below(3)),
-            14..=17 => Op::Abandon(self.edits(model, rng)),
-            18..=27 => Op::Transaction(self.edits(model, rng)),
-            28..=35 => Op::UnderReader(rng.below(self.names.min(3)) as u8, self.edit(model, rng)),
-            _ => Op::Single(self.edit(model, rng)),
-        }
+        self.op(model, rng)
     }
 
     fn update(&self, model: &mut Model, op: &Op) {
@@ -455,7 +463,12 @@ impl Subject for Fs {
     }
 
     fn formats_atomically(&self) -> bool {
-        true
+        // To a format of the first size, a volume that has grown is foreign content.
+        self.focus != Focus::Growth
+    }
+
+    fn may_apply_when_worn(&self, op: &Op) -> bool {
+        matches!(op, Op::Grow)
     }
 
     fn after_format(&self, model: &Model) -> Model {

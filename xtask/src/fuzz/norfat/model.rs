@@ -12,6 +12,7 @@ use super::{Edit, Fs, Op};
 pub struct Model {
     /// By the number of their name.
     pub files: BTreeMap<u8, File>,
+    pub is_grown: bool,
     /// How many blocks may be retired.
     worn_blocks: u32,
     /// Whether a write has failed for a passing reason.
@@ -22,6 +23,7 @@ pub struct Model {
 
 #[derive(Clone)]
 pub struct File {
+    /// For the recording, all that was offered, of which the file holds the start.
     pub data: Rc<[u8]>,
     timestamp: u64,
     pub damaged: bool,
@@ -34,13 +36,31 @@ pub struct View {
 }
 
 impl Model {
-    /// `None` if the edit names a file that does not exist.
+    pub fn with_two_files() -> Self {
+        let file = |data: &[u8]| File { data: data.into(), timestamp: 0, damaged: false };
+        Self { files: [(0, file(&[0x3C; 70])), (1, file(b"second"))].into(), ..Self::default() }
+    }
+
+    /// The case, at the size that the volume has in this state.
+    fn sized(&self, fs: &Fs) -> Fs {
+        if self.is_grown { fs.grown() } else { *fs }
+    }
+
+    fn len_of(&self, name: u8) -> usize {
+        self.files.get(&name).map_or(0, |file| file.data.len())
+    }
+
+    /// `None` if the edit names a file that does not exist, or is refused for another reason.
     fn edit(&mut self, edit: &Edit) -> Option<()> {
         match edit {
             Edit::Write(name, blob) | Edit::Create(name, blob) => {
                 self.files.insert(
                     *name,
-                    File { data: blob.bytes().into(), timestamp: Fs::time(blob), damaged: false },
+                    File {
+                        data: blob.bytes().into(),
+                        timestamp: Fs::time(blob.len()),
+                        damaged: false,
+                    },
                 );
             }
             Edit::Append(name, blob) | Edit::AppendBetweenSyncs(name, blob) => {
@@ -50,10 +70,31 @@ impl Model {
                     *name,
                     File {
                         data,
-                        timestamp: Fs::time(blob),
+                        timestamp: Fs::time(blob.len()),
                         damaged: old.is_some_and(|old| old.damaged),
                     },
                 );
+            }
+            Edit::Patch(name, patch) => {
+                let mut data = match self.files.get(name) {
+                    Some(old) => (!old.damaged).then(|| old.data.to_vec())?,
+                    None => Vec::new(),
+                };
+                let lens = [patch.truncate, None];
+                for ((at, piece), len) in patch.at.into_iter().zip(patch.pieces()).zip(lens) {
+                    data.resize(data.len().max(at + piece.len()), 0);
+                    data[at..][..piece.len()].copy_from_slice(&piece);
+                    data.resize(len.unwrap_or(data.len()), 0);
+                }
+                let timestamp = Fs::time(patch.blob.len());
+                self.files.insert(*name, File { data: data.into(), timestamp, damaged: false });
+            }
+            Edit::Truncate(name, len) => {
+                let file = self.files.get_mut(name);
+                let file = file.filter(|file| !file.damaged && file.data.len() != *len)?;
+                let mut data = file.data.to_vec();
+                data.resize(*len, 0);
+                (file.data, file.timestamp) = (data.into(), Fs::time(*len));
             }
             Edit::Rename(from, to) => {
                 let file = self.files.remove(from)?;
@@ -66,6 +107,10 @@ impl Model {
 
     fn after(&self, op: &Op) -> Option<Self> {
         let mut model = self.clone();
+        model.is_grown |= matches!(op, Op::Grow);
+        if let Op::Record(blob) = op {
+            model.edit(&Edit::Create(Fs::RECORDING, *blob));
+        }
         op.edits().iter().try_for_each(|edit| model.edit(edit)).map(|()| model)
     }
 
@@ -89,6 +134,7 @@ impl Model {
 
     /// The blocks that stay free even if no two files share one, with `more` bytes of records.
     fn least_free(&self, fs: &Fs, more: u32) -> i64 {
+        let fs = &self.sized(fs);
         let blocks: u32 = self.files.values().map(|file| fs.blocks_for(file.data.len())).sum();
         let records: u32 =
             self.files.iter().map(|(&name, file)| fs.records_for(name, file.data.len())).sum();
@@ -100,7 +146,10 @@ impl Model {
 
     /// At most the blocks and the bytes of records that `op` takes.
     fn need(&self, fs: &Fs, op: &Op) -> (i64, u32) {
-        let (mut blocks, mut records) = (0, 0);
+        let (mut blocks, mut records) = match op {
+            Op::Record(blob) => (2, fs.records_for(Fs::RECORDING, blob.len())),
+            _ => (0, 0),
+        };
         for edit in op.edits() {
             match edit {
                 // A streamed tail may have to move, and is in two places while it does.
@@ -111,9 +160,21 @@ impl Model {
                 }
                 // It writes the whole file anew.
                 Edit::AppendBetweenSyncs(name, blob) => {
-                    let len = self.files.get(name).map_or(0, |file| file.data.len()) + blob.len();
+                    let len = self.len_of(*name) + blob.len();
                     blocks += fs.blocks_for(len) + 2;
                     records += fs.records_for(*name, len);
+                }
+                // An editor that goes back holds the version that it has made, and the next.
+                Edit::Patch(name, patch) => {
+                    let furthest = patch.at.into_iter().chain(patch.truncate).max().unwrap_or(0);
+                    let len = self.len_of(*name).max(furthest + patch.blob.len());
+                    blocks += 2 * (fs.blocks_for(len) + 2);
+                    records += fs.records_for(*name, len);
+                }
+                Edit::Truncate(name, len) => {
+                    let copies = *len > self.len_of(*name) || matches!(op, Op::UnderReader(..));
+                    blocks += if copies { fs.blocks_for(*len) + 2 } else { 0 };
+                    records += fs.records_for(*name, *len);
                 }
                 Edit::Rename(_, to) => records += fs.records_for(*to, 0),
                 Edit::Remove(_) => {}
@@ -124,25 +185,34 @@ impl Model {
 
     pub fn may_refuse(&self, fs: &Fs, op: &Op) -> bool {
         let (blocks, records) = self.need(fs, op);
-        self.after(op).is_none() || records > 0 && self.least_free(fs, records) < blocks
+        match self.after(op) {
+            Some(grown) if grown.is_grown != self.is_grown => grown.least_free(fs, 0) < 0,
+            Some(_) => records > 0 && self.least_free(fs, records) < blocks,
+            None => true,
+        }
     }
 
     /// A swap needs a sound anchor pair beside the current one, and the reserve must not have
-    /// worn out. `wipe` reports any block that it cannot erase.
+    /// worn out. `wipe` reports any block that it cannot erase, and `grow` any anchor.
     pub fn may_wear_out(&self, fs: &Fs, op: &Op, bad_sectors: u32) -> bool {
         let (blocks, records) = self.need(fs, op);
-        matches!(op, Op::Wipe)
-            || bad_sectors + 2 > fs.pairs()
+        matches!(op, Op::Wipe | Op::Grow)
+            || bad_sectors + 2 > self.sized(fs).pairs()
             || self.least_free(fs, records) < blocks
     }
 
     pub fn compare(&self, fs: &Fs, view: &View) -> Result<(), String> {
+        let fs = &self.sized(fs);
+        if view.stats.blocks != fs.blocks {
+            return Err(format!("{} blocks, expected {}", view.stats.blocks, fs.blocks));
+        }
         if !self.files.keys().eq(view.files.keys()) {
             return Err(format!("files {:?}, expected {:?}", view.files.keys(), self.files.keys()));
         }
         for ((name, file), (data, timestamp)) in self.files.iter().zip(view.files.values()) {
-            if data.as_deref() != (!file.damaged).then_some(&file.data)
-                || *timestamp != file.timestamp
+            let recorded = data.as_ref().filter(|_| *name == Fs::RECORDING).map(Vec::len);
+            let expected = file.data.get(..recorded.unwrap_or(file.data.len()));
+            if data.as_deref() != expected.filter(|_| !file.damaged) || *timestamp != file.timestamp
             {
                 return Err(format!(
                     "file {name} is {}",
