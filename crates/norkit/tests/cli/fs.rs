@@ -120,3 +120,53 @@ fn damage_is_located_and_costs_one_file() {
     bench.edit("a.img", |image| image.truncate(100_000));
     bench.run("fs ls a.img").fails(3, "truncated");
 }
+
+#[test]
+fn truncate_cuts_a_file_or_extends_it_with_zeros() {
+    let (bench, big) = (packed(), Rng::new(1).bytes(20_000));
+    let before = bench.read("a.img");
+    bench.run("fs truncate a.img missing 0").fails(1, "missing: no such file");
+    bench.run("fs truncate a.img big.bin 1MiB").fails(1, "full");
+    assert!(bench.read("a.img") == before);
+    bench.run("fs truncate a.img big.bin 5001").ok();
+    assert!(bench.run("fs get a.img big.bin").ok() == big[..5001]);
+    bench.run("fs truncate a.img big.bin 6KiB").ok();
+    assert!(bench.run("fs get a.img big.bin").ok() == [&big[..5001], &[0; 1143]].concat());
+    assert_eq!(bench.run("fs info a.img --json").json()["sealed"], true);
+
+    let at = bench.read("a.img").windows(16).position(|bytes| *bytes == big[508..524]).unwrap();
+    bench.edit("a.img", |image| image[at] ^= 1);
+    bench.run("fs truncate a.img big.bin 600").fails(3, "damaged");
+}
+
+#[test]
+fn grow_extends_the_image_and_keeps_its_files_and_its_seal() {
+    let bench = packed();
+    let before = bench.read("a.img");
+    bench.run("fs grow a.img").fails(1, "--size");
+    bench.run("fs grow a.img --size 128KiB").fails(1, "cannot shrink");
+    bench.run("fs grow a.img --size 300000").fails(1, "multiple of 4 KiB");
+    bench.run("fs grow a.img --size 128MiB").fails(1, "16,384 blocks");
+    bench.run("fs grow a.img --size 256KiB").ok();
+    assert!(bench.read("a.img") == before);
+    bench.run("fs grow a.img --size 1MiB").ok();
+    let info = bench.run("fs info a.img --json").json();
+    assert_eq!((&info["blocks"], &info["sealed"]), (&256.into(), &true.into()));
+    assert_eq!(bench.read("a.img").len(), 1 << 20);
+    assert!(bench.run("fs get a.img big.bin").ok() == bench.read("in/big.bin"));
+    bench.feed("fs put a.img larger -", &[7; 500_000]).ok();
+    assert!(bench.run("fs check a.img").text().starts_with("healthy: 4 of 4 files"));
+}
+
+#[test]
+fn grow_leaves_the_next_partition_alone_unless_it_is_forced() {
+    let bench = Bench::new();
+    bench.run("fs format a.img --offset 64KiB --size 32KiB").ok();
+    bench.run("fs format a.img --offset 128KiB --size 32KiB").ok();
+    let next = bench.read("a.img").split_off(128 * 1024);
+    bench.run("fs grow a.img --offset 64KiB --size 96KiB").fails(1, "--force");
+    bench.run("fs grow a.img --offset 64KiB --size 64KiB").ok();
+    assert!(bench.read("a.img").split_off(128 * 1024) == next);
+    bench.run("fs grow a.img --offset 64KiB --size 96KiB --force").ok();
+    assert_eq!(bench.run("fs info a.img --json").json()["blocks"], 24);
+}

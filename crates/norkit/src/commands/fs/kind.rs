@@ -42,7 +42,7 @@ fn probe(bytes: &[u8]) -> Option<Result<Header, u8>> {
     }
 }
 
-fn mount(located: &Located) -> anyhow::Result<Volume> {
+pub fn mount(located: &Located) -> anyhow::Result<Volume> {
     NorFat::mount(located.flash.clone(), .., vec![0; MEMORY])
         .map_err(|error| located.mount_error(error))
 }

@@ -1,6 +1,7 @@
 //! `norkit fs`: the command line, and the commands on single files.
 
 mod format;
+mod grow;
 mod kind;
 mod pack;
 mod read;
@@ -14,7 +15,8 @@ use norfat::{Error, Timestamp};
 use super::describe::{self, Json};
 use crate::image::{Access, Target};
 use crate::input::Input;
-use crate::output::{self, printable};
+use crate::number::parse_size;
+use crate::output::{self, Damaged, printable};
 use crate::store::Catalog;
 use kind::{Volume, open};
 
@@ -62,6 +64,18 @@ pub enum Command {
         /// The name in the volume.
         name: String,
     },
+    /// Cut a file to a length, or extend it with zeros. Its timestamp becomes the present.
+    Truncate {
+        #[command(flatten)]
+        target: Target,
+        /// The name in the volume.
+        name: String,
+        /// The new length, such as 100 or 4KiB.
+        #[arg(value_parser = parse_size)]
+        length: u32,
+    },
+    /// Extend the volume to --size, and keep every file.
+    Grow(grow::Options),
     /// Show the layout, free space and wear.
     Info {
         #[command(flatten)]
@@ -103,16 +117,33 @@ pub fn run(command: Command, catalog: Catalog) -> anyhow::Result<()> {
         Command::Rm { target, name } => change(&target, |volume| {
             volume.remove(&name).with_context(|| printable(name.as_bytes()))
         }),
+        Command::Truncate { target, name, length } => {
+            change(&target, |volume| truncate(volume, &name, length))
+        }
+        Command::Grow(options) => grow::run(&options, catalog),
         Command::Info { target, json } => describe::info(&target, &NorFatKind, json),
         Command::Check(target) => describe::check(&target, &NorFatKind),
         Command::Wipe(target) => change(&target, |volume| Ok(volume.wipe()?)),
     }
 }
 
+fn now() -> Timestamp {
+    Timestamp(SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs()))
+}
+
+fn truncate(volume: &Volume, name: &str, length: u32) -> anyhow::Result<()> {
+    volume.set_time(now());
+    let result = volume.truncate(name, length).map_err(|error| match error {
+        Error::Damaged { .. } => Damaged(error.to_string()).into(),
+        error => anyhow::Error::from(error),
+    });
+    result.with_context(|| printable(name.as_bytes()))
+}
+
 fn put(volume: &Volume, name: &str, input: &Input) -> anyhow::Result<()> {
     let stats = volume.stats()?;
     let data = input.read((stats.blocks * stats.block_size) as usize)?;
-    volume.set_time(Timestamp(SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs())));
+    volume.set_time(now());
     match volume.write(name, &data) {
         Err(Error::Full) => anyhow::bail!("the volume is full: {} bytes are free", stats.free),
         other => Ok(other?),
