@@ -125,6 +125,15 @@ impl<'a> Record<'a> {
         bytes.first().is_some_and(|tag| tag & LAST != 0)
     }
 
+    /// The file that this record is about, if any.
+    pub fn file(&self) -> Option<FileId> {
+        match self {
+            Self::Name(id, _) | Self::Remove(id) => Some(*id),
+            Self::Data(DataBody(_, body)) => Fields(body.0).id(),
+            _ => None,
+        }
+    }
+
     /// `bytes` is one intact record. `None` if it holds impossible values.
     pub fn decode(bytes: &'a [u8]) -> Option<Self> {
         let [tag, _, body @ .., _, _, _, _] = bytes else { return None };
@@ -148,6 +157,13 @@ impl<'a> Record<'a> {
 }
 
 impl Data {
+    /// The length of the record for `content`, wherever its tail may be moved to.
+    pub fn movable_len(id: FileId, content: &Content, shape: &Shape) -> u32 {
+        let mut out = Encoded::new();
+        Self { id, moves_frontier: false, moves_cursor: false }.encode(content, shape, &mut out);
+        Record::movable_len(out.finish(0, RecordPosition::Last))
+    }
+
     pub fn encode(&self, content: &Content, shape: &Shape, out: &mut Encoded) {
         let bit_if = |set: bool, bit: u8| if set { bit } else { 0 };
         let at_start = content.tail.is_some_and(|tail| tail.offset == 0);

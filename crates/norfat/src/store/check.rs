@@ -7,7 +7,7 @@ use super::table::Cache;
 use super::volume::{Outcome, Volume};
 use super::{Flash, flavor};
 use crate::error::Failure;
-use crate::layout::{CHUNK_DATA, Content, RECORDS_START, Record, TableCopy};
+use crate::layout::{CHUNK_DATA, Content, RECORDS_START, TableCopy};
 use crate::map::Usage;
 use crate::{Damage, Health, Stats};
 
@@ -32,8 +32,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                     let spot = self.table_spot(&table, copy, at)?;
                     return Ok(Some(self.shape.address(spot)));
                 }
-                at += cache.record().len() as u32;
-                at = if Record::ends_commit(cache.record()) { self.shape.padded(at) } else { at };
+                at = self.after_record(&cache, at);
             }
         }
         Ok(None)
@@ -51,7 +50,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             let Some(entry) = self.entry(id).await? else { continue };
             let mut content = Content::EMPTY;
             self.load(id, &mut content).await?;
-            let mut source = ReadState::new(content);
+            let mut source = ReadState::new(content, &self.shape);
             for chunk in 0..content.len.div_ceil(CHUNK_DATA) {
                 let len = source.chunk_len(chunk);
                 match self.read_chunk(&mut source, chunk, bytes::front_mut(&mut buffer, len)).await
@@ -63,7 +62,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                         continue 'files;
                     }
                     other => other?,
-                }
+                };
             }
             health.files += 1;
         }
@@ -87,8 +86,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             blocks_free: budget.free + self.swap_share() + self.map().count(Usage::Idle),
             blocks_retired: self.map().count(Usage::Retired),
             data_wear: self.space.laps.saturating_add(1),
-            table_wear: bytes::quotient(self.table.generation, self.shape.pairs().into())
-                .saturating_add(1),
+            table_wear: self.anchor_wear().saturating_add(1),
             swaps: self.table.generation,
             collections: self.space.collections,
             sealed: self.table.sealed,

@@ -13,9 +13,10 @@ use super::{Flash, Lock, Region, flavor, own_frame};
 use crate::draft::Draft;
 use crate::error::Failure;
 use crate::index::Leases;
-use crate::layout::CHUNK_DATA;
+use crate::layout::{CHUNK_DATA, Shape};
 use crate::pace::Pace;
 use crate::shared::{LeaseGuard, OpenFiles, SharedTime};
+use crate::state::Fit;
 use crate::{Config, Damage, Error, Health, Metadata, Stats, Timestamp, WritePolicy};
 
 /// A mounted volume.
@@ -64,7 +65,8 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
     ) -> Result<Self, Error<F::Error>> {
         let region = Region::new(flash, range)?.with_dead_sectors_as_worn();
         let shape = config.shape(region.geometry())?;
-        let mut volume = Volume::new(region, shape, memory)?;
+        let mut volume = Volume::new(region, shape, memory);
+        volume.clear_memory().or_explain(&volume)?;
         volume.create().await.or_explain(&volume)?;
         Ok(Self::new(volume))
     }
@@ -82,8 +84,34 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
     ) -> Result<Self, Error<F::Error>> {
         let mut region = Region::new(flash, range)?.with_dead_sectors_as_worn();
         let shape = discover(&mut region).await?;
-        let mut volume = Volume::new(region, shape, memory)?;
-        volume.mount().await.or_explain(&volume)?;
+        let mut volume = Volume::new(region, shape, memory);
+        volume.mount(Fit::Exact).await.or_explain(&volume)?;
+        Ok(Self::new(volume))
+    }
+
+    /// Opens the volume that starts where `range` starts, and extends it to the end of `range`.
+    /// It keeps every file, and its block size. Whatever the added sectors held is lost.
+    ///
+    /// If the volume fills `range` already, this is [`mount`](Self::mount), except that it finishes
+    /// an interrupted rewrite of the table. So firmware can call it at every boot. After a power
+    /// cut or an error, the volume has every file and one of the two sizes, and the same call
+    /// goes on from there. `memory` must suit the new size.
+    ///
+    /// # Errors
+    /// Those of [`mount`](Self::mount), with [`Error::WrongGeometry`] if the volume is larger than
+    /// `range`. [`Error::Config`] if `range` has too many blocks. [`Error::Full`] if the volume is
+    /// nearly full and gains fewer blocks than its new size keeps back. [`Error::WornOut`], also
+    /// if a block that holds an old table no longer erases. [`Error::ForeignData`].
+    pub async fn grow(
+        flash: F,
+        range: impl RangeBounds<u32>,
+        memory: M,
+    ) -> Result<Self, Error<F::Error>> {
+        let mut region = Region::new(flash, range)?.with_dead_sectors_as_worn();
+        let shape = discover(&mut region).await?;
+        let grown = Shape::new(shape.block_size, region.geometry())?;
+        let mut volume = Volume::new(region, shape, memory);
+        volume.grow(grown).await.or_explain(&volume)?;
         Ok(Self::new(volume))
     }
 
@@ -109,14 +137,15 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
             Err(Error::NotFormatted) => None,
             other => Some(other?),
         };
-        let mut volume = Volume::new(region, found.map_or(new_shape, Ok)?, memory)?;
+        let mut volume = Volume::new(region, found.map_or(new_shape, Ok)?, memory);
         if found.is_some() {
-            match volume.mount().await {
+            match volume.mount(Fit::Exact).await {
                 // A header with weak bits can be valid in one read and not in the next.
-                Err(Failure::NotFormatted) => volume.set_shape(new_shape?)?,
+                Err(Failure::NotFormatted) => volume.shape = new_shape?,
                 result => return result.or_explain(&volume).map(|()| Self::new(volume)),
             }
         }
+        volume.clear_memory().or_explain(&volume)?;
         volume.claim_unused_range().await.or_explain(&volume)?;
         volume.create().await.or_explain(&volume)?;
         Ok(Self::new(volume))
@@ -147,7 +176,7 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
         if volume.leases != open {
             volume.sweep = None;
         }
-        (volume.leases, volume.pace) = (open, pace);
+        (volume.leases, volume.pace, volume.is_spare_lent) = (open, pace, false);
         if volume.freshness.is_stale() {
             volume.recover().await?;
         }
@@ -191,26 +220,33 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
     /// [`Error::Busy`] if a writer has that name open.
     pub async fn write(&self, name: &str, data: &[u8]) -> Result<(), Error<F::Error>> {
         let mut volume = self.lock().await?;
-        let (lease, action) = own_frame(|| self.stage(&mut volume, name, data, Leases::default()))
-            .await
-            .or_explain(&volume)?;
+        let (lease, action) =
+            own_frame(|| self.stage(&mut volume, name, data, None)).await.or_explain(&volume)?;
         volume
             .edit(&mut [Edit::new(name, action)], Leases::default().with(lease.number))
             .await
             .or_explain(&volume)
     }
 
-    /// Puts `data` on flash, uncommitted. It returns the action that commits it.
+    /// Puts `data` on flash, uncommitted. It returns the action that commits it. If the commit is
+    /// to come in a later call, `transaction` has the leases of that transaction.
     pub(super) async fn stage(
         &self,
         volume: &mut Volume<F, M>,
         name: &str,
         data: &[u8],
-        own: Leases,
+        transaction: Option<Leases>,
     ) -> Outcome<(LeaseGuard<'_>, Action<'static>), F> {
         let lease = self.lease(volume)?;
         let mut draft = Draft::new(lease.number, name);
-        volume.begin(&mut draft, name, OpenMode::Replace, own).await?;
+        volume.begin(&mut draft, name, OpenMode::Replace, transaction.unwrap_or_default()).await?;
+        let need = volume.need(&draft, name.len(), data.len());
+        if let Err(failure) = volume.make_room(need).await {
+            let may_borrow = matches!(failure, Failure::Full) && transaction.is_none();
+            if !may_borrow || !volume.lend_spare(name, need).await? {
+                return Err(failure);
+            }
+        }
         volume.fill(&mut draft, name.len(), data).await?;
         Ok((lease, volume.finish_draft(&mut draft, name.len(), self.now.get()).await?))
     }
@@ -225,7 +261,8 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
         buffer: &'b mut [u8],
     ) -> Result<&'b [u8], Error<F::Error>> {
         let mut volume = self.lock().await?;
-        let mut source = ReadState::new(volume.content_of(name).await.or_explain(&volume)?);
+        let content = volume.content_of(name).await.or_explain(&volume)?;
+        let mut source = ReadState::new(content, &volume.shape);
         let needed = source.content.len as usize;
         let data = buffer.get_mut(..needed).ok_or(Error::BufferTooSmall { needed })?;
         for (chunk, bytes) in (0..).zip(data.chunks_mut(CHUNK_DATA as usize)) {

@@ -7,20 +7,22 @@
 //! |---|---|
 //! | The state, and reading records and data | `volume`, `table`, `fetch` |
 //! | Blocks | `erase`, `sweep`, `space` |
-//! | Finding the table and replacing it | `frame`, `locate`, `recover`, `swap`, `format` |
+//! | Finding the table and replacing it | `frame`, `locate`, `renumber`, `recover`, `swap`, `format` |
 //! | Commits | `relocate`, `commit` |
-//! | Gaining space | `retire`, `collect`, `room`, `maintain` |
-//! | Files | `edit`, `place`, `check` |
-//! | The API | `handle`, `listing`, `reader`, `writer`, `transaction` |
+//! | Gaining space | `retire`, `collect`, `repack`, `room`, `maintain`, `grow` |
+//! | Files | `edit`, `place`, `rewind`, `check` |
+//! | The API | `handle`, `listing`, `reader`, `writer`, `editor`, `transaction` |
 
 mod check;
 mod collect;
 mod commit;
 mod edit;
+mod editor;
 mod erase;
 mod fetch;
 mod format;
 mod frame;
+mod grow;
 mod handle;
 mod listing;
 mod locate;
@@ -29,7 +31,10 @@ mod place;
 mod reader;
 mod recover;
 mod relocate;
+mod renumber;
+mod repack;
 mod retire;
+mod rewind;
 mod room;
 mod space;
 mod swap;
@@ -42,6 +47,7 @@ mod writer;
 use super::hal::{Flash, Lock, Programmer, Region, flavor};
 use super::{io, own_frame};
 
+pub use editor::Editor;
 pub use handle::NorFat;
 pub use listing::Listing;
 pub use reader::Reader;

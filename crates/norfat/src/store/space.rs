@@ -14,6 +14,15 @@ pub(super) struct Need {
     pub tail: u32,
     /// Bytes of table records.
     pub records: u32,
+    /// Whether the write can do without this room, which is then not worth repacking for.
+    pub is_optional: bool,
+}
+
+impl Need {
+    /// Only `records` bytes of table records.
+    pub const fn records(records: u32) -> Self {
+        Self { blocks: 0, tail: 0, records, is_optional: false }
+    }
 }
 
 /// Which free block is taken next.
@@ -36,6 +45,8 @@ pub(super) struct Survey {
     pub dead: u32,
     /// The part of that which compaction is sure to gain, in any order.
     pub certain: u32,
+    /// No tail in those blocks is larger.
+    pub largest: u32,
     /// The longest run of free bytes that compacting one block leaves.
     pub longest: u32,
     /// The greatest gain that compacting one block is sure to give, and that block.
@@ -58,14 +69,17 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     ///
     /// The reserve is the spare blocks, and enough for the next table and the one after it.
     pub fn surplus(&self, budget: Budget, records: u32) -> Option<u32> {
-        self.beside_tables(budget, records)?.checked_sub(self.shape.spare_blocks())
+        let spare = self.shape.spare_blocks() - u32::from(self.is_spare_lent);
+        self.beside_tables(budget, records)?.checked_sub(spare)
     }
 
     /// As [`surplus`](Self::surplus), with the spare blocks counted as free.
     pub fn beside_tables(&self, budget: Budget, records: u32) -> Option<u32> {
         let next = 2 * (self.shape.table_blocks(budget.records.saturating_add(records))? - 1);
-        (budget.free + self.swap_share().min(next))
-            .checked_sub(next + next.saturating_sub(self.table_share()))
+        // A swap that is under way may have planned a longer table than the files need.
+        let planned = self.swap.as_ref().map_or(0, |swap| 2 * swap.table.blocks.saturating_sub(1));
+        (budget.free + self.swap_share())
+            .checked_sub(next.max(planned) + next.saturating_sub(self.table_share()))
     }
 
     /// The [`surplus`](Self::surplus) after `gained` blocks have been freed, and the table has
@@ -119,6 +133,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
                     };
                     survey.dead += dead;
                     survey.certain += certain;
+                    survey.largest = survey.largest.max(largest);
                     survey.longest = survey.longest.max(dead);
                     survey.best = survey.best.max(
                         Some((dead.saturating_sub(waste), block)).filter(|(gain, _)| *gain > 0),

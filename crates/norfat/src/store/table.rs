@@ -8,7 +8,7 @@ use super::volume::{Outcome, Volume};
 use super::{Flash, flavor};
 use crate::error::Failure;
 use crate::index::{NameHash, Row};
-use crate::layout::{Content, FileId, MAX_RECORD, Record, Spot, Table, TableCopy};
+use crate::layout::{Block, Content, FileId, MAX_RECORD, Record, Spot, Table, TableCopy};
 use crate::{Entry, MAX_NAME};
 
 /// How often a committed record is read before it counts as lost. A flipped bit in copy B can
@@ -221,6 +221,12 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         Err(Failure::Corrupt)
     }
 
+    /// Where the record starts that follows the one at `offset`, which `cache` holds.
+    pub fn after_record(&self, cache: &Cache, offset: u32) -> u32 {
+        let end = offset + cache.record().len() as u32;
+        if Record::ends_commit(cache.record()) { self.shape.padded(end) } else { end }
+    }
+
     pub async fn name<'c>(&mut self, cache: &'c mut Cache, row: Row) -> Outcome<&'c str, F> {
         match self.record(cache, row.name_at).await? {
             Record::Name(_, name) => Ok(name),
@@ -237,7 +243,16 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             return Err(Failure::Corrupt);
         };
         body.decode(&self.shape, content).ok_or(Failure::Corrupt)?;
+        self.follow_copy(&mut content.first);
+        content.tail.iter_mut().for_each(|tail| self.follow_copy(&mut tail.block));
         Ok(Some(Record::movable_len(cache.record())))
+    }
+
+    /// Replaces a block that `grow` has vacated by its copy.
+    fn follow_copy(&mut self, block: &mut Block) {
+        if (self.shape.anchors..self.vacated_end.0).contains(&block.0) {
+            *block = self.map().next(*block).unwrap_or(*block);
+        }
     }
 
     /// As [`load`](Self::load), for the file called `name`. Returns whether it exists.

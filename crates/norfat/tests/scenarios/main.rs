@@ -1,11 +1,15 @@
 //! norfat as its users meet it.
 
 mod damage;
+mod editing;
 mod everyday;
 mod field;
 mod first_use;
+mod full;
+mod growth;
 mod handles;
 mod idle;
+mod memory;
 mod named_cases;
 mod swaps;
 mod tasks;
@@ -18,6 +22,7 @@ use norfat::Config;
 use norfat::blocking::NorFat;
 
 type Fs = NorFat<SimFlash, Vec<u8>>;
+type Writer<'a> = norfat::blocking::Writer<'a, SimFlash, Vec<u8>>;
 type Error = norfat::Error<SimError>;
 type Files = BTreeMap<String, Vec<u8>>;
 
@@ -29,6 +34,11 @@ fn chip(blocks: u32) -> SimFlash {
         FlashConfig::new(blocks * BLOCK).with_erase_size(BLOCK).with_aligned_buffers(true),
     )
     .unwrap()
+}
+
+/// A chip with the usual sectors of 4 KiB.
+fn sectors(count: u32) -> SimFlash {
+    SimFlash::new(FlashConfig::new(count * 4096)).unwrap()
 }
 
 fn format(flash: &SimFlash) -> Fs {
