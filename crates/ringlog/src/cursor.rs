@@ -61,6 +61,7 @@ pub struct Cursor<W> {
 }
 
 /// How far a page has been decoded.
+#[derive(Clone, Copy)]
 pub(crate) struct Place {
     pub position: Position,
     pub page: Page,
@@ -70,6 +71,14 @@ pub(crate) struct Place {
     pub seq: Seq,
     /// How many bytes have passed through the window.
     pub inflated: u32,
+}
+
+impl Place {
+    /// The first number after this page, in a log whose next record will be `next_seq`.
+    #[inline(always)]
+    pub fn end(&self, next_seq: Seq) -> Seq {
+        self.successor.map_or(next_seq, |next| next.first_seq)
+    }
 }
 
 impl<W: AsMut<[u8]>> Cursor<W> {

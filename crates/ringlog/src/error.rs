@@ -42,10 +42,10 @@ pub enum Error<E> {
         /// The least that serves, in bytes.
         needed: usize,
     },
-    /// The record does not fit the buffer. The cursor has not moved.
+    /// The record, or a piece of an upload, does not fit the buffer. The cursor has not moved.
     #[error("the record needs a buffer of {needed} bytes")]
     BufferTooSmall {
-        /// The record's length.
+        /// The record's length, or the least for a piece.
         needed: usize,
     },
     /// The record, or the batch with its framing, does not fit one page.

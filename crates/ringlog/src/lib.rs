@@ -53,6 +53,7 @@ mod seq;
 #[cfg(feature = "async")]
 pub mod asynch;
 pub mod blocking;
+pub mod upload;
 
 pub use config::{Config, ConfigError, WhenFull};
 pub use context::Context;

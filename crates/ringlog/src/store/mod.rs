@@ -4,7 +4,7 @@
 //! page's entries, and `group` writes entries. `recover` finds the head, `access` decides what may
 //! be written to it, and `open` starts a new page. `evidence` tells a bad page from a low supply,
 //! `tally` holds the upload marks of a full log, and `anchor` begins and retires logs. `format`,
-//! `write`, `read` and `seal` are the operations.
+//! `write`, `read`, `search`, `upload` and `seal` are the operations.
 
 mod access;
 mod anchor;
@@ -16,8 +16,10 @@ mod pages;
 mod read;
 mod recover;
 mod seal;
+mod search;
 mod state;
 mod tally;
+mod upload;
 mod walk;
 mod write;
 

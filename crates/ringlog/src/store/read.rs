@@ -1,5 +1,7 @@
 //! Reading records, and checking them all.
 
+use nor_hal::for_stores::bytes;
+
 use super::state::Ending;
 use super::walk::{Found, Walk};
 use super::{Flash, RingLog, flavor};
@@ -9,12 +11,16 @@ use crate::error::InnerError;
 use crate::layout::{Kind, Page, PageNo};
 use crate::{Cursor, Error, Gap, Health, Item, Loss, Seq};
 
-const CACHE: usize = 96;
+pub(super) const CACHE: usize = 96;
 
 /// An [`Item`] whose record may not have fitted the buffer.
-enum ReadStep {
+pub(super) enum ReadStep {
     Record { seq: Seq, len: usize },
     Gap(Gap),
+}
+
+pub(super) fn any_record(_: &[u8]) -> bool {
+    true
 }
 
 #[flavor]
@@ -30,7 +36,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         cursor: &mut Cursor<W>,
         buffer: &'b mut [u8],
     ) -> Result<Option<Item<'b>>, Error<F::Error>> {
-        Ok(match self.step(cursor, buffer).await? {
+        Ok(match self.step(cursor, buffer, any_record).await? {
             Some(ReadStep::Record { seq, len }) => {
                 let Some(data) = buffer.get(..len) else {
                     (cursor.next, cursor.place) = (Some(seq), None);
@@ -52,7 +58,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     pub async fn check(&mut self, window: &mut [u8]) -> Result<Health, Error<F::Error>> {
         let mut cursor = Cursor::oldest(window);
         let mut health = Health::default();
-        while let Some(step) = self.step(&mut cursor, &mut []).await? {
+        while let Some(step) = self.step(&mut cursor, &mut [], any_record).await? {
             match step {
                 ReadStep::Record { len, .. } => {
                     health.records += 1;
@@ -67,27 +73,25 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         Ok(health)
     }
 
-    async fn step<W: AsMut<[u8]>>(
+    /// Reads on to the first record whose start `is_wanted`, to a gap, or to the last record of
+    /// the page.
+    pub(super) async fn step<W: AsMut<[u8]>>(
         &mut self,
         cursor: &mut Cursor<W>,
         buffer: &mut [u8],
+        is_wanted: impl FnMut(&[u8]) -> bool,
     ) -> Result<Option<ReadStep>, Error<F::Error>> {
         let needed = self.config().window_size();
         let window =
             cursor.window.as_mut().get_mut(..needed).ok_or(Error::MemoryTooSmall { needed })?;
         self.recover_if_stale().await?;
         let state = &self.state;
-        let oldest =
-            if state.lost_oldest { state.progress.first_uncleared } else { state.first_seq() };
-        let want = cursor.next.unwrap_or(oldest);
+        let want = cursor.next.unwrap_or(self.oldest_number());
         if !want.precedes(state.next_seq) {
             return Ok(None);
         }
-        let step = if state.age(want) > state.age(oldest) {
-            ReadStep::Gap(Gap { start: want, end: oldest, loss: Loss::Dropped })
-        } else if state.age(want) > state.age(state.first_seq()) {
-            let loss = Loss::Damaged { offset: self.pages.shape.start(state.oldest.predecessor()) };
-            ReadStep::Gap(Gap { start: want, end: state.first_seq(), loss })
+        let step = if let Some(gap) = self.gap_before_oldest(want) {
+            ReadStep::Gap(gap)
         } else {
             let mut place = match cursor
                 .place
@@ -100,7 +104,8 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                     self.seek(want).await?
                 }
             };
-            let step = self.decode(want, &mut place, &mut cursor.table, window, buffer).await?;
+            let step =
+                self.decode(want, &mut place, &mut cursor.table, window, buffer, is_wanted).await?;
             cursor.place = Some(place);
             step
         };
@@ -111,7 +116,28 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         Ok(Some(step))
     }
 
-    fn start_of(&self, page: Page) -> Place {
+    /// The oldest number that has not been dropped. Its record may be lost to damage.
+    #[inline(always)]
+    pub(super) fn oldest_number(&self) -> Seq {
+        let state = &self.state;
+        if state.lost_oldest { state.progress.first_uncleared } else { state.first_seq() }
+    }
+
+    /// The gap at `want`, if that is older than the oldest record.
+    #[inline(always)]
+    pub(super) fn gap_before_oldest(&self, want: Seq) -> Option<Gap> {
+        let (state, oldest) = (&self.state, self.oldest_number());
+        if state.age(want) > state.age(oldest) {
+            Some(Gap { start: want, end: oldest, loss: Loss::Dropped })
+        } else if state.age(want) > state.age(state.first_seq()) {
+            let loss = Loss::Damaged { offset: self.pages.shape.start(state.oldest.predecessor()) };
+            Some(Gap { start: want, end: state.first_seq(), loss })
+        } else {
+            None
+        }
+    }
+
+    pub(super) fn start_of(&self, page: Page) -> Place {
         Place {
             position: self.pages.first_entry(&page),
             page,
@@ -122,7 +148,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     }
 
     /// The start of the last page that begins at or before `want`.
-    async fn seek(&mut self, want: Seq) -> Result<Place, InnerError<F::Error>> {
+    pub(super) async fn seek(&mut self, want: Seq) -> Result<Place, InnerError<F::Error>> {
         let state = &self.state;
         let (mut low, mut high) = (state.oldest, state.head.number.plus(1));
         while high.0 - low.number.0 > 1 {
@@ -137,14 +163,16 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         Ok(self.start_of(low))
     }
 
-    /// Decodes from `place` as far as record `want`, or the damage that hides it.
+    /// Decodes from `place` as far as record `want`, or the damage that hides it. If that record
+    /// is not wanted after all, it goes on within the page.
     async fn decode(
         &mut self,
-        want: Seq,
+        mut want: Seq,
         place: &mut Place,
         table: &mut Table,
         window: &mut [u8],
         record: &mut [u8],
+        mut is_wanted: impl FnMut(&[u8]) -> bool,
     ) -> Result<ReadStep, InnerError<F::Error>> {
         let (state, shape) = (&self.state, self.pages.shape);
         loop {
@@ -160,14 +188,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             }
         }
         let mut cache = [0; CACHE];
-        let mut walk = Walk::new(&mut self.pages, place.page.number, place.position, &mut cache);
-        // The next page's first number shows that this page holds the wanted record. That is not so
-        // if the numbers have jumped, as they do after a lost page.
-        walk.expects_record = place.successor.is_some_and(|next| {
-            next.predecessor() == place.page.number
-                && next.first_seq.since(place.page.first_seq)
-                    < shape.most_records(shape.config.page_size)
-        });
+        let mut walk = Walk::from_place(&mut self.pages, place, &mut cache);
         let mut output =
             Output { window: Ring { bytes: window, end: place.inflated }, record, len: 0 };
         let mut inflater = Inflater::new();
@@ -193,12 +214,18 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                 let seq = place.seq;
                 place.seq = seq.plus(1);
                 if seq == want {
+                    if !is_wanted(bytes::front(output.record, output.len))
+                        && place.seq != place.end(state.next_seq)
+                    {
+                        want = place.seq;
+                        continue;
+                    }
                     (place.position, place.inflated) = (walk.position, output.window.end);
                     return Ok(ReadStep::Record { seq, len: output.len });
                 }
             }
         };
-        let end = place.successor.map_or(state.next_seq, |next| next.first_seq);
+        let end = place.end(state.next_seq);
         if place.successor.is_none() {
             // Records appended behind the damage could never be read.
             self.state.ending = Ending::Damaged;

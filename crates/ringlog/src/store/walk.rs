@@ -11,6 +11,7 @@ use super::pages::Pages;
 use super::state::Ending;
 use super::{Flash, flavor};
 use crate::codec::{Inflater, MAX_TABLE, Malformed, Output, Table};
+use crate::cursor::Place;
 use crate::error::InnerError;
 use crate::layout::{Kind, MARKER_LEN, PageNo, Position, Prefix};
 
@@ -70,6 +71,21 @@ impl<'a, F: Flash> Walk<'a, F> {
             expects_record: false,
             needs_witness: false,
         }
+    }
+
+    /// As [`new`](Self::new), for a reader at `place` who wants a record of that page.
+    #[inline(always)]
+    pub fn from_place(pages: &'a mut Pages<F>, place: &Place, cache: &'a mut [u8]) -> Self {
+        let shape = pages.shape;
+        let mut walk = Self::new(pages, place.page.number, place.position, cache);
+        // The next page's first number shows that this page holds the wanted record. That is not so
+        // if the numbers have jumped, as they do after a lost page.
+        walk.expects_record = place.successor.is_some_and(|next| {
+            next.predecessor() == place.page.number
+                && next.first_seq.since(place.page.first_seq)
+                    < shape.most_records(shape.config.page_size)
+        });
+        walk
     }
 
     /// Returns some of the first bytes of `range`, which is not empty and ends within the limit. If
@@ -349,6 +365,19 @@ impl<'a, F: Flash> Walk<'a, F> {
         let Some(body) = buffer.get_mut(..entry.body.len()) else { return Ok(None) };
         self.fill(entry.body.start, body, entry.offset).await?;
         Ok(Some(body))
+    }
+
+    /// Copies what fits of the body of `entry`, from its byte `from` on, and returns how much.
+    pub async fn body_part(
+        &mut self,
+        entry: &Entry,
+        from: u32,
+        buffer: &mut [u8],
+    ) -> Result<usize, InnerError<F::Error>> {
+        let start = entry.body.start + from;
+        let part = bytes::front_mut(buffer, (entry.body.end - start) as usize);
+        self.fill(start, part, entry.offset).await?;
+        Ok(part.len())
     }
 
     /// Decodes a table entry into `table`, and tells whether it was well formed.

@@ -69,6 +69,9 @@ fn a_task_that_makes_every_async_call_moves_to_another_thread() {
         let seq = log.append(b"three").await?;
         log.mark_uploaded(seq).await?;
         log.read(&mut Cursor::oldest([0; 512]), &mut [0; 8]).await?;
+        log.newest(1, [0; 512]).await?;
+        log.seek_by_key(3, |record| Some(record.len()), [0; 512], &mut [0; 8]).await?;
+        log.upload(&mut ringlog::upload::Upload::new(), &mut [0; 64]).await?;
         log.maintain().await?;
         log.seal().await?;
         log.stats().await?;

@@ -5,6 +5,8 @@ mod damage;
 mod deflate;
 mod everyday;
 mod named_cases;
+mod search;
+mod upload;
 
 use nor_sim::{Device, Fault, FlashConfig, Injection, Rng, SimError, SimFlash};
 use ringlog::blocking::RingLog;
