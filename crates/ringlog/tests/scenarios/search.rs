@@ -51,7 +51,10 @@ fn the_newest_records_are_found_in_an_empty_a_wrapped_and_a_cleared_log() {
 fn numbers_that_damage_skipped_do_not_count_among_the_newest() {
     for page in 1..=3 {
         let flash = chip(6);
-        append(&mut format(&flash, SMALL), line, 135);
+        let mut log = format(&flash, SMALL);
+        while log.stats().unwrap().bytes_used < 2 * PAGE + 600 {
+            append(&mut log, line, 1);
+        }
         flash.flip(page * PAGE + 300, 1);
         let mut log = reboot(&flash);
         for count in [0, 4] {
