@@ -55,7 +55,7 @@ fn numbers_that_damage_skipped_do_not_count_among_the_newest() {
         while log.stats().unwrap().bytes_used < 2 * PAGE + 600 {
             append(&mut log, line, 1);
         }
-        flash.flip(page * PAGE + 300, 1);
+        flash.load(page * PAGE + 300, &[0; 4]);
         let mut log = reboot(&flash);
         for count in [0, 4] {
             append(&mut log, line, count);
