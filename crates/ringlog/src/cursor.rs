@@ -51,6 +51,7 @@ pub enum Loss {
 ///
 /// It does not borrow the log, so appends may come between reads. `W` is any
 /// buffer of at least [`Config::window_size`](crate::Config::window_size) bytes.
+/// For the log [without compression](crate::uncompressed) it may be empty.
 pub struct Cursor<W> {
     pub(crate) window: W,
     /// The next record to return; `None` is the oldest.

@@ -76,6 +76,10 @@ pub enum Error<E> {
     /// `mount_or_format` found data that is not a log, and wrote nothing. `format` erases it.
     #[error("the range holds data that is not a ring log")]
     ForeignData,
+    /// The log [without compression](crate::uncompressed) found a log that the one with
+    /// compression has formatted or written to. It wrote nothing. `format` erases that log.
+    #[error("the log is compressed, and this program uses the log without compression")]
+    Compressed,
 }
 
 /// The errors that arise while the store works on the flash. Each means the same as the [`Error`]
@@ -89,6 +93,7 @@ pub(crate) enum InnerError<E> {
     Full,
     EraseFailed,
     WornOut,
+    Compressed,
 }
 
 impl<E> From<InnerError<E>> for Error<E> {
@@ -102,6 +107,7 @@ impl<E> From<InnerError<E>> for Error<E> {
             InnerError::Full => Self::Full,
             InnerError::EraseFailed => Self::EraseFailed,
             InnerError::WornOut => Self::WornOut,
+            InnerError::Compressed => Self::Compressed,
         }
     }
 }

@@ -32,10 +32,11 @@
 //! A bad read loses nothing. The log skips a worn or dead sector, but does not mistake a low supply
 //! for one. To survive faint tears too, choose [`WritePolicy::EraseFirst`].
 //!
-//! `blocking::RingLog` and `asynch::RingLog` are compiled from one source.
+//! `blocking::RingLog` and `asynch::RingLog` are compiled from one source, and so is the log
+//! without compression, in [`uncompressed`]. [`upload`] carries records to a server.
 #![no_std]
 #![forbid(unsafe_code)]
-#![allow(clippy::duplicate_mod, reason = "`store` is compiled once per flavor")]
+#![allow(clippy::duplicate_mod, reason = "`store` is compiled once per flavor and variant")]
 
 #[cfg(feature = "alloc")]
 extern crate alloc;
@@ -53,6 +54,7 @@ mod seq;
 #[cfg(feature = "async")]
 pub mod asynch;
 pub mod blocking;
+pub mod uncompressed;
 pub mod upload;
 
 pub use config::{Config, ConfigError, WhenFull};

@@ -12,11 +12,20 @@ const _: () = assert!(
         && *layout::WINDOWS.end() <= *codec::WINDOWS.end()
 );
 
+/// The least memory that recovery reads the head through.
+const MIN_READ_CACHE: usize = 64;
+
 impl Config {
     /// The bytes of working memory that `format` and `mount` need. More lets
     /// longer records be compressed.
     pub const fn memory(&self) -> usize {
         self.context_capacity as usize + Arena::size(self.window_size())
+    }
+
+    /// As [`memory`](Self::memory), for the log [without compression](crate::uncompressed). More
+    /// lets `mount` read in longer pieces.
+    pub const fn memory_uncompressed(&self) -> usize {
+        self.context_capacity as usize + MIN_READ_CACHE
     }
 }
 

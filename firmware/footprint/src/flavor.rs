@@ -33,7 +33,7 @@ macro_rules! block_on {
 #[macro_export]
 macro_rules! program {
     ($library:ident, $api:ident, $path:literal) => {
-        use ::$library::$api as api;
+        use $library::$api as api;
 
         $crate::define_wait!($api, $);
 

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
 use nor_hal::ERASED;
-use object::{Object, ObjectSection};
+use object::{Object, ObjectSection, ObjectSymbol};
 
 use crate::qemu::{Emulator, Machine};
 
@@ -87,6 +87,13 @@ impl Bench {
             idle_stack: self.baseline.get("use.peak")?,
             figures,
         })
+    }
+
+    /// Whether the program `name` has a symbol whose mangled name contains `part`.
+    pub fn links(&self, name: &str, part: &str) -> anyhow::Result<bool> {
+        let bytes = fs::read(self.programs.join(name))?;
+        let elf = object::File::parse(&*bytes)?;
+        Ok(elf.symbols().any(|symbol| symbol.name().is_ok_and(|name| name.contains(part))))
     }
 
     fn figures(&self, name: &str) -> anyhow::Result<Figures> {

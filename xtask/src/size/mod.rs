@@ -38,13 +38,14 @@ pub struct Options {
 type Measure = fn(&Bench) -> anyhow::Result<Vec<Row>>;
 
 /// Each library, its two programs without the ending `-async`, and how it is measured.
-const LIBRARIES: [(&str, &str, Measure); 7] = [
+const LIBRARIES: [(&str, &str, Measure); 8] = [
     ("shadow", "shadow", shadow),
     ("txeeprom", "txeeprom", txeeprom),
     ("norfds", "norfds", norfds),
     ("norkv", "norkv", norkv),
     ("norfat", "norfat", norfat),
     ("ringlog", "ringlog", ringlog),
+    ("ringlog-uncompressed", "ringlog-uncompressed", ringlog_uncompressed),
     ("nor-hal", "drivers", second_flash),
 ];
 
@@ -192,6 +193,16 @@ fn ringlog(bench: &Bench) -> anyhow::Result<Vec<Row>> {
         Row::instructions(ours.name, "append, worst", worst).at_most(300_000),
     ];
     Ok(ours.code_within(24_000, 33_000).into_iter().chain(rows).collect())
+}
+
+fn ringlog_uncompressed(bench: &Bench) -> anyhow::Result<Vec<Row>> {
+    let ours = Flavors::measure(bench, "ringlog-uncompressed")?;
+    for program in both_flavors(ours.name) {
+        ensure!(bench.links(&program, "7ringlog6layout")?, "{program} has no symbols to check");
+        ensure!(!bench.links(&program, "7ringlog5codec")?, "{program} links ringlog's codec");
+    }
+    let rams = ours.ram(" to mount, append and read", "use")?.map(|ram| ram.at_most(2 * KIB));
+    Ok(ours.code_within(12_000, 18_000).into_iter().chain(rams).collect())
 }
 
 fn second_flash(bench: &Bench) -> anyhow::Result<Vec<Row>> {

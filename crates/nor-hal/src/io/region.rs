@@ -309,11 +309,26 @@ impl<F: Flash> Region<F> {
     /// # Errors
     /// Any [`IoError`]. The sectors are then undefined, as after a power cut.
     pub async fn erase(&mut self, range: Range<u32>) -> Result<(), IoError<F::Error>> {
-        let len = range.end.checked_sub(range.start).ok_or(IoError::OutOfRange)?;
-        let address = self.locate(range.start, len as usize, self.flash.geometry().erase_size)?;
+        let (address, len) = self.locate_sectors(&range)?;
         self.change(Change::Erase(address, address + len)).await?;
         let is_blank = compare::<BOUNCE, _>(self, range, Expected::BLANK, Recheck::Nothing).await?;
         if is_blank { Ok(()) } else { Err(IoError::Verify) }
+    }
+
+    /// As [`erase`](Self::erase), for a store that has a faster way to check the result.
+    ///
+    /// # Errors
+    /// Any [`IoError`]. The sectors are then undefined, as after a power cut.
+    pub async fn erase_unchecked(&mut self, range: Range<u32>) -> Result<(), IoError<F::Error>> {
+        let (address, len) = self.locate_sectors(&range)?;
+        self.change(Change::Erase(address, address + len)).await
+    }
+
+    /// The device address and the length of the whole sectors in `range`.
+    #[inline(always)]
+    fn locate_sectors(&self, range: &Range<u32>) -> Result<(u32, u32), IoError<F::Error>> {
+        let len = range.end.checked_sub(range.start).ok_or(IoError::OutOfRange)?;
+        Ok((self.locate(range.start, len as usize, self.flash.geometry().erase_size)?, len))
     }
 
     async fn call_driver(&mut self, change: Change<'_>) -> Result<(), F::Error> {

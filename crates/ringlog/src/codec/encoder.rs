@@ -9,7 +9,7 @@ use super::bits::{BitWriter, reversed};
 use super::huffman::PerLength;
 use super::learn::learn;
 use super::parse::{Parser, Token};
-use super::symbols::{self, SYMBOLS};
+use super::symbols;
 use super::window::{Index, Ring};
 use super::{Lengths, MAX_TABLE};
 use crate::layout::Kind;
@@ -48,6 +48,8 @@ pub(crate) struct Encoder {
     /// The bytes of output since the last review, and how many make the next one due.
     produced: u32,
     review_at: u32,
+    /// Whether a review is due, and has been put off.
+    is_overdue: bool,
 }
 
 impl Encoder {
@@ -60,6 +62,7 @@ impl Encoder {
             lengths: Lengths::fixed(),
             produced: 0,
             review_at: FIRST_REVIEW,
+            is_overdue: false,
         };
         arena.symbols.as_flattened_mut().as_flattened_mut().fill(0);
         encoder.assign_codes(arena);
@@ -123,20 +126,25 @@ impl Encoder {
     }
 
     /// Changes to better codes, if a review is due and they would save more bytes in the
-    /// `room` that is left in the page than their table takes.
+    /// `room` that is left in the page than their table takes. Without a `room`, the review is put off.
     #[inline(never)]
-    pub fn review(&mut self, arena: &mut Arena<'_>, page_size: u32, room: u32) {
+    pub fn review(&mut self, arena: &mut Arena<'_>, page_size: u32, room: Option<u32>) {
         // If a table has to be stored anyway, a new one costs nothing more. So review sooner.
         let due = if self.codes == Codes::Unstored { self.review_at / 4 } else { self.review_at };
-        if page_size < MIN_LEARNING_PAGE || self.produced < due.max(FIRST_REVIEW) {
-            return;
+        self.is_overdue = page_size >= MIN_LEARNING_PAGE && self.produced >= due.max(FIRST_REVIEW);
+        let (true, Some(room)) = (self.is_overdue, room) else { return };
+        self.is_overdue = false;
+        let Some(entries) = arena.symbols.first_chunk_mut() else { return };
+        let candidate = learn(entries);
+        let (mut old, mut new) = (0, 0);
+        for (symbol, entry) in entries.iter_mut().enumerate() {
+            let count = load(entry[COUNT]);
+            old += count * self.lengths.of(symbol);
+            new += count * candidate.of(symbol);
+            // Halve the counts, so that recent records matter most.
+            entry[COUNT] = store(count / 2);
         }
-        let count = |symbol: usize| arena.symbols.get(symbol).map_or(0, |entry| load(entry[COUNT]));
-        let candidate = learn(count);
-        let bits = |lengths: &Lengths| {
-            (0..SYMBOLS).map(|symbol| lengths.of(symbol) * count(symbol)).sum::<usize>() as u64
-        };
-        let (old, new) = (bits(&self.lengths), bits(&candidate));
+        let (old, new) = (old as u64, new as u64);
         let table_cost = if self.codes == Codes::Unstored {
             0
         } else {
@@ -150,8 +158,6 @@ impl Encoder {
             self.adopt(arena, &candidate);
             self.codes = Codes::Unstored;
         }
-        // Halve the counts, so that recent records matter most.
-        arena.symbols.iter_mut().for_each(|entry| entry[COUNT] = store(load(entry[COUNT]) / 2));
         self.produced = 0;
     }
 
@@ -209,8 +215,10 @@ impl Encoder {
             if self.codes == Codes::Fixed { (Kind::Fixed, 0x00) } else { (Kind::Learned, 0xFF) };
         let len = bits.finish(fill);
         self.produced = self.produced.saturating_add(len as u32);
-        // A table is not worth storing for a record that barely shrinks.
-        let margin = if self.codes == Codes::Unstored { len / 8 + 2 } else { 0 };
+        // A table is not worth storing for a record that barely shrinks. One that the next review
+        // may replace must be paid for by this record alone.
+        let least_saving = if self.is_overdue { MAX_TABLE } else { len / 8 + 2 };
+        let margin = if self.codes == Codes::Unstored { least_saving } else { 0 };
         (len <= capacity && len + margin < record.len()).then_some((kind, len))
     }
 }

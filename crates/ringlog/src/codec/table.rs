@@ -35,10 +35,6 @@ impl Lengths {
         self.0.split_at_checked(FIRST_DISTANCE).unwrap_or_default().into()
     }
 
-    pub(super) fn alphabets_mut(&mut self) -> [&mut [u8]; 2] {
-        self.0.split_at_mut_checked(FIRST_DISTANCE).unwrap_or_default().into()
-    }
-
     /// The body of a table entry.
     pub fn encode<'a>(&self, buffer: &'a mut [u8; MAX_TABLE]) -> &'a [u8] {
         let mut nibbles = BitWriter::new(buffer);

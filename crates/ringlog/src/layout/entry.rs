@@ -42,6 +42,11 @@ impl Kind {
         self as u8 <= Self::Blocks as u8
     }
 
+    /// Whether only the log with compression writes and reads such an entry.
+    pub const fn needs_codec(self) -> bool {
+        matches!(self, Self::Fixed | Self::Learned | Self::Blocks | Self::Table)
+    }
+
     /// Whether such an entry is a *witness*, which proves that all entries before it were
     /// committed. These kinds prove that because they are never a later part of a batch.
     pub const fn is_witness(self) -> bool {

@@ -6,7 +6,7 @@
 use nor_hal::for_stores::stuck;
 
 use super::state::NextFrame;
-use super::{Flash, RingLog, flavor};
+use super::{COMPRESSES, Flash, RingLog, flavor};
 use crate::error::InnerError;
 use crate::layout::{Flag, Link, PageNo};
 
@@ -96,7 +96,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         let is_taken = self.pages.is_set(page, Flag::Taken).await?;
         let erased = is_taken.then(|| shape.flag(page, Flag::Erased));
         for word in erased.into_iter().chain(shape.spare_words(page)) {
-            if !self.pages.is_word_set(word).await? {
+            // The padding after a header may read blank although a stamp was programmed there.
+            let may_be_stamped = !COMPRESSES && word < shape.entries_start(page);
+            if !may_be_stamped && !self.pages.is_word_set(word).await? {
                 return Ok(Some(word));
             }
         }

@@ -9,10 +9,9 @@
 
 use core::ops::Range;
 
-use nor_hal::for_stores::{Contents, Expected, FormatNotice, Recheck, bytes, stuck};
+use nor_hal::for_stores::{Aligned, Contents, FormatNotice, bytes, stuck};
 
 use super::group::Change;
-use super::hal::compare;
 use super::state::{OldHead, State};
 use super::{Flash, RingLog, flavor, pages};
 use crate::Seq;
@@ -157,8 +156,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
 
     /// Whether `range` is blank. Bytes that read blank are read only once.
     async fn scans_blank(&mut self, range: Range<u32>) -> Result<bool, InnerError<F::Error>> {
-        let region = &mut self.pages.region;
-        Ok(compare::<SCAN_LEN, _>(region, range, Expected::BLANK, Recheck::Nothing).await?)
+        Ok(self.pages.scans_blank(range, &mut Aligned([0; SCAN_LEN]).0).await?)
     }
 
     /// Retires the log in the range, if there is one. It leaves that log's shape in `pages`.

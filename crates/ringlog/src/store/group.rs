@@ -1,17 +1,15 @@
 //! Writes entries that commit together.
 
-use nor_hal::for_stores::{Expected, IoError, Recheck, bytes, stuck};
+use nor_hal::for_stores::{Aligned, IoError, bytes, stuck};
 
-use super::hal::{Programmer, compare};
-use super::pages::Pages;
+use super::hal::Programmer;
+use super::pages::{BLANK_PIECE, Pages};
 use super::state::{Ending, State};
-use super::{Flash, RingLog, flavor};
-use crate::codec::MAX_TABLE;
+use super::{Flash, MAX_TABLE, RingLog, divide, flavor};
 use crate::error::InnerError;
 use crate::layout::{
     Kind, MAX_CHUNK, PageNo, Position, Prefix, Progress, TALLY_COUNT_LEN, encode_count,
 };
-use crate::memory::divide;
 
 /// One atomic change.
 #[derive(Clone, Copy)]
@@ -135,9 +133,8 @@ impl Group {
     ) -> Result<(), Abort<F::Error>> {
         let end = pages.shape.boundary(self.position.offset + len).min(self.limit);
         let start = self.marker.unwrap_or(self.position).offset.max(self.checked_end);
-        let region = &mut pages.region;
-        if !compare::<128, _>(region, start..end, Expected::BLANK, Recheck::Nothing).await? {
-            self.found_junk = region.programmed_end(start..end).await?;
+        if !pages.scans_blank(start..end, &mut Aligned([0; BLANK_PIECE]).0).await? {
+            self.found_junk = pages.region.programmed_end(start..end).await?;
         }
         self.checked_end = self.checked_end.max(end);
         if self.found_junk.is_some() { Err(Abort::NotStuck) } else { Ok(()) }
@@ -220,9 +217,13 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             Change::Append(records) => {
                 let shape = self.pages.shape;
                 let (_, mut arena) = divide(self.memory.as_mut(), &shape.config);
-                self.encoder.review(&mut arena, shape.config.page_size, group.room());
                 let mut reserve: u32 =
                     records.iter().map(|record| shape.entry_len(Kind::Raw, record.len())).sum();
+                // Opening a page and learning codes are each a lot of work, so a single record
+                // that may open a page leaves the learning to the next one.
+                let may_learn = reserve <= group.room() && !(new_page && records.len() == 1);
+                let room = may_learn.then_some(group.room());
+                self.encoder.review(&mut arena, shape.config.page_size, room);
                 for record in records {
                     reserve -= shape.entry_len(Kind::Raw, record.len());
                     self.write_record(group, record, reserve).await?;
@@ -249,8 +250,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             .and_then(|(kind, len)| Some((kind, arena.into_output().get(..len)?)))
             .unwrap_or((Kind::Raw, record));
         #[cfg(feature = "alloc")]
-        if let Some(blocks) =
-            crate::codec::bulk::compress(record, shape.config.window_size(), body.len())
+        if super::COMPRESSES
+            && let Some(blocks) =
+                crate::codec::bulk::compress(record, shape.config.window_size(), body.len())
         {
             return group.add(&mut self.pages, Kind::Blocks, &blocks).await;
         }

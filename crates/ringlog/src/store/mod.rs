@@ -1,4 +1,5 @@
-//! The log on a device. `blocking` and `asynch` each compile this folder, and supply `hal`.
+//! The log on a device. `blocking` and `asynch` each compile this folder, and supply `hal`. They do
+//! so once with compression and once without, and supply `variant` for that.
 //!
 //! Bottom up: `state` is what a handle knows, `pages` reads headers and trailers, `walk` reads a
 //! page's entries, and `group` writes entries. `recover` finds the head, `access` decides what may
@@ -28,10 +29,9 @@ use core::ops::RangeBounds;
 use nor_hal::for_stores::{Contents, Freshness, bytes};
 
 use super::hal::{self, Flash, Region, flavor};
-use crate::codec::{Encoder, Inflater};
+use super::variant::{self, COMPRESSES, Encoder, Inflater, MAX_TABLE, divide};
 use crate::error::InnerError;
 use crate::layout::{Header, Link, Page, PageNo, Progress, Shape};
-use crate::memory::divide;
 use crate::{Config, Context, Error, Seq, Stats, WhenFull, WritePolicy};
 use pages::Pages;
 use state::{Ending, State};
@@ -39,7 +39,8 @@ use state::{Ending, State};
 /// A mounted log.
 ///
 /// `M` is its working memory: an array, a `&mut [u8]` or a `Vec` of at least
-/// [`Config::memory`] bytes. Pass `&mut flash` and `&mut memory` to keep them
+/// [`Config::memory`] bytes, or [`Config::memory_uncompressed`] for the log
+/// [without compression](crate::uncompressed). Pass `&mut flash` and `&mut memory` to keep them
 /// when `mount` fails.
 pub struct RingLog<F, M> {
     pages: Pages<F>,
@@ -88,7 +89,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         memory: M,
     ) -> Result<Self, Error<F::Error>> {
         let region = Region::new(flash, range)?.with_dead_sectors_as_worn();
-        let shape = Shape::new(config, region.geometry())?;
+        let shape = Shape::new(variant::stored_config(config), region.geometry())?;
         let mut log = Self::new(Pages { region, shape }, memory)?;
         log.create(config.first_seq).await?;
         Ok(log)
@@ -110,7 +111,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         memory: M,
     ) -> Result<Self, Error<F::Error>> {
         let mut region = Region::new(flash, range)?.with_dead_sectors_as_worn();
-        let new_shape = Shape::new(config, region.geometry());
+        let new_shape = Shape::new(variant::stored_config(config), region.geometry());
         let (shape, first) = match pages::discover(&mut region).await {
             Ok(Header { shape, page }) => (shape, Some(page)),
             Err(InnerError::NotFormatted) => (new_shape?, None),
@@ -141,7 +142,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     /// [`mount_or_format`](Self::mount_or_format) checks for.
     /// Otherwise [`Error::UnsupportedVersion`], [`Error::WrongGeometry`],
     /// [`Error::Geometry`], [`Error::MemoryTooSmall`], [`Error::Corrupt`] or
-    /// [`Error::Device`].
+    /// [`Error::Device`]. The log without compression also gives [`Error::Compressed`].
     pub async fn mount(
         flash: F,
         range: impl RangeBounds<u32>,
@@ -156,7 +157,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
 
     #[inline(always)]
     fn new(pages: Pages<F>, mut memory: M) -> Result<Self, Error<F::Error>> {
-        let needed = pages.shape.config.memory();
+        let needed = variant::memory(&pages.shape.config);
         if memory.as_mut().len() < needed {
             return Err(Error::MemoryTooSmall { needed });
         }
@@ -182,7 +183,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
 
     /// Recovers, and refills the encoder's window from the head's records.
     async fn recover_with_history(&mut self, first: Page) -> Result<(), InnerError<F::Error>> {
-        self.recover(Some(first), Some(&mut Inflater::new())).await
+        self.recover(Some(first), COMPRESSES.then_some(&mut Inflater::new())).await
     }
 
     /// Recovers from an interrupted call, if there was one.

@@ -2,13 +2,16 @@
 
 use core::ops::Range;
 
-use nor_hal::for_stores::{Unreadable, stuck};
+use nor_hal::for_stores::{Aligned, IoError, Unreadable, bytes, is_erased, stuck};
 
-use super::{Flash, Region, flavor};
+use super::{Flash, Region, flavor, variant};
 use crate::error::InnerError;
 use crate::layout::{
     Flag, HEADER_LEN, Header, HeaderCopy, Link, MAGIC, Page, PageNo, Position, Shape, steps,
 };
+
+/// How many bytes each read takes when a write checks that flash is blank.
+pub(super) const BLANK_PIECE: usize = 128;
 
 pub(super) struct Pages<F> {
     pub region: Region<F>,
@@ -220,13 +223,39 @@ impl<F: Flash> Pages<F> {
         page: &Page,
         copy: HeaderCopy,
     ) -> Result<bool, InnerError<F::Error>> {
-        let bytes = Header { shape: self.shape, page: *page }.encode();
+        let bytes = variant::stamped(Header { shape: self.shape, page: *page }.encode());
         Ok(stuck(self.region.write(self.shape.start(page.number) + copy.offset(), &bytes).await)?)
     }
 
     /// Whether the sectors in `range` erased.
     pub async fn erase_range(&mut self, range: Range<u32>) -> Result<bool, InnerError<F::Error>> {
-        Ok(range.is_empty() || stuck(self.region.erase(range).await)?)
+        Ok(range.is_empty()
+            || stuck(self.region.erase_unchecked(range.clone()).await)?
+                && self.scans_blank(range, &mut Aligned([0; BLANK_PIECE]).0).await?)
+    }
+
+    /// Whether `range` is blank. Bytes that read blank are read only once, through `buffer`.
+    ///
+    /// An append that opens a page checks all of it, so this compares four bytes at a time.
+    pub async fn scans_blank(
+        &mut self,
+        mut range: Range<u32>,
+        buffer: &mut [u8],
+    ) -> Result<bool, IoError<F::Error>> {
+        while !range.is_empty() {
+            let piece = bytes::front_mut(buffer, range.len());
+            self.region.read(range.start, piece).await?;
+            let (words, rest) = piece.as_chunks();
+            if !(words.iter().all(|&word| u32::from_ne_bytes(word) == u32::MAX) && is_erased(rest))
+            {
+                self.region.confirm(range.start, piece).await?;
+                if !is_erased(piece) {
+                    return Ok(false);
+                }
+            }
+            range.start += piece.len() as u32;
+        }
+        Ok(true)
     }
 
     /// Whether the frame of `page` erased.

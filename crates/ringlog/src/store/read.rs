@@ -4,8 +4,8 @@ use nor_hal::for_stores::bytes;
 
 use super::state::Ending;
 use super::walk::{Found, Walk};
-use super::{Flash, RingLog, flavor};
-use crate::codec::{Inflater, Output, Ring, Table};
+use super::{COMPRESSES, Flash, Inflater, RingLog, flavor};
+use crate::codec::{Output, Ring, Table};
 use crate::cursor::Place;
 use crate::error::InnerError;
 use crate::layout::{Kind, Page, PageNo};
@@ -81,7 +81,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         buffer: &mut [u8],
         is_wanted: impl FnMut(&[u8]) -> bool,
     ) -> Result<Option<ReadStep>, Error<F::Error>> {
-        let needed = self.config().window_size();
+        let needed = if COMPRESSES { self.config().window_size() } else { 0 };
         let window =
             cursor.window.as_mut().get_mut(..needed).ok_or(Error::MemoryTooSmall { needed })?;
         self.recover_if_stale().await?;

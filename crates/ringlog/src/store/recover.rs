@@ -2,11 +2,10 @@
 
 use super::state::{Ending, NextFrame, State};
 use super::walk::{Found, Walk};
-use super::{Flash, RingLog, flavor};
-use crate::codec::{Inflater, Output, Ring, Table};
+use super::{Flash, Inflater, RingLog, divide, flavor, variant};
+use crate::codec::{Output, Ring, Table};
 use crate::error::InnerError;
 use crate::layout::{Flag, Kind, Link, Page, PageNo, TALLY_COUNT_LEN, decode_count};
-use crate::memory::divide;
 use crate::{Context, Seq};
 
 /// How many frames past the binary search's result are checked for a newer page.
@@ -31,6 +30,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             }
             _ => None,
         };
+        if first.is_some() {
+            variant::admit(&mut self.pages.region, &self.pages.shape, &head).await?;
+        }
         if !self.scan(head, inflater).await? && !head.is_anchor() {
             // The page's own copy of the context is damaged; its predecessor's is the next best.
             if let Some(previous) = self.pages.get(head.predecessor()).await? {

@@ -5,7 +5,7 @@ use nor_hal::for_stores::{Crc32c, bytes};
 use super::read::CACHE;
 use super::state::Ending;
 use super::walk::{Found, Walk};
-use super::{Flash, RingLog, flavor};
+use super::{COMPRESSES, Flash, RingLog, flavor};
 use crate::error::InnerError;
 use crate::layout::{Kind, Prefix};
 use crate::upload::piece::{Content, PieceHeader};
@@ -63,7 +63,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             (0, gap.end)
         } else {
             let (mut stream, end) = self.stream_of(want, stream).await?;
-            if !upload.owes_history {
+            if !(COMPRESSES && upload.owes_history) {
                 self.copy_entries(&mut stream, want, buffer, false).await?;
             }
             let is_history = stream.place.seq != want;

@@ -9,8 +9,8 @@ use nor_hal::for_stores::{ERASED, MAX_WORD, bytes, is_erased};
 
 use super::pages::Pages;
 use super::state::Ending;
-use super::{Flash, flavor};
-use crate::codec::{Inflater, MAX_TABLE, Malformed, Output, Table};
+use super::{COMPRESSES, Flash, Inflater, MAX_TABLE, flavor};
+use crate::codec::{Malformed, Output, Table};
 use crate::cursor::Place;
 use crate::error::InnerError;
 use crate::layout::{Kind, MARKER_LEN, PageNo, Position, Prefix};
@@ -201,6 +201,9 @@ impl<'a, F: Flash> Walk<'a, F> {
                 (self.position, ending) = (before, verdict);
                 break;
             }
+            if !COMPRESSES && entry.kind.needs_codec() {
+                return Err(InnerError::Compressed);
+            }
             self.needs_witness = is_torn || self.needs_witness && !entry.kind.is_witness();
             // The checksum vouches for the bytes in the cache, but not for a later read of them.
             self.confirms = true;
@@ -390,8 +393,7 @@ impl<'a, F: Flash> Walk<'a, F> {
         table.is_set = self
             .body(entry, &mut [0; MAX_TABLE])
             .await?
-            .and_then(|body| table.lengths.decode(body))
-            .is_some();
+            .is_some_and(|body| COMPRESSES && table.lengths.decode(body).is_some());
         Ok(table.is_set)
     }
 

@@ -3,10 +3,9 @@
 use super::evidence::Failures;
 use super::group::{Abort, Change, Group};
 use super::state::{Access, Ending, OldHead};
-use super::{Flash, RingLog, flavor};
+use super::{Flash, RingLog, divide, flavor};
 use crate::error::InnerError;
 use crate::layout::{Kind, MAX_RECORD, TALLY_COUNT_LEN};
-use crate::memory::divide;
 use crate::{Error, Seq, context};
 
 #[flavor]

@@ -146,9 +146,11 @@ impl PieceHeader {
             seq: Seq(take_number(&mut rest)?),
             count: take_number(&mut rest)?,
         };
+        let is_loss = matches!(header.content, Content::Dropped | Content::Damaged);
         let is_valid = WINDOWS.contains(&header.window)
             && header.lead <= rest.len()
-            && rest.is_empty() == matches!(header.content, Content::Dropped | Content::Damaged)
+            && rest.is_empty() == is_loss
+            && (!is_loss || header.seq.precedes(header.seq.plus(header.count)))
             && Crc32c::of(checked).to_le_bytes() == *crc;
         is_valid.then_some((header, rest))
     }

@@ -6,6 +6,7 @@ mod deflate;
 mod everyday;
 mod named_cases;
 mod search;
+mod uncompressed;
 mod upload;
 
 use nor_sim::{Device, Fault, FlashConfig, Injection, Rng, SimError, SimFlash};

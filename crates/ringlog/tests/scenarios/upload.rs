@@ -252,7 +252,7 @@ fn records_of_another_history_are_never_decoded_against_this_one() {
 #[test]
 fn overwritten_cleared_and_damaged_records_are_reported_as_such() {
     let (flash, mut log) = filled(line, 3000);
-    flash.flip(9 * PAGE, 1);
+    flash.load(9 * PAGE, &[0; 4]);
     let (all, gaps) = read_all(&mut log);
     let (mut server, mut upload) = (Server::new(), Upload::new());
     server.take(pieces(&mut log, &mut upload, 200));
@@ -276,6 +276,29 @@ fn a_record_that_rots_between_two_of_its_pieces_is_not_delivered() {
     flash.flip(4 * PAGE + 500, 1);
     server.take(pieces(&mut log, &mut upload, 100));
     assert_eq!((server.records, server.missing), (vec![], vec![(0, 1, Cause::DamagedFlash)]));
+}
+
+#[test]
+fn a_bus_error_or_a_bad_read_in_any_call_leaves_nothing_out() {
+    let (flash, mut log) = filled(mixed, 300);
+    log.mark_uploaded(Seq(49)).unwrap();
+    let (all, mut rng) = (read_all(&mut log).0, Rng::new(3));
+    for fault in [Fault::BusError, Fault::BadRead] {
+        let (mut server, mut upload, mut buffer) = (Server::new(), Upload::new(), [0; 64]);
+        let mut errors = 0;
+        while upload.position() != Some(Seq(300)) {
+            flash.disarm();
+            if errors < 50 && rng.one_in(3) {
+                arm(&flash, fault, rng.below(4) as u32, rng.u64());
+            }
+            match log.upload(&mut upload, &mut buffer) {
+                Ok(piece) => _ = server.take([piece.unwrap().bytes]),
+                Err(_) => errors += 1,
+            }
+        }
+        assert_eq!(errors > 0, fault == Fault::BusError);
+        server.assert_has(&all[50..]);
+    }
 }
 
 #[test]

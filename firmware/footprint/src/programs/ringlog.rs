@@ -1,4 +1,4 @@
-//! `ringlog` with a 4 KiB window: format, append, mount, read and mark_uploaded.
+//! `ringlog` with a 4 KiB window or without compression: format, append, mount, read and mark_uploaded.
 
 use core::ops::Range;
 
@@ -6,16 +6,17 @@ use footprint::{Data, Flash, apart, fail, next_line, ok, same, timed};
 use ringlog::{Config, Cursor, Item};
 
 use crate::api::RingLog;
+use crate::{MEMORY, WINDOW};
 
 /// Small, so that the ring wraps.
 const RANGE: Range<u32> = 0..128 * 1024;
-const CONFIG: Config = Config::new().with_window_size(4096);
+pub const CONFIG: Config = Config::new().with_window_size(4096);
 
 /// The appends that fill the window, and are not timed.
 const WARM_UP: u32 = 500;
 
 fn append(data: &mut Data) -> usize {
-    let mut memory = [0; CONFIG.memory()];
+    let mut memory = [0; MEMORY];
     let mut formatted = apart(|| wait!(RingLog::format(Flash, RANGE, CONFIG, &mut memory)));
     let log = ok(formatted.as_mut());
     let mut count = 0;
@@ -32,7 +33,7 @@ fn append(data: &mut Data) -> usize {
 }
 
 fn read(data: &mut Data) -> usize {
-    let (mut memory, mut window) = ([0; CONFIG.memory()], [0; CONFIG.window_size()]);
+    let (mut memory, mut window) = ([0; MEMORY], [0; WINDOW]);
     let mut mounted = apart(|| wait!(RingLog::mount(Flash, RANGE, &mut memory)));
     let log = ok(mounted.as_mut());
     let line = &data.source[..110];
@@ -55,6 +56,7 @@ fn link_everything_else() {
     use core::hint::black_box as any;
 
     use footprint::keep;
+    use ringlog::upload::{Pieces, Receiver, Upload};
     use ringlog::{Seq, WhenFull, WritePolicy};
 
     let (mut memory, mut window, mut buffer) = ([0; 64], [0; 64], [0; 64]);
@@ -86,7 +88,20 @@ fn link_everything_else() {
     keep(wait!(log.read(&mut cursor, any(&mut buffer[..]))));
     keep(cursor.position());
     keep(wait!(log.check(cursor.release())).map(|health| health.is_healthy()));
-    keep(log.release());
+    keep(wait!(log.newest(any(0), any(&mut window[..]))));
+    let key_of = |record: &[u8]| record.first().copied();
+    keep(wait!(log.seek_by_key(any(0), key_of, any(&mut window[..]), any(&mut buffer[..]))));
+    for mut upload in [Upload::new(), Upload::resume(), Upload::at(seq)] {
+        keep(wait!(log.upload(any(&mut upload), any(&mut buffer[..]))));
+        keep(upload.position());
+    }
+    keep((log.release(), config.memory_uncompressed()));
+
+    keep(Receiver::at(seq, any(&mut window[..])).release());
+    let (mut receiver, mut pieces) = (any(Receiver::new(&mut window[..])), Pieces::so_far(bytes));
+    keep((any(&mut pieces).next(), pieces.rest(), Pieces::new(bytes)));
+    keep(any(ok(receiver.receive(bytes))).next_item());
+    keep((receiver.position(), receiver.is_up_to_date()));
 }
 
 pub fn main() -> ! {

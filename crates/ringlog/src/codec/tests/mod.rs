@@ -104,7 +104,7 @@ fn miniz_oxide_decodes_what_the_encoder_writes() {
         for _ in 0..100 {
             let record: Vec<u8> = (0..rng.below(12)).flat_map(|_| log_line(&mut rng)).collect();
             let mut arena = Arena::new(&mut memory, window);
-            encoder.review(&mut arena, 32768, 32768);
+            encoder.review(&mut arena, 32768, Some(32768));
             if let Some(body) = encoder.unstored_table(&mut [0; MAX_TABLE]) {
                 table.is_set = table.lengths.decode(body).is_some();
                 encoder.table_stored();

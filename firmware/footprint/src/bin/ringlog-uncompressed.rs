@@ -1,0 +1,10 @@
+//! `ringlog` without compression, on the blocking API.
+#![no_std]
+#![no_main]
+
+use ringlog::uncompressed as library;
+
+const MEMORY: usize = program::CONFIG.memory_uncompressed();
+const WINDOW: usize = 0;
+
+footprint::program!(library, blocking, "../programs/ringlog.rs");
