@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 use nor_sim::FlashConfig;
 use norkit_fuzz::{Input, base};
 use ringlog::blocking::RingLog;
+use ringlog::upload::Upload;
 use ringlog::{Config, Cursor, Seq, WhenFull};
 
 static BASES: LazyLock<Vec<(FlashConfig, Vec<u8>)>> = LazyLock::new(|| {
@@ -44,7 +45,11 @@ libfuzzer_sys::fuzz_target!(|input: Input| {
         let Ok(stats) = log.stats() else { return };
         for from in [Seq(0), stats.next_upload, stats.first_seq.plus(7)] {
             let _ = log.read(&mut Cursor::at(from, &mut window), &mut [0; 64]);
+            let mut upload = Upload::at(from);
+            while let Ok(Some(_)) = log.upload(&mut upload, &mut [0; 200]) {}
         }
+        let _ = log.newest(30, &mut window);
+        let _ = log.seek_by_key(b'5', |record| record.get(8).copied(), &mut window, &mut [0; 9]);
         let _ = log.append(b"reading 7 is 49");
         let _ = log.mark_uploaded(stats.first_seq);
         let _ = log.maintain();

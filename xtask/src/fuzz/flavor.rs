@@ -35,16 +35,16 @@ macro_rules! call {
 /// `open!(flavor, store_crate, |api, hal| api::Store::mount(hal::Ecc::new(..)))` builds a
 /// store, with the two names bound to that flavor's modules.
 macro_rules! open {
-    ($flavor:expr, $krate:ident, |$api:ident, $hal:ident| $call:expr) => {
+    ($flavor:expr, $($krate:ident)::+, |$api:ident, $hal:ident| $call:expr) => {
         match $flavor {
             $crate::fuzz::flavor::Flavor::Blocking => {
                 #[allow(unused_imports)]
-                use {::$krate::blocking as $api, nor_hal::blocking as $hal};
+                use {::$($krate)::+::blocking as $api, nor_hal::blocking as $hal};
                 $call.map($crate::fuzz::flavor::Either::Blocking)
             }
             $crate::fuzz::flavor::Flavor::Async => {
                 #[allow(unused_imports)]
-                use {::$krate::asynch as $api, nor_hal::asynch as $hal};
+                use {::$($krate)::+::asynch as $api, nor_hal::asynch as $hal};
                 nor_sim::block_on($call)?.map($crate::fuzz::flavor::Either::Async)
             }
         }

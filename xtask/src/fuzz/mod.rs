@@ -28,6 +28,7 @@ const TARGETS: &[Target] = &[
     txeeprom::TARGET,
     norfds::TARGET,
     norkv::TARGET,
+    ringlog::UNCOMPRESSED,
     ringlog::ON_CHIP,
     norfat::ON_CHIP,
     shadow::ON_CHIP,

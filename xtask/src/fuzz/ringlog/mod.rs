@@ -1,16 +1,18 @@
 //! ringlog under the harness.
 
+#[macro_use]
+mod handle;
 mod model;
 mod space;
 mod spy;
 mod torn_word;
+mod upload;
 
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
 
 use nor_hal::for_stores::is_erased;
-use nor_hal::{asynch, blocking};
 use nor_sim::{
     Device, Effect, Fault, FlashConfig, Harness, Rng, SimError, SimFlash, SpiModel, Stop, Subject,
 };
@@ -20,10 +22,14 @@ use super::blob::Blob;
 use super::flavor::{Either, Flavor};
 use super::notice::check_foreign;
 use super::runner::{Outcome, Target};
+use handle::{Log, Variant};
 use model::{Model, View};
 use spy::{Seen, Spy};
 
 pub const TARGET: Target = Target { name: "ringlog", rows: MATRIX.len(), quota: 20_000, run };
+
+pub const UNCOMPRESSED: Target =
+    Target { name: "ringlog-raw", rows: MATRIX.len(), quota: 5_000, run: run_uncompressed };
 
 /// The default run makes two cases a row, and so meets each chip model once.
 pub const ON_CHIP: Target = Target {
@@ -51,8 +57,18 @@ const MATRIX: &[Row] = &[
 ];
 
 fn run(case: u64, rng: &mut Rng) -> Outcome {
+    run_variant(Variant::Compressed, case, rng)
+}
+
+fn run_uncompressed(case: u64, rng: &mut Rng) -> Outcome {
+    run_variant(Variant::Uncompressed, case, rng)
+}
+
+fn run_variant(variant: Variant, case: u64, rng: &mut Rng) -> Outcome {
     let row = MATRIX[case as usize % MATRIX.len()];
     let (harness, mut ring) = set_up(row, Flavor::of_case(case, MATRIX.len()), rng);
+    ring.variant = variant;
+    ring.uploads = case % 4 == 3;
     ring.uses_mount_or_format = case.is_multiple_of(3);
     Outcome::of(harness.with_steps(8).with_tears(2), &ring)
 }
@@ -70,6 +86,8 @@ fn set_up(row: Row, flavor: Flavor, rng: &mut Rng) -> (Harness, Ring) {
     let margin = if erase < 4096 && rng.one_in(3) { erase } else { 0 };
     let ring = Ring {
         flavor,
+        variant: Variant::Compressed,
+        uploads: false,
         policy: if rng.one_in(3) { WritePolicy::EraseFirst } else { WritePolicy::TrustBlank },
         range: margin..margin + page * pages,
         device: Handle::default(),
@@ -123,6 +141,9 @@ impl std::fmt::Debug for Handle {
 #[derive(Debug)]
 pub struct Ring {
     flavor: Flavor,
+    variant: Variant,
+    /// Whether each look at the log also uploads its newest records.
+    uploads: bool,
     flash: FlashConfig,
     config: Config,
     first_seq: Seq,
@@ -155,10 +176,19 @@ impl Ring {
 
     fn with_policy(&self, mut log: Log) -> Log {
         match &mut log {
-            Either::Blocking(log) => log.set_write_policy(self.policy),
-            Either::Async(log) => log.set_write_policy(self.policy),
+            Log::Compressed(Either::Blocking(log)) => log.set_write_policy(self.policy),
+            Log::Compressed(Either::Async(log)) => log.set_write_policy(self.policy),
+            Log::Uncompressed(Either::Blocking(log)) => log.set_write_policy(self.policy),
+            Log::Uncompressed(Either::Async(log)) => log.set_write_policy(self.policy),
         }
         log
+    }
+
+    fn memory(&self) -> Vec<u8> {
+        match self.variant {
+            Variant::Compressed => vec![0xA5; self.config.memory()],
+            Variant::Uncompressed => vec![0xA5; self.config.memory_uncompressed()],
+        }
     }
 
     /// The log's range, as it reads now.
@@ -244,7 +274,7 @@ impl Ring {
     }
 
     fn learns_codes(&self) -> bool {
-        self.config.page_size() >= 1024
+        self.variant == Variant::Compressed && self.config.page_size() >= 1024
     }
 
     fn records_in(&self, op: &Op) -> usize {
@@ -278,11 +308,6 @@ impl Ring {
         }
     }
 }
-
-type Log = Either<
-    ringlog::blocking::RingLog<blocking::Ecc<Spy>, Vec<u8>>,
-    ringlog::asynch::RingLog<asynch::Ecc<Spy>, Vec<u8>>,
->;
 
 fn page_number(page: &[u8]) -> u64 {
     page[24..32].iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte))
@@ -325,11 +350,11 @@ impl Subject for Ring {
         }
         if self.found_no_log.take() && self.uses_mount_or_format {
             let before = flash.mutations();
-            match open!(self.flavor, ringlog, |api, hal| api::RingLog::mount_or_format(
+            match open_log!(self, |api, hal| api::RingLog::mount_or_format(
                 hal::Ecc::new(self.watch(flash.clone()), SimError::is_ecc),
                 self.range.clone(),
                 self.config,
-                vec![0xA5; self.config.memory()]
+                self.memory()
             )) {
                 // This is what remains of an old log, or of a format whose notice did not stick.
                 Err(Error::ForeignData) => {
@@ -340,8 +365,8 @@ impl Subject for Ring {
                 result => return result.map(|log| self.with_policy(log)).map_err(stop),
             }
         }
-        let memory = vec![0xA5; self.config.memory()];
-        open!(self.flavor, ringlog, |api, hal| api::RingLog::format(
+        let memory = self.memory();
+        open_log!(self, |api, hal| api::RingLog::format(
             hal::Ecc::new(self.watch(flash), SimError::is_ecc),
             self.range.clone(),
             self.config,
@@ -354,8 +379,8 @@ impl Subject for Ring {
     fn mount(&self, flash: SimFlash) -> Result<Log, Stop> {
         self.found_no_log.set(false);
         self.is_formatting.set(false);
-        let memory = vec![0xA5; self.config.memory()];
-        open!(self.flavor, ringlog, |api, hal| api::RingLog::mount(
+        let memory = self.memory();
+        open_log!(self, |api, hal| api::RingLog::mount(
             hal::Ecc::new(self.watch(flash), SimError::is_ecc),
             self.range.clone(),
             memory
@@ -371,20 +396,22 @@ impl Subject for Ring {
             Op::Append(blobs) => {
                 let records: Vec<Vec<u8>> = blobs.iter().map(Blob::bytes).collect();
                 let records: Vec<&[u8]> = records.iter().map(Vec::as_slice).collect();
-                call!(log, log => log.append_batch(&records)).map(drop)
+                call_log!(log, log => log.append_batch(&records)).map(drop)
             }
             Op::SetContext(key, value) => {
-                call!(log, log => log.set_context(&[*key], &value.bytes()))
+                call_log!(log, log => log.set_context(&[*key], &value.bytes()))
             }
-            Op::RemoveContext(key) => call!(log, log => log.remove_context(&[*key])).map(drop),
+            Op::RemoveContext(key) => call_log!(log, log => log.remove_context(&[*key])).map(drop),
             Op::MarkUploaded { keep } => {
-                let next = call!(log, log => log.stats()).map_err(stop)?.next_seq;
-                call!(log, log => log.mark_uploaded(Seq(next.0.wrapping_sub(*keep as u64 + 1))))
+                let next = call_log!(log, log => log.stats()).map_err(stop)?.next_seq;
+                call_log!(log, log => log.mark_uploaded(Seq(next.0.wrapping_sub(*keep as u64 + 1))))
             }
-            Op::Clear => call!(log, log => log.clear()),
-            Op::Seal => call!(log, log => log.seal()),
+            Op::Clear => call_log!(log, log => log.clear()),
+            Op::Seal => call_log!(log, log => log.seal()),
             Op::Maintain => {
-                return call!(log, log => log.maintain()).map(|_| Effect::Unchanged).map_err(stop);
+                return call_log!(log, log => log.maintain())
+                    .map(|_| Effect::Unchanged)
+                    .map_err(stop);
             }
         }
         .map(|()| Effect::Written)
@@ -392,14 +419,14 @@ impl Subject for Ring {
     }
 
     fn observe(&self, log: &mut Log) -> Result<View, Stop> {
-        let context = call!(log, log => log.context()).map_err(stop)?;
+        let context = call_log!(log, log => log.context()).map_err(stop)?;
         let context = context.map(|(key, value)| (key.to_vec(), value.to_vec())).collect();
-        let stats = call!(log, log => log.stats()).map_err(stop)?;
+        let stats = call_log!(log, log => log.stats()).map_err(stop)?;
         let mut buffer = vec![0; stats.max_record];
         let mut cursor = Cursor::oldest(vec![0; self.config.window_size()]);
         let (mut first, mut records) = (None, Vec::new());
         while let Some(item) =
-            call!(log, log => log.read(&mut cursor, &mut buffer)).map_err(stop)?
+            call_log!(log, log => log.read(&mut cursor, &mut buffer)).map_err(stop)?
         {
             let (seq, count, record) = match item {
                 Item::Record { seq, data } => (seq, 1, Some(data.to_vec())),
@@ -417,13 +444,16 @@ impl Subject for Ring {
         // A seek must agree with reading in order.
         let at = records.len() / 3;
         let mut cursor = Cursor::at(first.plus(at as u64), cursor.release());
-        let sought = match call!(log, log => log.read(&mut cursor, &mut buffer)).map_err(stop)? {
-            Some(Item::Record { data, .. }) => Some(data),
-            _ => None,
-        };
+        let sought =
+            match call_log!(log, log => log.read(&mut cursor, &mut buffer)).map_err(stop)? {
+                Some(Item::Record { data, .. }) => Some(data),
+                _ => None,
+            };
         let sought = (at, sought.map(<[u8]>::to_vec));
 
-        Ok(View { stats, context, records, first, sought })
+        let uploaded = self.uploads.then(|| upload::newest_records(log, at)).transpose()?;
+
+        Ok(View { stats, context, records, first, sought, uploaded })
     }
 
     fn empty(&self) -> Model {

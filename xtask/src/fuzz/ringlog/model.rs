@@ -60,6 +60,8 @@ pub struct View {
     pub first: Seq,
     /// A place in `records`, and what a seek to it gave.
     pub sought: (usize, Option<Vec<u8>>),
+    /// An upload of the newest records, as many as that place is from the start.
+    pub uploaded: Option<Vec<Option<Vec<u8>>>>,
 }
 
 impl Model {
@@ -282,6 +284,16 @@ impl Model {
             && !(is_right && self.space.may_show_half_erased)
         {
             return Err(format!("seeking to record {} gives something else", first + at));
+        }
+        if let Some(uploaded) = &view.uploaded {
+            let is_right = (uploaded.iter().rev().zip(self.records.iter().rev()))
+                .all(|(found, due)| found.is_none() || found.as_deref() == due.as_deref());
+            let is_whole = view.records.ends_with(uploaded)
+                && uploaded.iter().flatten().count()
+                    == view.records.iter().flatten().count().min(at);
+            if !(is_whole || is_right && self.space.may_show_half_erased) {
+                return Err(format!("uploading the newest {at} records gives something else"));
+            }
         }
         let needed = self.upload.max(self.floor).max(self.released);
         let dropped = (first + excused).min(self.records.len());
