@@ -6,6 +6,7 @@ use anyhow::{Context, ensure};
 use flate2::{Compress, Compression, FlushCompress};
 use rayon::prelude::*;
 use ringlog::Config;
+use ringlog::upload::{RECEIVER_MEMORY, Received, Receiver, Upload};
 
 use super::{Job, MIB_4, tenfold_row};
 use crate::contenders::{Append, Ring, SsQueue};
@@ -97,13 +98,35 @@ fn article_density(log: &Log) -> f64 {
     raw_len(log) / (closed + used) as f64
 }
 
-fn our_density(log: &Log, window: u32) -> f64 {
+/// A ring that holds all of `log`.
+fn filled(log: &Log, window: u32) -> Ring {
     let mut ring = Ring::new(
         (2 * raw_len(log) as usize + 8 * log.len() + 3 * PAGE).next_multiple_of(PAGE) as u32,
         Config::new().with_window_size(window),
     );
     log.iter().for_each(|record| ring.append(record));
-    raw_len(log) / f64::from(ring.store.stats().unwrap().bytes_used)
+    ring
+}
+
+fn our_density(log: &Log, window: u32) -> f64 {
+    raw_len(log) / f64::from(filled(log, window).store.stats().unwrap().bytes_used)
+}
+
+/// The bytes of the pieces that bring all of `log` to a receiver, from the default configuration.
+fn uploaded_len(log: &Log, piece_size: usize) -> f64 {
+    let mut ring = filled(log, Config::new().window_size() as u32);
+    let (mut upload, mut buffer) = (Upload::new(), vec![0; piece_size]);
+    let (mut receiver, mut due, mut sent) =
+        (Receiver::new(vec![0; RECEIVER_MEMORY]), log.iter(), 0);
+    while let Some(piece) = ring.store.upload(&mut upload, &mut buffer).unwrap() {
+        sent += piece.bytes.len();
+        let mut delivery = receiver.receive(piece.bytes).unwrap();
+        while let Some(item) = delivery.next_item() {
+            assert!(matches!(item, Received::Record { data, .. } if data == due.next().unwrap()));
+        }
+    }
+    assert_eq!(due.len(), 0, "the upload left records out");
+    sent as f64
 }
 
 /// The time of an append, and the records kept, in a wrapped journal that repeats `log`.
@@ -178,5 +201,20 @@ pub fn jobs(corpus: &Corpus) -> Vec<Job<'_>> {
             [MIB_4, 10 * MIB_4].map(|size| ours_wrapped(size, 4096, &corpus.0[0]));
         vec![tenfold_row("append of the first log", "ms", ms, tenfold)]
     };
-    vec![Job::new("ringlog", density), Job::new("ringlog", journal), Job::new("ringlog", tenfold)]
+    let upload = move || {
+        let [raw, small, large] =
+            corpus.mean(|log| [raw_len(log), uploaded_len(log, 64), uploaded_len(log, 1024)]);
+        let row = |pieces, sent: f64| {
+            let name = format!("upload the corpus in pieces of {pieces}");
+            let peers = [("raw", raw.round())];
+            Row::new(name, "bytes", sent.round(), &peers, Target::RatioAtMost(0.25))
+        };
+        vec![row("64 B", small), row("1 KiB", large)]
+    };
+    vec![
+        Job::new("ringlog", upload),
+        Job::new("ringlog", density),
+        Job::new("ringlog", journal),
+        Job::new("ringlog", tenfold),
+    ]
 }

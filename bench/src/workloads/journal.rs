@@ -1,10 +1,10 @@
 //! ringlog on incompressible records.
 
-use ringlog::Config;
+use ringlog::{Config, Cursor, Item};
 
 use super::{Job, MIB_4, varied, with_tenfold, worst_write};
-use crate::contenders::{Append, Littlefs, Reboot, Ring, SsQueue};
-use crate::measure::{Mean, Run, content};
+use crate::contenders::{Append, Contender, Littlefs, Reboot, Ring, SsQueue};
+use crate::measure::{Mean, Run, content, ms};
 use crate::report::{Row, Target};
 
 pub fn append_30<C: Append>(journal: &mut C, n: usize) {
@@ -69,6 +69,66 @@ fn mount() -> Vec<Row> {
     with_tenfold(time, tenfold).into_iter().chain([read]).collect()
 }
 
+/// A record of 30 bytes that starts with its time, which is its number.
+fn append_timed(ring: &mut Ring, n: usize) {
+    ring.append(&[&(n as u32).to_le_bytes(), &content(n, 26)[..]].concat());
+}
+
+fn time_of(record: &[u8]) -> Option<u32> {
+    record.first_chunk().copied().map(u32::from_le_bytes)
+}
+
+/// Checks that `cursor` gives the records with these `times`.
+fn read_times(ring: &mut Ring, mut cursor: Cursor<Vec<u8>>, times: std::ops::Range<usize>) {
+    for time in times {
+        let mut buffer = [0; 30];
+        let item = ring.store.read(&mut cursor, &mut buffer).unwrap();
+        assert!(
+            matches!(item, Some(Item::Record { data, .. }) if time_of(data) == Some(time as u32))
+        );
+    }
+}
+
+/// The most bytes that each search reads, with the records that it is for, at every fill of the
+/// head and for every place in a page.
+fn searches() -> Vec<Row> {
+    const NEWEST: usize = 100;
+    let config = Config::new();
+    let window = || vec![0; config.window_size()];
+    let mut run = Run::wrapped(Ring::new(MIB_4, config), &append_timed);
+    let (mut newest, mut at_time) = (0, 0);
+    for round in 0..1000 {
+        run.once(&append_timed);
+        let cost = run.peek(&|ring, next| {
+            let cursor = ring.store.newest(NEWEST as u64, window()).unwrap();
+            read_times(ring, cursor, next - NEWEST..next);
+        });
+        newest = cost.bytes_read.max(newest);
+        let cost = run.peek(&|ring, next| {
+            let time = next - 1 - 100 * round;
+            let found = ring.store.seek_by_key(time as u32, time_of, window(), &mut [0; 4]);
+            read_times(ring, found.unwrap(), time..time + 1);
+        });
+        at_time = cost.bytes_read.max(at_time);
+    }
+    // A step of a binary search may read a record and 8 headers, which is about 600 bytes.
+    let steps = (MIB_4 / config.page_size()).ilog2();
+    let bound = [("2 pages + log₂ N steps", f64::from(2 * config.page_size() + 600 * steps))];
+    [("the newest 100 records", newest), ("the first record at a time", at_time)]
+        .map(|(name, bytes)| {
+            let name = format!("{name}, 4 MiB full");
+            Row::new(name, "bytes read", bytes as f64, &bound, Target::RatioAtMost(1.0))
+        })
+        .into()
+}
+
+fn format_blank() -> Vec<Row> {
+    let ours = ms(Ring::new(MIB_4, Config::new()).flash().counters().time);
+    let erase_all = f64::from(MIB_4 / 4096) * 45.0;
+    let peers = [("erasing it", erase_all)];
+    vec![Row::new("format a blank 4 MiB chip", "ms", ours, &peers, Target::AtMost(1000.0))]
+}
+
 fn worst<C: Append>(journal: C) -> (f64, u64) {
     let append = |journal: &mut C, n| journal.append(&varied(n));
     Run::wrapped(journal, &append).worst(&append)
@@ -77,5 +137,11 @@ fn worst<C: Append>(journal: C) -> (f64, u64) {
 pub fn jobs() -> Vec<Job<'static>> {
     let worst =
         || worst_write(worst(Ring::new(MIB_4, Config::new())), "ss", worst(SsQueue::new(MIB_4)));
-    vec![Job::new("ringlog", short_records), Job::new("ringlog", mount), Job::new("ringlog", worst)]
+    vec![
+        Job::new("ringlog", short_records),
+        Job::new("ringlog", mount),
+        Job::new("ringlog", worst),
+        Job::new("ringlog", searches),
+        Job::new("ringlog", format_blank),
+    ]
 }
