@@ -31,6 +31,7 @@ const TARGETS: &[Target] = &[
     ringlog::growth::TARGET,
     shadow::MIGRATING,
     norfds::GROWING,
+    ringlog::UNCOMPRESSED,
     ringlog::ON_CHIP,
     norfat::ON_CHIP,
     shadow::ON_CHIP,

@@ -12,12 +12,17 @@ use ringlog::{Config, Cursor, Item, Seq, WhenFull};
 
 use super::model::Context;
 use super::spy::Spy;
-use super::{Log, stop};
+use super::stop;
 use crate::fuzz::blob::Blob;
 use crate::fuzz::flavor::{Either, Flavor};
 use crate::fuzz::runner::{Outcome, Target};
 
 pub const TARGET: Target = Target { name: "ringlog-grow", rows: MATRIX.len(), quota: 2_000, run };
+
+type Log = Either<
+    RingLog<nor_hal::blocking::Ecc<Spy>, Vec<u8>>,
+    ringlog::asynch::RingLog<nor_hal::asynch::Ecc<Spy>, Vec<u8>>,
+>;
 
 /// Word size, erase size, page size, and the pages before and after.
 const MATRIX: &[[u32; 5]] =

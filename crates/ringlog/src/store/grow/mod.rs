@@ -15,7 +15,7 @@ use nor_hal::for_stores::bytes::quotient;
 use super::group::{Abort, Change, Group};
 use super::pages::{self, Pages};
 use super::state::{Ending, State};
-use super::{Flash, Region, RingLog, flavor};
+use super::{Flash, Region, RingLog, flavor, variant};
 use crate::error::InnerError;
 use crate::layout::{Header, HeaderCopy, Link, Page, PageNo, Progress, Shape};
 use crate::{Config, ConfigError, Error, GeometryError};
@@ -111,7 +111,11 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         }
         let growth = match first_old {
             Some(first) if may_begin => self.begin_growth(old, first).await?,
-            _ if is_under_way => Some(Growth { old, plan: self.find_plan(old).await? }),
+            _ if is_under_way => {
+                let plan = self.find_plan(old).await?;
+                variant::admit(&mut self.pages.region, &self.pages.shape, &plan).await?;
+                Some(Growth { old, plan })
+            }
             _ => None,
         };
         let Some(growth) = growth else { return Ok(()) };
