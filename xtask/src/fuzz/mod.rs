@@ -81,6 +81,7 @@ fn cases_that_found_bugs_pass() {
         (ringlog::TARGET, 122_424, 1, "a link over a faint seal was the only commit of a page"),
         (shadow::TARGET, 122_424, 424, "a faint ready bit let a writer erase the format notice"),
         (shadow::TARGET, 200_002, 36, "a stuck bit in EEPROM passed for a part of the notice"),
+        (shadow::TARGET, 200_014, 20, "a half-erased notice took the version from a live handle"),
         (shadow::MIGRATING, 2, 18, "an unstable doubtful block hid a firm one"),
         (ringlog::TARGET, 102, 53, "an unstable link retired the log under a live handle"),
         (ringlog::TARGET, 122_501, 51, "a second format's faint anchor ended the log later"),

@@ -14,6 +14,15 @@ use crate::state::{Generation, StateBit};
 /// The blocks that a swap has filled, the newer one first.
 type Blocks = [Option<Block>; 2];
 
+/// What is known of the store before a scan.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Store {
+    /// The blocks may hold a first format that was cut.
+    MayBeUnfinished,
+    /// A mount has accepted it. What a failed erase then leaves may resemble the notice again.
+    Mounted,
+}
+
 /// A valid header that is not of this store.
 pub(super) struct ConflictingHeader<E> {
     pub header: Header,
@@ -25,7 +34,13 @@ pub(super) struct ConflictingHeader<E> {
 #[flavor]
 impl<D: Medium> Shadow<D> {
     /// Brings the state up to date, and returns the current version.
-    pub(super) async fn find_version(&mut self) -> Result<Option<Version>, D::Error> {
+    pub(super) fn find_version(
+        &mut self,
+    ) -> impl Future<Output = Result<Option<Version>, D::Error>> {
+        self.choose_version(Store::MayBeUnfinished)
+    }
+
+    async fn choose_version(&mut self, store: Store) -> Result<Option<Version>, D::Error> {
         self.state.clear(StateBit::Open);
         let blocks = self.blocks().await?;
         // Erasing the block of a lost version removes the evidence, so the state must keep it.
@@ -46,6 +61,7 @@ impl<D: Medium> Shadow<D> {
                 found = self.read_version(generation, 0, Repair::Off).await?;
             }
             if let Some(Version { generation: Generation::FIRST, length: 0, .. }) = found
+                && store == Store::MayBeUnfinished
                 && self.first_swap_is_unfinished().await?
             {
                 found = None;
@@ -66,7 +82,7 @@ impl<D: Medium> Shadow<D> {
 
     /// As `find_version`, in a store that is known to exist.
     pub(super) async fn current_version(&mut self) -> Result<Version, Failure<D::Error>> {
-        self.find_version().await?.ok_or(Failure::Corrupt)
+        self.choose_version(Store::Mounted).await?.ok_or(Failure::Corrupt)
     }
 
     async fn blocks(&mut self) -> Result<Blocks, D::Error> {
