@@ -42,7 +42,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             if shape.frame(page.number) != shape.frame(growth.plan.number)
                 && self.pages.erase(page.number).await?
             {
-                match self.copy_entries(&step.source, &page).await {
+                match self.rewrite_entries(&step.source, &page).await {
                     // The frames that were skipped may only have met a low supply. Each one that is
                     // given up leaves fewer free ones, so they get another try now that writes stick.
                     Ok(()) if distance > self.state.next_distance && !is_supply_proven => {
@@ -85,7 +85,11 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
 
     /// Copies the entries up to the end of `source`, or its first damage, with checksums that
     /// continue from the header of `page`. Junk is left out, so they always fit.
-    async fn copy_entries(&mut self, source: &Source, page: &Page) -> Result<(), Abort<F::Error>> {
+    async fn rewrite_entries(
+        &mut self,
+        source: &Source,
+        page: &Page,
+    ) -> Result<(), Abort<F::Error>> {
         let (shape, header) = (self.pages.shape, source.header);
         let frame = PageNo(header.shape.frame(header.page.number).into());
         let mut from = Position { offset: shape.entries_start(frame), chain: header.crc() };
