@@ -26,6 +26,7 @@ const TARGETS: &[Target] = &[
     norfat::TARGET,
     shadow::TARGET,
     txeeprom::TARGET,
+    txeeprom::v2::TARGET,
     norfds::TARGET,
     norkv::TARGET,
     ringlog::growth::TARGET,
@@ -36,6 +37,7 @@ const TARGETS: &[Target] = &[
     norfat::ON_CHIP,
     shadow::ON_CHIP,
     txeeprom::ON_CHIP,
+    txeeprom::v2::ON_CHIP,
     norfds::ON_CHIP,
     norkv::ON_CHIP,
 ];
