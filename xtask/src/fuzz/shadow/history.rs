@@ -121,6 +121,11 @@ impl History {
         self.failed.get(self.superseded..self.before_bad_erase).unwrap_or_default()
     }
 
+    /// Whether two scans in one boot can find different versions, or different damage.
+    pub fn may_read_differently(&self) -> bool {
+        self.spare_is_weak || !self.unstable.is_empty()
+    }
+
     /// Whether an erase met a fault after a faint tear in a commit word.
     pub fn bad_erase_follows_faint_commit(&self) -> bool {
         self.faint_commit.as_ref().is_some_and(|commit| commit.bad_erase_followed)

@@ -309,13 +309,19 @@ impl<C: Chip> Pair<C> {
         };
         let mut buffer = vec![0; self.setup.max_payload];
         let payload = call!(store, store => store.load(&mut buffer)).map_err(stop)?;
+        let fell_back = match store {
+            Either::Blocking(store) => store.fell_back(),
+            Either::Async(store) => store.fell_back(),
+        };
         let stats = call!(store, store => store.stats()).map_err(stop)?;
-        let health = call!(store, store => store.check()).map_err(stop)?;
-        let history = self.history.borrow();
-        let may_differ = history.spare_is_weak || !history.unstable.is_empty();
-        if stats.len != payload.map(<[u8]>::len) && !may_differ {
-            return Err(Stop::Broken(format!("{stats:?} disagrees with load")));
+        let mut health = call!(store, store => store.check()).map_err(stop)?;
+        let agrees = stats.len == payload.map(<[u8]>::len) && health.fell_back == fell_back;
+        if !agrees && !self.history.borrow().may_read_differently() {
+            return Err(Stop::Broken(format!("{stats:?} or {health:?} disagrees with load")));
         }
+        // The payload is judged by what `load` said of it.
+        health.fell_back = fell_back;
+        health.damage = health.damage.or((fell_back && !agrees).then_some(0));
         Ok(View::Version { payload: payload.map(<[u8]>::to_vec), health })
     }
 
@@ -454,7 +460,8 @@ impl<C: Chip> Subject for Pair<C> {
                     "`fell_back` was cleared, though nothing was saved".into(),
                 ));
             }
-            handle.owes_fell_back = health.fell_back && !self.history.borrow().spare_is_weak;
+            handle.owes_fell_back =
+                health.fell_back && !self.history.borrow().may_read_differently();
         }
         Ok(view)
     }
