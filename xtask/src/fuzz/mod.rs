@@ -30,6 +30,7 @@ const TARGETS: &[Target] = &[
     norkv::TARGET,
     shadow::MIGRATING,
     norfds::GROWING,
+    ringlog::growth::TARGET,
     ringlog::ON_CHIP,
     norfat::ON_CHIP,
     shadow::ON_CHIP,
@@ -80,6 +81,7 @@ fn cases_that_found_bugs_pass() {
         (shadow::TARGET, 122_424, 424, "a faint ready bit let a writer erase the format notice"),
         (shadow::MIGRATING, 2, 18, "an unstable doubtful block hid a firm one"),
         (ringlog::TARGET, 102, 53, "an unstable link retired the log under a live handle"),
+        (ringlog::TARGET, 122_501, 51, "a second format's faint anchor ended the log later"),
         (norkv::TARGET, 29, 6, "a half-erased sector was preferred to an intact log"),
     ] {
         let report = runner::run(&[&target], seed, Budget::Case(case));
