@@ -27,6 +27,8 @@ pub struct History {
     pub spare_erase_failed: bool,
     /// Whether such a call left weak bits.
     pub spare_is_weak: bool,
+    /// Whether those bits change from read to read.
+    pub spare_is_unstable: bool,
     /// Whether the last acknowledged save met a write that did not stick, so that its commit word
     /// or flag may be a single bit.
     pub commit_is_partial: bool,
@@ -71,7 +73,7 @@ impl History {
         self.superseded = self.failed.len();
         (self.spare_erase_failed, self.spare_is_weak, self.commit_is_partial) =
             (false, false, false);
-        self.faint_commit = None;
+        (self.faint_commit, self.spare_is_unstable) = (None, false);
         self.worn.clear();
         self.unstable.clear();
     }
@@ -109,6 +111,7 @@ impl History {
         let Some(fault) = self.call.fault.filter(|_| wear != self.call.wear_before) else { return };
         self.spare_erase_failed = true;
         self.spare_is_weak |= fault.leaves_weak_bits();
+        self.spare_is_unstable |= fault == Fault::UnstableBits;
         self.before_bad_erase = self.call.failed_before;
         if let Some(commit) = &mut self.faint_commit {
             commit.bad_erase_followed |= self.call.follows_faint_commit;

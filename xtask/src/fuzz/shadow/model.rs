@@ -77,6 +77,10 @@ impl Model {
             {
                 return Ok(None);
             }
+            // The version that it fell back to has passed one read and failed the next.
+            Err(Stop::Failed(why)) if why == "Corrupt" && history.spare_is_unstable => {
+                return Ok(None);
+            }
             Err(stop) => return Err(format!("one flipped bit gave {stop:?}")),
         };
         if health.fell_back && health.damage.is_none() {
