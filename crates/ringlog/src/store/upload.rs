@@ -12,7 +12,7 @@ use crate::upload::piece::{Content, PieceHeader};
 use crate::upload::{MIN_PIECE, Outgoing, Piece, Upload};
 use crate::{Error, Loss, Seq};
 
-/// What [`RingLog::copy_entries`] has put into a payload.
+/// What [`RingLog::fill_payload`] has put into a payload.
 struct Copied {
     len: usize,
     /// Where the first record ends, or 0.
@@ -64,7 +64,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         } else {
             let (mut stream, end) = self.stream_of(want, stream).await?;
             if !(COMPRESSES && upload.owes_history) {
-                self.copy_entries(&mut stream, want, buffer, false).await?;
+                self.fill_payload(&mut stream, want, buffer, false).await?;
             }
             let is_history = stream.place.seq != want;
             let mut data = PieceHeader {
@@ -77,7 +77,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                 ..header
             };
             let (until, room) = (if is_history { want } else { end }, data.payload_room(buffer));
-            let copied = self.copy_entries(&mut stream, until, room, true).await?;
+            let copied = self.fill_payload(&mut stream, until, room, true).await?;
             if copied.len > 0 {
                 let next = if is_history { want } else { stream.place.seq };
                 data.lead = copied.lead;
@@ -127,7 +127,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
     ///
     /// An entry is verified again for each piece that takes a part of it, because the flash may
     /// rot between two pieces.
-    async fn copy_entries(
+    async fn fill_payload(
         &mut self,
         stream: &mut Outgoing,
         until: Seq,

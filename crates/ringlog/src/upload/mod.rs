@@ -67,7 +67,9 @@ pub(crate) struct Outgoing {
 
 impl Outgoing {
     pub fn at_start(place: Place) -> Self {
-        Self { history: place.position.chain, place, entry_sent: 0, record_sent: 0 }
+        // This does not depend on the header, which changes when the log grows.
+        let history = Crc32c::of(&place.page.first_seq.0.to_le_bytes());
+        Self { history, place, entry_sent: 0, record_sent: 0 }
     }
 }
 

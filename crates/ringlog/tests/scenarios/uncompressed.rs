@@ -99,3 +99,17 @@ fn damage_to_the_stamps_does_not_lock_it_out() {
         assert_eq!(mount(&flash).unwrap().append(b"next"), Ok(Seq(20)));
     }
 }
+
+#[test]
+fn it_grows_its_own_log_and_no_compressed_one() {
+    let (flash, old) = (chip(8), ..4 * PAGE);
+    let grow = || Uncompressed::mount_or_grow(flash.clone(), .., old, SMALL, [0; 99]);
+    append(&mut RingLog::format(flash.clone(), old, SMALL, vec![0; MEMORY]).unwrap(), line, 30);
+    let before = flash.mutations();
+    assert_eq!((grow().err(), flash.mutations()), (Some(Error::Compressed), before));
+
+    let mut log = Uncompressed::format(flash.clone(), old, SMALL, [0; 99]).unwrap();
+    (0..30).for_each(|seq| _ = log.append(&line(seq)).unwrap());
+    assert_eq!(grow().unwrap().stats().unwrap().pages, 8);
+    assert_eq!(assert_series(&mut reboot(&flash), line), 30);
+}

@@ -15,20 +15,20 @@ pub enum Variant {
     Uncompressed,
 }
 
+pub type CompressedLog = Either<
+    ringlog::blocking::RingLog<BlockingFlash, Vec<u8>>,
+    ringlog::asynch::RingLog<AsyncFlash, Vec<u8>>,
+>;
+
+type UncompressedLog = Either<
+    uncompressed::blocking::RingLog<BlockingFlash, Vec<u8>>,
+    uncompressed::asynch::RingLog<AsyncFlash, Vec<u8>>,
+>;
+
 #[allow(clippy::large_enum_variant, reason = "there is one log at a time")]
 pub enum Log {
-    Compressed(
-        Either<
-            ringlog::blocking::RingLog<BlockingFlash, Vec<u8>>,
-            ringlog::asynch::RingLog<AsyncFlash, Vec<u8>>,
-        >,
-    ),
-    Uncompressed(
-        Either<
-            uncompressed::blocking::RingLog<BlockingFlash, Vec<u8>>,
-            uncompressed::asynch::RingLog<AsyncFlash, Vec<u8>>,
-        >,
-    ),
+    Compressed(CompressedLog),
+    Uncompressed(UncompressedLog),
 }
 
 /// As `call!`, for a [`Log`].

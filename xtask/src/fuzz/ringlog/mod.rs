@@ -2,6 +2,7 @@
 
 #[macro_use]
 mod handle;
+pub mod growth;
 mod model;
 mod space;
 mod spy;
