@@ -19,6 +19,7 @@ pages! {
     norfds: "norfds.md",
     norkv: "norkv.md",
     porting: "porting.md",
+    recorder: "recorder.md",
     ringlog: "ringlog.md",
     shadow: "shadow.md",
     testing: "testing.md",

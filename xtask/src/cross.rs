@@ -13,8 +13,17 @@ use crate::process::{cargo, output, target_dir, workspace};
 pub const CORTEX_M4: &str = "thumbv7em-none-eabi";
 
 const TARGETS: [&str; 3] = ["thumbv6m-none-eabi", CORTEX_M4, "riscv32imc-unknown-none-elf"];
-const LIBRARIES: [&str; 8] =
-    ["nor-hal", "nor-stm32", "norfat", "norfds", "norkv", "ringlog", "shadow", "txeeprom"];
+const LIBRARIES: [&str; 9] = [
+    "nor-hal",
+    "nor-stm32",
+    "norfat",
+    "norfds",
+    "norkv",
+    "ringlog",
+    "ringlog-recorder",
+    "shadow",
+    "txeeprom",
+];
 
 /// Set to `debian`, it skips rustup.
 const CHOICE: &str = "NORKIT_CROSS";
