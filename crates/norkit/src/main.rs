@@ -25,7 +25,7 @@ const EXIT_CODES: &str = "Exit codes:
   0  Success, or the reader of a pipe closed it
   1  Failure; the message names the cause
   2  Wrong usage
-  3  The image is damaged or truncated; what could be read was printed";
+  3  The image or upload is damaged or truncated; what could be read was printed";
 
 /// Creates, reads and checks flash images of the norkit stores.
 ///

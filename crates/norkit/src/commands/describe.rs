@@ -59,7 +59,8 @@ pub fn print_info(located: &Located, report: &Report, Json { json }: Json) -> an
         }
         info["offset"] = format!("{:#x}", located.found.base).into();
         for (key, value) in info.as_object().into_iter().flatten() {
-            for line in lines(value) {
+            let given = report.detail_lines.iter().find(|(name, _)| name == key);
+            for line in given.map_or_else(|| lines(value), |(_, lines)| lines.clone()) {
                 writeln!(out, "{:<19}{line}", key.replace('_', " "))?;
             }
         }

@@ -242,6 +242,6 @@ fn examine(located: &Located) -> anyhow::Result<Report> {
         } else {
             "run cleanup"
         }),
-        notes: Vec::new(),
+        ..Report::default()
     })
 }

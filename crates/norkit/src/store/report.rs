@@ -46,6 +46,9 @@ pub struct Report {
     pub summary: String,
     /// A JSON object with the figures that only this kind of store has.
     pub details: Value,
+    /// What `info` prints as text for those `details` whose JSON has had to escape some bytes.
+    /// The lines are already safe to print on a terminal.
+    pub detail_lines: Vec<(&'static str, Vec<String>)>,
     pub damage: Vec<Finding>,
     /// Whether `damage` is no more than an operation that a cut left unfinished.
     pub interrupted: bool,

@@ -106,6 +106,7 @@ fn pack_names_what_is_wrong_with_a_file_and_writes_nothing() {
         (br#"{"mac": {"hex": "01", "hex": "02"}}"#, "one field"),
         (br#"{"net": {"ssid": "x"}}"#, "\"net\": an object must have one field"),
         (br#"{"": "x"}"#, "1 to 32 bytes"),
+        (br#"{"a": 1.5}"#, "expected text in quotes"),
         (br#"{"a": ""} {"b": ""}"#, "trailing characters"),
         (b"[]", "an object of keys and values"),
         (b"", "EOF"),

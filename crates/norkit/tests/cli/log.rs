@@ -3,7 +3,7 @@ use std::time::Duration;
 
 use super::Bench;
 
-fn lines(range: std::ops::Range<usize>) -> Vec<u8> {
+pub fn lines(range: std::ops::Range<usize>) -> Vec<u8> {
     range
         .flat_map(|n| format!("event {n} reading={}\n", n * n * 7919 % 100_003).into_bytes())
         .collect()
@@ -203,4 +203,27 @@ fn an_image_takes_writes_after_a_programmer_has_written_its_blank_words() {
     bench.write("b.img", &flash.image());
     assert_eq!(bench.run("log cat b.img").ok(), lines(0..9));
     assert_eq!(bench.run("log context b.img id").text(), "7\n");
+}
+
+#[test]
+fn a_log_without_compression_stays_one_when_the_tool_changes_it() {
+    let bench = Bench::new();
+    let outcome =
+        bench.run("log format a.img --size 16k --word-size 8 --context 32 --uncompressed");
+    assert!(outcome.stderr.is_empty() && outcome.ok().is_empty());
+    bench.feed("log append a.img", &lines(0..200)).ok();
+    for change in ["context a.img id 7", "mark a.img 3", "clear a.img"] {
+        bench.run(&format!("log {change}")).ok();
+    }
+    bench.feed("log append a.img", &lines(0..50)).ok();
+    assert_eq!(bench.run("log cat a.img").ok(), lines(0..50));
+
+    let info = bench.run("log info a.img --json").json();
+    let memory = vec![0; info["memory"].as_u64().unwrap() as usize];
+    assert!(info["compressed"] == false && memory.len() < 256);
+    let flash = nor_sim::TypedFlash::<1, 8, 4096>::blank(16 * 1024).unwrap();
+    flash.sim().load(0, &bench.read("a.img"));
+    let mut log = ringlog::uncompressed::blocking::RingLog::mount(flash, .., memory).unwrap();
+    assert_eq!(log.append(b"from the device"), Ok(ringlog::Seq(250)));
+    assert_eq!(formatted().run("log info a.img --json").json()["compressed"], true);
 }

@@ -8,6 +8,9 @@ mod inspect;
 mod intel_hex;
 mod kv;
 mod log;
+mod log_defmt;
+mod log_text;
+mod log_upload;
 mod shadow;
 
 use std::io::Write;

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use serde::de::{DeserializeSeed, Deserializer, Error, MapAccess, Visitor};
+use serde::de::{DeserializeSeed, Deserializer, Error, MapAccess, Unexpected, Visitor};
 
 use super::key::{OwnedKey, hex_digits};
 use super::text;
@@ -94,6 +94,10 @@ impl<'de> Visitor<'de> for ValueOf<'_> {
             Some("text") => map.next_value::<String>()?.into(),
             Some("hex") => {
                 parse_hex(&map.next_value::<String>()?).map_err(|why| self.error(why))?
+            }
+            // `defmt-decoder` turns on a feature of `serde_json` that presents a fraction this way.
+            Some("$serde_json::private::Number") => {
+                return Err(Error::invalid_type(Unexpected::Other("number"), &self));
             }
             _ => return Err(wrong_shape()),
         };

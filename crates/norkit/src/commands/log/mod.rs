@@ -2,13 +2,19 @@
 
 mod append;
 mod cat;
+mod firmware;
+mod frame_check;
 mod kind;
+mod print;
+mod receive;
+mod upload;
+mod utf16;
+mod writer;
 
 use std::ffi::OsString;
 use std::io::Write;
 
 use anyhow::Context;
-use ringlog::blocking::RingLog;
 use ringlog::{Config, Seq, WhenFull};
 
 use super::describe::{self, Json};
@@ -16,7 +22,8 @@ use crate::image::{Access, ChipOptions, Overwrite, Target};
 use crate::number::{parse_number, parse_size};
 use crate::output::{self, printable};
 use crate::store::{Catalog, locate};
-use kind::{Log, MEMORY, edit, mount};
+use kind::{context_line, edit, mount};
+use writer::Writer;
 
 pub use kind::RingLogKind;
 
@@ -28,6 +35,10 @@ pub enum Command {
     Append(append::Options),
     /// Print the records, each followed by a line feed.
     Cat(cat::Options),
+    /// Write to standard output the pieces that a device would upload. The mark does not move.
+    Upload(upload::Options),
+    /// Print the records in a stream of uploaded pieces, and name those that are missing.
+    Receive(receive::Options),
     /// Show the configuration, fill, density, upload mark and context.
     Info {
         #[command(flatten)]
@@ -72,6 +83,9 @@ pub struct Format {
     /// How far back compression looks: 512 to 32KiB. Firmware needs about 3 times this in RAM.
     #[arg(long, value_parser = parse_size, default_value = "32KiB")]
     window: u32,
+    /// Store records as they are, for firmware that uses the log without compression.
+    #[arg(long, conflicts_with = "window")]
+    uncompressed: bool,
     /// The room for the context [default: 256, or 1/8 of a small page]
     #[arg(long, value_parser = parse_size)]
     context: Option<u32>,
@@ -88,7 +102,7 @@ pub struct Format {
 /// Makes one change, and waits until it is on the disk.
 fn change(
     target: &Target,
-    body: impl FnOnce(&mut Log) -> Result<(), ringlog::Error<std::io::Error>>,
+    body: impl FnOnce(&mut Writer) -> writer::Result<()>,
 ) -> anyhow::Result<()> {
     edit(&locate(target, &RingLogKind, Access::Write)?, |log| Ok(body(log)?))
 }
@@ -98,6 +112,8 @@ pub fn run(command: Command, catalog: Catalog) -> anyhow::Result<()> {
         Command::Format(options) => format(&options, catalog),
         Command::Append(options) => append::run(&options),
         Command::Cat(options) => cat::run(&options),
+        Command::Upload(options) => upload::run(&options),
+        Command::Receive(options) => receive::run(&options),
         Command::Info { target, json } => describe::info(&target, &RingLogKind, json),
         Command::Check(target) => describe::check(&target, &RingLogKind),
         Command::Context { target, key: Some(key), value: Some(value), .. } => {
@@ -108,7 +124,7 @@ pub fn run(command: Command, catalog: Catalog) -> anyhow::Result<()> {
         }
         Command::Context { target, key, .. } => show_context(&target, key),
         Command::Mark { target, seq } => change(&target, |log| log.mark_uploaded(Seq(seq))),
-        Command::Clear(target) => change(&target, Log::clear),
+        Command::Clear(target) => change(&target, Writer::clear),
     }
 }
 
@@ -134,13 +150,45 @@ fn format(options: &Format, catalog: Catalog) -> anyhow::Result<()> {
         } else {
             WhenFull::Overwrite
         });
-    let mut log = RingLog::format(options.chip.blank(size), .., config, vec![0; MEMORY])?;
+    let flash = options.chip.blank(size);
+    let format = if options.uncompressed { Writer::format_uncompressed } else { Writer::format };
+    let mut log = format(flash.clone(), config)?;
     // Flash with 1-byte words takes a second write to a blank byte, so a seal would only cost it a page.
     if options.chip.word_size > 1 {
         log.seal()?;
     }
-    let (flash, _) = log.release();
-    catalog.install(&options.target, &flash.image, erase_size, Overwrite::if_forced(options.force))
+    catalog.install(
+        &options.target,
+        &flash.image,
+        erase_size,
+        Overwrite::if_forced(options.force),
+    )?;
+    if !options.uncompressed {
+        warn_of_memory(config);
+    }
+    Ok(())
+}
+
+/// Firmware that sizes its memory by `Config::new()` cannot mount a log that needs more.
+fn warn_of_memory(config: Config) {
+    let default = Config::new();
+    if config.memory() <= default.memory() {
+        return;
+    }
+    let mut flags = Vec::new();
+    if config.window_size() > default.window_size() {
+        flags.push(format!("--window {}", default.window_size()));
+    }
+    if config.context_capacity() > default.context_capacity() {
+        flags.push(format!("--context {}", default.context_capacity()));
+    }
+    output::note(format_args!(
+        "warning: firmware needs {} bytes of RAM to mount this log, and the library's default \
+         Config gives {}; to fit that, format with {}",
+        config.memory(),
+        default.memory(),
+        flags.join(" ")
+    ));
 }
 
 fn show_context(target: &Target, key: Option<OsString>) -> anyhow::Result<()> {
@@ -161,9 +209,7 @@ fn show_context(target: &Target, key: Option<OsString>) -> anyhow::Result<()> {
                 )?;
                 writeln!(out)?;
             }
-            None => context.try_for_each(|(key, value)| {
-                writeln!(out, "{}={}", printable(key), printable(value))
-            })?,
+            None => context.try_for_each(|entry| writeln!(out, "{}", context_line(entry)))?,
         }
         located.verdict(damage)
     })
