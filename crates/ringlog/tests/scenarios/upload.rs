@@ -135,6 +135,19 @@ fn an_upload_resumes_after_reboots_with_lost_confirmations_and_other_sizes() {
 }
 
 #[test]
+fn an_upload_resumes_after_the_log_has_grown() {
+    let (flash, old) = (chip(32), ..16 * PAGE);
+    let mut log = RingLog::format(flash.clone(), old, LEARNING, vec![0; MEMORY]).unwrap();
+    append(&mut log, line, 300);
+    let mut server = Server::new();
+    server.take(pieces(&mut log, &mut Upload::new(), 64));
+    log.mark_uploaded(Seq(299)).unwrap();
+    append(&mut log, line, 10);
+    let mut log = RingLog::mount_or_grow(flash, .., old, LEARNING, vec![0; MEMORY]).unwrap();
+    server.take(pieces(&mut log, &mut Upload::resume(), 64)).assert_has(&read_all(&mut log).0);
+}
+
+#[test]
 fn one_upload_follows_later_appends_into_new_pages() {
     let (_, mut log) = filled(line, 0);
     let (mut server, mut upload) = (Server::new(), Upload::new());

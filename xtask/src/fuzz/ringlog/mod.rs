@@ -1,8 +1,8 @@
 //! ringlog under the harness.
 
-pub mod growth;
 #[macro_use]
 mod handle;
+pub mod growth;
 mod model;
 mod space;
 mod spy;

@@ -103,6 +103,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             self.state = State::at(head, self.pages.first_entry(&head));
             self.state.note_abandoned(&newest);
             is_under_way = head.is_from_growth();
+            if is_under_way {
+                variant::admit(&mut self.pages.region, &self.pages.shape, &head).await?;
+            }
             // The added frames may hold what is left of an earlier, larger log. A log that a
             // move has left behind is not whole, so a whole one is newer than those pages.
             let link = self.pages.link(head.number).await?;
