@@ -28,6 +28,35 @@ fn small_volumes_are_not_full_at_half_and_two_thirds() {
     }
 }
 
+#[test]
+fn the_other_sizes_in_the_guide_reach_the_fill_that_it_gives() {
+    for (blocks, percent) in [(8, 16), (32, 60), (256, 75)] {
+        assert_eq!(refusals(blocks, percent, 0), 0, "{blocks} blocks");
+    }
+}
+
+#[test]
+fn a_file_is_replaced_through_the_spare_block_and_any_cut_leaves_that_block_free() {
+    for skip in 0.. {
+        let flash = sectors(8);
+        let fs = format(&flash);
+        assert_eq!(fill(&fs, "f", 2500), 3);
+        fs.write("small", b"shares a block").unwrap();
+        arm(&flash, Fault::WeakBits, skip, skip.into());
+        let result = fs.write("f0", &noise(9, 3000));
+        let was_cut = flash.disarm();
+        let fs = reboot(&flash);
+        let found = read(&fs, "f0").unwrap();
+        assert!(found == noise(9, 3000) || result.is_err() && found == noise(0, 2500));
+        (0..9).for_each(|n| fs.write(&format!("f{}", n % 3), &noise(n, 2500)).unwrap());
+        assert_eq!(read(&fs, "small").unwrap(), b"shares a block");
+        if !was_cut {
+            assert!(result.is_ok() && skip > 5);
+            break;
+        }
+    }
+}
+
 /// Streams `len` bytes in pieces of `piece`, and leaves the writer open.
 fn stream<'a>(fs: &'a Fs, len: usize, piece: usize) -> Result<Writer<'a>, Error> {
     let mut writer = fs.create("stream")?;

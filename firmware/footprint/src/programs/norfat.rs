@@ -82,13 +82,19 @@ fn other_calls() {
         for mut writer in [ok(wait!(fs.create_owned(name))), ok(wait!(fs.append_owned(name)))] {
             keep((wait!(writer.write(bytes)), wait!(writer.sync()), writer.position()));
         }
+        keep(wait!(ok(wait!(fs.create(name))).close_partial()));
+        keep(wait!(fs.truncate(name, number)));
+        let mut editor = ok(wait!(fs.edit(name)));
+        keep((wait!(editor.seek(black_box(SeekFrom::End(0)))), wait!(editor.write_all(bytes))));
         let mut transaction = fs.transaction::<4>();
+        keep(wait!(transaction.close_editor(editor)));
         keep(wait!(transaction.write(name, bytes)));
         keep(wait!(transaction.close(ok(wait!(fs.create(name))))));
         keep((transaction.rename(name, black_box("b")), transaction.remove(name)));
         keep(wait!(black_box(transaction).commit()));
     }
-    keep(fs.release());
+    let (flash, memory) = fs.release();
+    keep(wait!(NorFat::grow(flash, number..black_box(0), memory)).is_ok());
 }
 
 pub fn main() -> ! {
