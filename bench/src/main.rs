@@ -30,8 +30,11 @@ struct Options {
     /// Also write the table and the charts of benchmarks.md in this folder.
     #[arg(long, value_name = "DIR", requires = "corpus", conflicts_with = "store")]
     docs: Option<PathBuf>,
+    /// Also draw the rows against their peers, as an SVG chart in this file.
+    #[arg(long, value_name = "FILE")]
+    chart: Option<PathBuf>,
     /// Run the peers through the power-fail harness, in place of the workloads.
-    #[arg(long, conflicts_with_all = ["json", "corpus", "store"])]
+    #[arg(long, conflicts_with_all = ["json", "corpus", "store", "chart"])]
     faults: bool,
     /// One cell of --faults. Each runs in its own process, since C code can crash.
     #[arg(long, hide = true)]
@@ -56,6 +59,9 @@ fn main() -> anyhow::Result<()> {
     let rows: Vec<report::Row> =
         jobs.par_iter().with_max_len(1).flat_map_iter(workloads::Job::run).collect();
     println!("{}", if options.json { report::json(&rows) } else { report::table(&rows) });
+    if let Some(path) = options.chart {
+        charts::ratios(&path, &rows)?;
+    }
     if let Some(folder) = options.docs {
         report::update_page(&folder.join("benchmarks.md"), &rows)?;
         charts::ratios(&folder.join("ratios.svg"), &rows)?;

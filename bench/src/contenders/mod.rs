@@ -6,6 +6,7 @@ pub mod littlefs;
 mod ours;
 pub mod sequential;
 
+use nor_hal::blocking::Flash;
 use nor_sim::{FlashConfig, SimFlash};
 
 pub use self::ekv::Ekv;
@@ -36,6 +37,13 @@ pub trait Get: Put {
     fn get(&mut self, key: usize, buffer: &mut [u8]);
 }
 
+/// Values that can be changed in place.
+pub trait Edit: Get {
+    fn overwrite(&mut self, key: usize, at: u32, bytes: &[u8]);
+
+    fn truncate(&mut self, key: usize, len: u32);
+}
+
 /// A journal. Every record is durable when it returns, and old ones make way.
 pub trait Append: Contender {
     fn append(&mut self, record: &[u8]);
@@ -43,11 +51,19 @@ pub trait Append: Contender {
 
 /// The model's part: 4 KiB sectors and 1-byte words, which take any number of writes.
 pub fn w25q(size: u32) -> SimFlash {
-    SimFlash::new(FlashConfig::new(size).with_writes_per_word(None)).expect("whole sectors")
+    chip(size, 4096, 1)
+}
+
+/// Words of more than a byte can be written once, as in a microcontroller's own flash.
+pub fn chip(size: u32, sector: u32, word: u32) -> SimFlash {
+    let config = FlashConfig::new(size).with_erase_size(sector).with_word_size(word);
+    SimFlash::new(config.with_writes_per_word((word > 1).then_some(1))).expect("whole sectors")
 }
 
 /// A file system keeps its journal in one file, and starts it again at this length.
-const JOURNAL_LIMIT: usize = 256 * 1024;
+fn journal_limit(flash: &SimFlash) -> usize {
+    (flash.geometry().capacity as usize / 16).min(256 * 1024)
+}
 
 fn file_name(key: usize) -> String {
     format!("file{key}")

@@ -5,7 +5,7 @@ use norfat::blocking::NorFat;
 use norfds::{CrcMode, FileId, Key, Slot};
 use ringlog::blocking::RingLog;
 
-use super::{Append, Contender, Get, JOURNAL_LIMIT, Put, Reboot, file_name, w25q};
+use super::{Append, Contender, Edit, Get, Put, Reboot, file_name, journal_limit, w25q};
 
 macro_rules! contender {
     ($($name:ident),*) => {$(
@@ -60,7 +60,10 @@ impl Fat {
     const MEMORY: usize = norfat::Config::new().memory(40 << 20, 4096, 500);
 
     pub fn new(size: u32) -> Self {
-        let flash = w25q(size);
+        Self::on(w25q(size))
+    }
+
+    pub fn on(flash: SimFlash) -> Self {
         Self {
             store: NorFat::format(flash.clone(), .., norfat::Config::new(), vec![0; Self::MEMORY])
                 .unwrap(),
@@ -90,13 +93,26 @@ impl Get for Fat {
     }
 }
 
+impl Edit for Fat {
+    fn overwrite(&mut self, key: usize, at: u32, bytes: &[u8]) {
+        let mut editor = self.store.edit_owned(file_name(key)).unwrap();
+        editor.seek(norfat::SeekFrom::Start(at.into())).unwrap();
+        editor.write_all(bytes).unwrap();
+        editor.close().unwrap();
+    }
+
+    fn truncate(&mut self, key: usize, len: u32) {
+        self.store.truncate(&file_name(key), len).unwrap();
+    }
+}
+
 impl Append for Fat {
     fn append(&mut self, record: &[u8]) {
         let mut writer = self.store.append("journal").unwrap();
         writer.write_all(record).unwrap();
         let len = writer.position() as usize;
         writer.close().unwrap();
-        if len >= JOURNAL_LIMIT {
+        if len >= journal_limit(&self.flash) {
             self.store.remove("journal").unwrap();
         }
     }

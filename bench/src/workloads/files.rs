@@ -6,7 +6,7 @@ use norfat::blocking::NorFat;
 
 use super::journal::appends;
 use super::{Job, MIB_4, Values, varied, with_tenfold, worst_write};
-use crate::contenders::{Ekv, Fat, Get, Littlefs, Put, Reboot, SsMap, w25q};
+use crate::contenders::{Contender, Ekv, Fat, Get, Littlefs, Put, Reboot, SsMap, w25q};
 use crate::measure::{Run, content, ms};
 use crate::report::{Row, Target};
 
@@ -16,11 +16,26 @@ type Peer = Littlefs<1024>;
 fn times<C: Get + Reboot>(store: C, values: Values) -> [f64; 3] {
     let (replace, mut run) = values.replace(store);
     let read = values.read(&mut run);
-    let boot = |store: &mut C, n| {
-        store.reboot();
-        values.put()(store, n);
-    };
+    let boot = |store: &mut C, n| boot(store, values, n);
     [replace.ms, read, if values.len == 64 { run.sample(&values.put(), &boot) } else { 0.0 }]
+}
+
+fn boot<C: Put + Reboot>(store: &mut C, values: Values, n: usize) {
+    store.reboot();
+    values.put()(store, n);
+}
+
+/// The mean time of a mount and a replace for littlefs on 40 MiB.
+///
+/// Simulating three wraps of that would take many minutes. Its small files live in its metadata
+/// blocks, so this warms up only until each of those has been rewritten several times.
+fn tenfold_peer_boot(values: Values) -> f64 {
+    const OPERATIONS: usize = 10 * 320;
+    let mut store = Littlefs::<10_240>::new();
+    (0..OPERATIONS).for_each(|n| values.put()(&mut store, n));
+    let before = store.flash().counters();
+    (OPERATIONS..2 * OPERATIONS).for_each(|n| boot(&mut store, values, n));
+    ms((store.flash().counters() - before).time) / OPERATIONS as f64
 }
 
 /// `targets` are for the three [`times`], where there is one.
@@ -47,6 +62,12 @@ fn files(values: Values, size: &str, targets: [Option<f64>; 3]) -> Vec<Row> {
             Row::new(name, "ms", ours[at], &peers, Target::RatioAtMost(target)),
             tenfold[at],
         ));
+        if at == 2 {
+            let values = values.tenfold();
+            let name = format!("mount + first write, {} × {size} on 40 MiB", values.keys);
+            let peers = [("littlefs", tenfold_peer_boot(values))];
+            rows.push(Row::new(name, "ms", tenfold[at], &peers, Target::RatioAtMost(target)));
+        }
     }
     rows
 }

@@ -1,6 +1,7 @@
 //! The workloads, and the target of each.
 
 mod density;
+mod field;
 mod files;
 mod journal;
 mod keyed;
@@ -32,8 +33,8 @@ impl<'a> Job<'a> {
 
 pub fn all(corpus: Option<&Corpus>) -> Vec<Job<'_>> {
     let mut jobs = corpus.map_or(Vec::new(), density::jobs);
-    jobs.extend(journal::jobs().into_iter().chain(files::jobs()).chain(small::jobs()));
-    jobs.extend(keyed::jobs());
+    jobs.extend(journal::jobs().into_iter().chain(files::jobs()).chain(field::jobs()));
+    jobs.extend(small::jobs().into_iter().chain(keyed::jobs()));
     jobs
 }
 
