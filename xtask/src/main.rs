@@ -2,6 +2,7 @@
 
 mod bench;
 mod boards;
+mod c;
 mod cross;
 mod debian;
 mod exhaust;
@@ -33,6 +34,8 @@ enum Command {
     Qemu(qemu::Options),
     /// Build and link the firmware for real boards, and print its sizes.
     Boards,
+    /// Check the C library: its header, its examples under power cuts, and a Cortex-M4 link.
+    C(c::Options),
     /// Run clippy on everything under firmware/.
     ClippyFirmware,
 }
@@ -46,6 +49,7 @@ fn main() -> ExitCode {
         Command::Exhaust(options) => exhaust::run(&options),
         Command::Qemu(options) => qemu::run(&options),
         Command::Boards => boards::run(),
+        Command::C(options) => c::run(&options),
         Command::ClippyFirmware => cross::clippy_firmware(),
     };
     if let Err(error) = result {
