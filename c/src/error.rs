@@ -126,8 +126,39 @@ impl From<GeometryError> for norkit_error_t {
 /// Describes a `norkit_error_code` in English. The string is constant, and never null.
 #[unsafe(no_mangle)]
 pub extern "C" fn norkit_strerror(code: c_int) -> *const c_char {
-    let found = MESSAGES.iter().find(|(known, _)| *known as c_int == code);
-    found.map_or(c"unknown error code", |(_, message)| message).as_ptr()
+    // Each message ends in a NUL, so the one for the code -n starts after n of them.
+    let (mut to_skip, mut rest) = (code.wrapping_neg(), &PACKED[..]);
+    while let [byte, later @ ..] = rest {
+        if to_skip == 0 {
+            return rest.as_ptr().cast();
+        }
+        (to_skip, rest) = (to_skip.wrapping_sub((*byte == 0).into()), later);
+    }
+    c"unknown error code".as_ptr()
+}
+
+/// The messages, end to end. As separate strings they would share a section with the stores'
+/// constants, and be linked into programs that never ask for one.
+///
+/// cbindgen:ignore
+static PACKED: [u8; pack(&mut [])] = {
+    let mut packed = [0; pack(&mut [])];
+    pack(&mut packed);
+    packed
+};
+
+/// Copies as much of the messages as fits into `packed`, and returns their whole length.
+const fn pack(packed: &mut [u8]) -> usize {
+    let (mut index, mut len) = (0, 0);
+    while index < MESSAGES.len() {
+        let (code, message) = (MESSAGES[index].0, MESSAGES[index].1.to_bytes_with_nul());
+        assert!(code as isize == -(index as isize), "the messages must be in the codes' order");
+        if len < packed.len() {
+            packed.split_at_mut(len).1.split_at_mut(message.len()).0.copy_from_slice(message);
+        }
+        (index, len) = (index + 1, len + message.len());
+    }
+    len
 }
 
 /// cbindgen:ignore

@@ -63,8 +63,10 @@ pub fn link() -> anyhow::Result<()> {
     }
 
     let program = programs.join("everything.elf");
-    let kept = header::functions()?.into_iter().map(|name| format!("-Wl,--require-defined={name}"));
-    output(linker(&tree, "shadow", &library, &program)?.args(kept))
+    let kept = programs.join("functions");
+    let flag = |name: &String| format!("--require-defined={name}\n");
+    fs::write(&kept, header::functions()?.iter().map(flag).collect::<String>())?;
+    output(linker(&tree, "shadow", &library, &program)?.arg(format!("-Wl,@{}", kept.display())))
         .context("cannot link every function; if `abort` is missing, one of them can panic")?;
     println!("every function links, in {} B, and none can panic", sizes(&program)?.0);
     Ok(())

@@ -17,13 +17,12 @@ fn code(page: &str, language: &str) -> String {
 
 pub fn run() -> anyhow::Result<()> {
     let page = fs::read_to_string(workspace().join("docs/c.md"))?;
-    // The project links to the checkout, so it lies outside it.
-    let scratch = tempfile::tempdir()?;
-    let project = scratch.path();
+    fs::remove_dir_all(folder("guide")?)?;
+    let project = &folder("guide")?;
     fs::write(project.join("CMakeLists.txt"), code(&page, "cmake"))?;
     fs::write(project.join("storage.c"), code(&page, "c"))?;
     fs::copy(source("tests/guide/board.c"), project.join("board.c"))?;
-    output(Command::new("ln").arg("-s").arg(workspace()).arg(project.join("norkit")))?;
+    output(Command::new("ln").arg("-s").arg(source("")).arg(folder("guide/norkit")?.join("c")))?;
 
     let tree = Tree::runnable(&["cmake", "cmake-data", "make"])?;
     let cmake = || -> anyhow::Result<Command> {
