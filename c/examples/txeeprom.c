@@ -15,6 +15,7 @@ static const txeeprom_config_t config = {
     .size = BOARD_EEPROM_SIZE,
     .memory = memory,
     .memory_size = sizeof memory,
+    .format_version = 2,
 };
 
 int example_boot(uint32_t *boots)

@@ -231,6 +231,17 @@ typedef enum ringlog_item_kind {
     RINGLOG_DAMAGED = 3,
 } ringlog_item_kind;
 
+/** What a read does with a page that looks as if one of its bits has flipped. It is not stored. */
+typedef enum txeeprom_correction {
+    /** It corrects the bit. */
+    TXEEPROM_CORRECT_ONE_BIT = 0,
+    /**
+     * It gives NORKIT_ERR_DAMAGED. This is for format version 1, whose short checksum can take a
+     * page of noise for one flipped bit, and so give wrong bytes.
+     */
+    TXEEPROM_CORRECT_NOTHING = 1,
+} txeeprom_correction;
+
 /** The state of a store. */
 typedef enum txeeprom_condition {
     /** Nothing is wrong. */
@@ -679,7 +690,7 @@ typedef struct txeeprom_t {
 } txeeprom_t;
 
 /**
- * Where a store is. This struct and `*eeprom` are copied at the mount. The fields from
+ * Where a store is, and how it is mounted. This struct and `*eeprom` are copied at the mount. The fields from
  * `format_version` on are for a new store, and an existing one keeps its own.
  */
 typedef struct txeeprom_config_t {
@@ -693,11 +704,19 @@ typedef struct txeeprom_config_t {
     void *memory;
     /** Its size. See TXEEPROM_MEMORY_SIZE. */
     size_t memory_size;
-    /** The format version: 1, for which 0 also stands. */
+    /** A `txeeprom_correction`. */
+    uint32_t correction;
+    /**
+     * 1 or 2, and 0 stands for 2. Version 2 levels wear, replaces worn pages and has stronger
+     * checksums. Version 1 has more room for data. A mount opens either.
+     */
     uint32_t format_version;
-    /** The number of write buffers, from 2 to 255, which share the wear. 0 chooses it by the size. */
+    /** The number of write buffers, up to 255, which share the wear. 0 chooses it by the size. */
     uint32_t buffers;
-    /** The most pages that one transaction writes: fewer than `buffers`. 0 allows all that fit. */
+    /**
+     * The most pages that one transaction writes. Version 1 needs one buffer more than this.
+     * Version 2 allows up to 16, and needs two buffers for each and two more. 0 chooses it by those.
+     */
     uint32_t transaction_pages;
 } txeeprom_config_t;
 
@@ -1140,6 +1159,17 @@ int shadow_check(struct shadow_t *shadow, struct shadow_health_t *health);
 int txeeprom_mount_or_format(struct txeeprom_t *ee, const struct txeeprom_config_t *config);
 
 /**
+ * As `txeeprom_mount_or_format`, and then turns a store of version 1 into version 2, which `config`
+ * must ask for. Call it at each start-up: after a power cut it starts again.
+ *
+ * Version 2 has less room. The first `bytes_in_use` are kept, and what lies past the new end is
+ * given up. If they would not fit, it gives NORKIT_ERR_OUT_OF_BOUNDS and changes nothing.
+ */
+int txeeprom_mount_or_upgrade(struct txeeprom_t *ee,
+                              const struct txeeprom_config_t *config,
+                              uint32_t bytes_in_use);
+
+/**
  * Mounts the store. It never writes. A blank range gives NORKIT_ERR_NOT_FORMATTED, and other data
  * gives NORKIT_ERR_CORRUPT.
  */
@@ -1158,8 +1188,8 @@ int txeeprom_unmount(struct txeeprom_t *ee);
 struct norkit_error_t txeeprom_last_error(const struct txeeprom_t *ee);
 
 /**
- * Reads `size` bytes from `offset`, and corrects a flipped bit in each page. In a transaction it
- * gives what is committed, and not what is staged.
+ * Reads `size` bytes from `offset`, and verifies each page. In a transaction it gives
+ * what is committed, and not what is staged.
  */
 int txeeprom_read(struct txeeprom_t *ee, uint32_t offset, void *buffer, size_t size);
 

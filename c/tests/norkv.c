@@ -87,6 +87,39 @@ static void a_listing_gives_each_key_until_it_is_stopped(void)
     EXPECT(norkv_list(&kv, NULL, NULL, NULL, 0), NORKIT_ERR_NULL);
 }
 
+static int count_key(void *context, const norkv_entry_t *entry)
+{
+    (void)entry;
+    ++*(int *)context;
+    return 0;
+}
+
+static void a_listing_ends_whatever_is_corrupt(void)
+{
+    OK(norkv_format(&kv, &config));
+    OK(norkv_set(&kv, "before", "1", 1));
+    memset(buffer, 'x', 300);
+    memcpy(buffer + 140, "middle", 6);
+    OK(norkv_set(&kv, "long", buffer, 300));
+    OK(norkv_set(&kv, "after", "2", 1));
+    memset(ON_FLASH("middle"), 0, 6);
+    int keys = 0;
+    EXPECT(norkv_list(&kv, count_key, &keys, NULL, 0), NORKIT_ERR_CORRUPT);
+    CHECK(keys == 2);
+
+    /* A failed write makes the next call recover, from a log that has lost a sector. */
+    norkv_config_t larger = config;
+    larger.size = 32 * KIB;
+    OK(norkv_format(&kv, &larger));
+    for (uint32_t key = 0; key < 3; key++) OK(norkv_set_by_number(&kv, key, buffer, 3000));
+    uint32_t sector = (uint32_t)(ON_FLASH("middle") - chips.flash) / BOARD_SECTOR_SIZE;
+    chips_power_on(1);
+    EXPECT(norkv_set(&kv, "a", "1", 1), NORKIT_ERR_DEVICE);
+    chips_power_on(0);
+    memset(chips.flash + sector * BOARD_SECTOR_SIZE, 0, BOARD_SECTOR_SIZE);
+    EXPECT(norkv_list(&kv, count_key, &keys, NULL, 0), NORKIT_ERR_CORRUPT);
+}
+
 static void a_store_grows_and_keeps_its_keys(void)
 {
     norkv_config_t larger = config;
@@ -170,6 +203,7 @@ int main(void)
     RUN(names_and_numbers_are_different_keys);
     RUN(a_commit_makes_all_of_its_changes_or_none);
     RUN(a_listing_gives_each_key_until_it_is_stopped);
+    RUN(a_listing_ends_whatever_is_corrupt);
     RUN(a_store_grows_and_keeps_its_keys);
     RUN(upkeep_keeps_erases_out_of_writes_and_destroys_old_values);
     RUN(the_write_policy_reaches_the_store);

@@ -101,13 +101,47 @@ static void one_flipped_bit_is_corrected_and_two_are_reported(void)
     CHECK(txeeprom_last_error(&ee).detail == 2);
 }
 
+static void correction_can_be_turned_off(void)
+{
+    txeeprom_config_t other = config;
+    *write_a_cold_page() ^= 1;
+    other.correction = 2;
+    EXPECT(txeeprom_mount(&ee, &other), NORKIT_ERR_INVALID);
+    other.correction = TXEEPROM_CORRECT_NOTHING;
+    OK(txeeprom_mount(&ee, &other));
+    EXPECT(txeeprom_read(&ee, 2 * BOARD_PAGE_SIZE, buffer, 1), NORKIT_ERR_DAMAGED);
+}
+
+static void an_upgrade_keeps_the_bytes_in_use(void)
+{
+    txeeprom_config_t defaults = config;
+    defaults.format_version = defaults.buffers = defaults.transaction_pages = 0;
+    OK(txeeprom_format(&ee, &defaults));
+    OK(txeeprom_stats(&ee, &stats));
+    const uint32_t room = stats.capacity;
+    CHECK(stats.format_version == 2);
+
+    txeeprom_config_t old = defaults;
+    old.format_version = 1;
+    OK(txeeprom_format(&ee, &old));
+    OK(txeeprom_write(&ee, room - 4, "kept", 4));
+    EXPECT(txeeprom_mount_or_upgrade(&ee, &defaults, room + 1), NORKIT_ERR_OUT_OF_BOUNDS);
+    for (int boot = 0; boot < 2; boot++) {
+        OK(txeeprom_mount_or_upgrade(&ee, &defaults, room));
+        OK(txeeprom_stats(&ee, &stats));
+        CHECK(stats.format_version == 2 && holds(room - 4, "kept"));
+    }
+}
+
 int main(void)
 {
-    for (config.format_version = 1; config.format_version <= 1; config.format_version++) {
+    for (config.format_version = 1; config.format_version <= 2; config.format_version++) {
         RUN(short_memory_and_bad_settings_are_refused);
         RUN(staged_writes_take_effect_only_at_the_commit);
         RUN(a_transaction_with_a_failed_write_cannot_be_committed);
         RUN(one_flipped_bit_is_corrected_and_two_are_reported);
+        RUN(correction_can_be_turned_off);
     }
+    RUN(an_upgrade_keeps_the_bytes_in_use);
     return 0;
 }

@@ -360,7 +360,7 @@ pub unsafe extern "C" fn norkv_commit(
 /// Calls `visit` once for each key, in no defined order, with its value read into `buffer`. Pass a
 /// `capacity` of 0 for the keys alone. It returns 1 if the visitor stopped it, and otherwise 0.
 ///
-/// A value that is corrupt is left out, and gives NORKIT_ERR_CORRUPT after the other keys.
+/// It goes on past up to 16 values that are corrupt, and gives NORKIT_ERR_CORRUPT at the end.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn norkv_list(
     kv: *mut norkv_t,
@@ -373,13 +373,15 @@ pub unsafe extern "C" fn norkv_list(
     let (kv, buffer) = unsafe { (store(kv), array_mut::<u8>(buffer.cast(), capacity)) };
     kv.call_mut(|kv| {
         let (visit, buffer) = (visit.ok_or(NORKIT_ERR_NULL)?, buffer?);
-        let (mut entries, mut outcome) = (kv.entries(), Ok(false));
+        let (mut entries, mut corrupt) = (kv.entries(), 0);
         loop {
             let found = match entries.next() {
                 Ok(Some(found)) => found,
-                Ok(None) => return outcome,
-                Err(Error::Corrupt) => {
-                    outcome = Err(NORKIT_ERR_CORRUPT.into());
+                Ok(None) if corrupt == 0 => return Ok(false),
+                Ok(None) => return Err(NORKIT_ERR_CORRUPT.into()),
+                // There is a limit because a store that cannot recover gives this for ever.
+                Err(Error::Corrupt) if corrupt < 16 => {
+                    corrupt += 1;
                     continue;
                 }
                 Err(error) => return Err(error.into()),

@@ -5,7 +5,7 @@ use core::ffi::{c_int, c_void};
 use core::ops::Range;
 
 use txeeprom::blocking::{Transaction, TxEeprom};
-use txeeprom::{Condition, Config, Error};
+use txeeprom::{Condition, Config, Correction, Error, FormatVersion};
 
 use crate::device::{self, CEeprom, norkit_eeprom_t};
 use crate::error::*;
@@ -29,7 +29,17 @@ impl StoreHandle for txeeprom_t {
     const KIND: u32 = 0xA51D_F489;
 }
 
-/// Where a store is. This struct and `*eeprom` are copied at the mount. The fields from
+/// What a read does with a page that looks as if one of its bits has flipped. It is not stored.
+#[repr(C)]
+pub enum txeeprom_correction {
+    /// It corrects the bit.
+    TXEEPROM_CORRECT_ONE_BIT = 0,
+    /// It gives NORKIT_ERR_DAMAGED. This is for format version 1, whose short checksum can take a
+    /// page of noise for one flipped bit, and so give wrong bytes.
+    TXEEPROM_CORRECT_NOTHING = 1,
+}
+
+/// Where a store is, and how it is mounted. This struct and `*eeprom` are copied at the mount. The fields from
 /// `format_version` on are for a new store, and an existing one keeps its own.
 #[repr(C)]
 pub struct txeeprom_config_t {
@@ -43,11 +53,15 @@ pub struct txeeprom_config_t {
     pub memory: *mut c_void,
     /// Its size. See TXEEPROM_MEMORY_SIZE.
     pub memory_size: usize,
-    /// The format version: 1, for which 0 also stands.
+    /// A `txeeprom_correction`.
+    pub correction: u32,
+    /// 1 or 2, and 0 stands for 2. Version 2 levels wear, replaces worn pages and has stronger
+    /// checksums. Version 1 has more room for data. A mount opens either.
     pub format_version: u32,
-    /// The number of write buffers, from 2 to 255, which share the wear. 0 chooses it by the size.
+    /// The number of write buffers, up to 255, which share the wear. 0 chooses it by the size.
     pub buffers: u32,
-    /// The most pages that one transaction writes: fewer than `buffers`. 0 allows all that fit.
+    /// The most pages that one transaction writes. Version 1 needs one buffer more than this.
+    /// Version 2 allows up to 16, and needs two buffers for each and two more. 0 chooses it by those.
     pub transaction_pages: u32,
 }
 
@@ -217,10 +231,20 @@ impl Session {
 }
 
 impl txeeprom_config_t {
+    fn correction(&self) -> Result<Correction> {
+        use txeeprom_correction::*;
+        match self.correction {
+            choice if choice == TXEEPROM_CORRECT_ONE_BIT as u32 => Ok(Correction::OneBit),
+            choice if choice == TXEEPROM_CORRECT_NOTHING as u32 => Ok(Correction::Off),
+            _ => Err(NORKIT_ERR_INVALID.into()),
+        }
+    }
+
     fn shape(&self) -> Result<Config> {
         let small = |number: u32| u8::try_from(number).map_err(|_| NORKIT_ERR_CONFIG);
         let mut config = match self.format_version {
-            0 | 1 => Config::new(),
+            1 => Config::new().with_format_version(FormatVersion::V1),
+            0 | 2 => Config::new().with_format_version(FormatVersion::V2),
             _ => return Err(NORKIT_ERR_INVALID.into()),
         };
         if self.buffers != 0 {
@@ -233,11 +257,16 @@ impl txeeprom_config_t {
     }
 }
 
-/// Mounts with `open`, which is one of the three ways to get a store.
+fn unchanged(pages: Pages, _: Config) -> StoreResult<Pages> {
+    Ok(pages)
+}
+
+/// Mounts with `open`, which is one of the three ways to get a store, and passes that to `then`.
 unsafe fn start(
     ee: *mut txeeprom_t,
     config: *const txeeprom_config_t,
     open: impl FnOnce(CEeprom, Range<u32>, Config, Memory) -> StoreResult<Pages>,
+    then: impl FnOnce(Pages, Config) -> StoreResult<Pages>,
 ) -> c_int {
     let open = || {
         // SAFETY: the caller vouches for the configuration, and lends the memory until the unmount.
@@ -247,7 +276,10 @@ unsafe fn start(
             (config, eeprom, working_memory(config.memory.cast(), config.memory_size, 0)?)
         };
         let range = device::range(config.offset, config.size)?;
-        let pages = open(eeprom, range, config.shape()?, memory)?;
+        let (shape, correction) = (config.shape()?, config.correction()?);
+        let mut pages = open(eeprom, range, shape, memory)?;
+        pages.set_correction(correction);
+        let pages = then(pages, shape)?;
         Ok(Session { pages: UnsafeCell::new(pages), open: UnsafeCell::new(None) })
     };
     // SAFETY: the caller vouches for the handle.
@@ -264,7 +296,26 @@ pub unsafe extern "C" fn txeeprom_mount_or_format(
     config: *const txeeprom_config_t,
 ) -> c_int {
     // SAFETY: the caller keeps the header's rules for pointers.
-    unsafe { start(ee, config, Pages::mount_or_format) }
+    unsafe { start(ee, config, Pages::mount_or_format, unchanged) }
+}
+
+/// As `txeeprom_mount_or_format`, and then turns a store of version 1 into version 2, which `config`
+/// must ask for. Call it at each start-up: after a power cut it starts again.
+///
+/// Version 2 has less room. The first `bytes_in_use` are kept, and what lies past the new end is
+/// given up. If they would not fit, it gives NORKIT_ERR_OUT_OF_BOUNDS and changes nothing.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn txeeprom_mount_or_upgrade(
+    ee: *mut txeeprom_t,
+    config: *const txeeprom_config_t,
+    bytes_in_use: u32,
+) -> c_int {
+    let upgrade = |pages: Pages, shape| {
+        let pages_in_use = bytes_in_use.div_ceil((pages.page_size() as u32).max(1));
+        pages.upgrade(shape, pages_in_use)
+    };
+    // SAFETY: the caller keeps the header's rules for pointers.
+    unsafe { start(ee, config, Pages::mount_or_format, upgrade) }
 }
 
 /// Mounts the store. It never writes. A blank range gives NORKIT_ERR_NOT_FORMATTED, and other data
@@ -274,8 +325,9 @@ pub unsafe extern "C" fn txeeprom_mount(
     ee: *mut txeeprom_t,
     config: *const txeeprom_config_t,
 ) -> c_int {
+    let mount = |eeprom, range, _, memory| Pages::mount(eeprom, range, memory);
     // SAFETY: the caller keeps the header's rules for pointers.
-    unsafe { start(ee, config, |eeprom, range, _, memory| Pages::mount(eeprom, range, memory)) }
+    unsafe { start(ee, config, mount, unchanged) }
 }
 
 /// Creates a store whose bytes are all 0xFF, whatever the range holds, and leaves it mounted.
@@ -285,7 +337,7 @@ pub unsafe extern "C" fn txeeprom_format(
     config: *const txeeprom_config_t,
 ) -> c_int {
     // SAFETY: the caller keeps the header's rules for pointers.
-    unsafe { start(ee, config, Pages::format) }
+    unsafe { start(ee, config, Pages::format, unchanged) }
 }
 
 /// Gives the handle and the working memory back to you. It writes nothing, and gives
@@ -303,8 +355,8 @@ pub unsafe extern "C" fn txeeprom_last_error(ee: *const txeeprom_t) -> norkit_er
     unsafe { store(ee) }.last_error()
 }
 
-/// Reads `size` bytes from `offset`, and corrects a flipped bit in each page. In a transaction it
-/// gives what is committed, and not what is staged.
+/// Reads `size` bytes from `offset`, and verifies each page. In a transaction it gives
+/// what is committed, and not what is staged.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn txeeprom_read(
     ee: *mut txeeprom_t,
@@ -417,7 +469,7 @@ pub unsafe extern "C" fn txeeprom_stats(
             capacity: found.capacity(),
             page_size: found.geometry.page_size,
             pages_used: found.pages_used,
-            format_version: 1,
+            format_version: found.format_version.number().into(),
             buffers: found.buffers.into(),
             transaction_pages: found.transaction_pages.into(),
         });
