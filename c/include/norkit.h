@@ -966,7 +966,7 @@ int norkv_commit(struct norkv_t *kv,
  * Calls `visit` once for each key, in no defined order, with its value read into `buffer`. Pass a
  * `capacity` of 0 for the keys alone. It returns 1 if the visitor stopped it, and otherwise 0.
  *
- * A value that is corrupt is left out, and gives NORKIT_ERR_CORRUPT after the other keys.
+ * It goes on past up to 16 values that are corrupt, and gives NORKIT_ERR_CORRUPT at the end.
  */
 int norkv_list(struct norkv_t *kv,
                norkv_visitor_t visit,
@@ -1000,6 +1000,15 @@ int norkv_check(struct norkv_t *kv, struct norkv_health_t *health);
 
 /** Mounts the log, or formats the range if nobody has used it, as `norfat_mount_or_format` does. */
 int ringlog_mount_or_format(struct ringlog_t *log, const struct ringlog_config_t *config);
+
+/**
+ * As `ringlog_mount_or_format`, for firmware that gives the log two or more pages at its end. A log
+ * that it finds in the first `old_size` bytes grows to fill the range. Call it at each start-up. It
+ * can take minutes, and after a power cut it goes on where it stopped.
+ */
+int ringlog_mount_or_grow(struct ringlog_t *log,
+                          const struct ringlog_config_t *config,
+                          uint32_t old_size);
 
 /** Mounts the log, or gives NORKIT_ERR_NOT_FORMATTED. It never writes. */
 int ringlog_mount(struct ringlog_t *log, const struct ringlog_config_t *config);

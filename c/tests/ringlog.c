@@ -117,6 +117,19 @@ static void the_context_keeps_values_by_key(void)
     EXPECT(ringlog_context_get(&journal, "id", buffer, 2, &size), NORKIT_ERR_NOT_FOUND);
 }
 
+static void a_log_grows_and_keeps_its_records(void)
+{
+    ringlog_config_t larger = config;
+    larger.size = 32 * KIB;
+    OK(ringlog_format(&journal, &config));
+    OK(ringlog_append(&journal, "kept", 4, NULL));
+    EXPECT(ringlog_mount_or_grow(&journal, &larger, 0), NORKIT_ERR_RANGE);
+    OK(ringlog_mount_or_grow(&journal, &larger, config.size));
+    OK(ringlog_mount(&journal, &larger));
+    OK(ringlog_cursor_open(&journal, &cursor, window, sizeof window));
+    CHECK(next_is(0, "kept"));
+}
+
 int main(void)
 {
     RUN(short_memory_and_bad_settings_are_refused);
@@ -124,5 +137,6 @@ int main(void)
     RUN(missing_records_are_reported_with_their_cause);
     RUN(a_log_that_refuses_takes_records_again_after_a_clear);
     RUN(the_context_keeps_values_by_key);
+    RUN(a_log_grows_and_keeps_its_records);
     return 0;
 }

@@ -182,7 +182,7 @@ impl ringlog_config_t {
     }
 }
 
-/// Mounts with `open`, which is one of the three ways to get a log.
+/// Mounts with `open`, which is one of the ways to get a log.
 unsafe fn start(
     log: *mut ringlog_t,
     config: *const ringlog_config_t,
@@ -213,6 +213,24 @@ pub unsafe extern "C" fn ringlog_mount_or_format(
 ) -> c_int {
     // SAFETY: the caller keeps the header's rules for pointers.
     unsafe { start(log, config, Log::mount_or_format) }
+}
+
+/// As `ringlog_mount_or_format`, for firmware that gives the log two or more pages at its end. A log
+/// that it finds in the first `old_size` bytes grows to fill the range. Call it at each start-up. It
+/// can take minutes, and after a power cut it goes on where it stopped.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn ringlog_mount_or_grow(
+    log: *mut ringlog_t,
+    config: *const ringlog_config_t,
+    old_size: u32,
+) -> c_int {
+    let open = |flash, range: Range<u32>, shape, memory| {
+        // A range that overflows becomes an empty one, which the log refuses.
+        let old = device::range(range.start, old_size).unwrap_or_default();
+        Log::mount_or_grow(flash, range, old, shape, memory)
+    };
+    // SAFETY: the caller keeps the header's rules for pointers.
+    unsafe { start(log, config, open) }
 }
 
 /// Mounts the log, or gives NORKIT_ERR_NOT_FORMATTED. It never writes.
