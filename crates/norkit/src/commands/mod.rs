@@ -9,6 +9,7 @@ mod eeprom;
 pub mod export;
 mod fds;
 mod fs;
+mod grow;
 pub mod inspect;
 mod kv;
 mod log;

@@ -9,6 +9,7 @@ mod intel_hex;
 mod kv;
 mod log;
 mod log_defmt;
+mod log_grow;
 mod log_text;
 mod log_upload;
 mod shadow;

@@ -75,7 +75,7 @@ pub enum Command {
         length: u32,
     },
     /// Extend the volume to --size, and keep every file.
-    Grow(grow::Options),
+    Grow(super::grow::Options),
     /// Show the layout, free space and wear.
     Info {
         #[command(flatten)]

@@ -4,6 +4,7 @@ mod append;
 mod cat;
 mod firmware;
 mod frame_check;
+mod grow;
 mod kind;
 mod print;
 mod receive;
@@ -71,6 +72,8 @@ pub enum Command {
     },
     /// Drop every record. The context stays, and numbering goes on.
     Clear(Target),
+    /// Extend the log to --size, and keep its records, context and upload mark.
+    Grow(super::grow::Options),
 }
 
 #[derive(clap::Args)]
@@ -124,6 +127,7 @@ pub fn run(command: Command, catalog: Catalog) -> anyhow::Result<()> {
         }
         Command::Context { target, key, .. } => show_context(&target, key),
         Command::Mark { target, seq } => change(&target, |log| log.mark_uploaded(Seq(seq))),
+        Command::Grow(options) => grow::run(&options, catalog),
         Command::Clear(target) => change(&target, Writer::clear),
     }
 }

@@ -48,6 +48,19 @@ impl Writer {
         log.ok().map(Self::Uncompressed)
     }
 
+    /// Makes the log in the first `old_size` bytes fill `flash`, as its own firmware would.
+    pub fn mount_or_grow(flash: ImageFlash, old_size: u32) -> Result<Self> {
+        let (config, memory) = (Config::new(), vec![0; MEMORY]);
+        let plain = uncompressed::blocking::RingLog::mount_or_grow;
+        match plain(flash.clone(), .., ..old_size, config, memory.clone()) {
+            Err(ringlog::Error::Compressed) => {
+                blocking::RingLog::mount_or_grow(flash, .., ..old_size, config, memory)
+                    .map(Self::Compressed)
+            }
+            result => result.map(Self::Uncompressed),
+        }
+    }
+
     forward! {
         fn stats() -> Result<Stats>;
         fn append(record: &[u8]) -> Result<Seq>;

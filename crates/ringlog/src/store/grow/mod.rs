@@ -114,11 +114,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         }
         let growth = match first_old {
             Some(first) if may_begin => self.begin_growth(old, first).await?,
-            _ if is_under_way => {
-                let plan = self.find_plan(old).await?;
-                variant::admit(&mut self.pages.region, &self.pages.shape, &plan).await?;
-                Some(Growth { old, plan })
-            }
+            _ if is_under_way => Some(Growth { old, plan: self.find_plan(old).await? }),
             _ => None,
         };
         let Some(growth) = growth else { return Ok(()) };
