@@ -13,6 +13,8 @@ pub struct Entries<'s, F, I> {
     /// `None` before the first call.
     cursor: Option<Cursor>,
     latest: Option<Entry>,
+    /// Set once the store has failed to read its log again.
+    is_over: bool,
 }
 
 impl<F, I> core::fmt::Debug for Entries<'_, F, I> {
@@ -25,7 +27,7 @@ impl<F, I> core::fmt::Debug for Entries<'_, F, I> {
 impl<F: Flash, I: AsMut<[IndexEntry]>> Kv<F, I> {
     /// Begins to go through the keys.
     pub fn entries(&mut self) -> Entries<'_, F, I> {
-        Entries { store: self, cursor: None, latest: None }
+        Entries { store: self, cursor: None, latest: None, is_over: false }
     }
 
     /// Moves `cursor` to the next entry that is its key's present value, and reads its first frame.
@@ -56,7 +58,13 @@ impl<F: Flash, I: AsMut<[IndexEntry]>> Entries<'_, F, I> {
     #[allow(clippy::should_implement_trait, reason = "the async form cannot be an `Iterator`")]
     pub async fn next(&mut self) -> Result<Option<Entry>, Error<F::Error>> {
         self.latest = None;
-        self.store.refresh().await?;
+        if self.is_over {
+            return Ok(None);
+        }
+        let refreshed = self.store.refresh().await.map_err(Error::from);
+        // Without a log there is no next key, and a caller who skips damage must get to the end.
+        self.is_over = matches!(refreshed, Err(Error::Corrupt));
+        refreshed?;
         let mut cursor = self.cursor.unwrap_or(Cursor::newest(self.store.log.sectors));
         let (mut frame, mut sink) = (Frame::blank(), Sink::filling(&mut []));
         let mut found = self.store.next_value(&mut cursor, &mut frame).await.map_err(Error::from);

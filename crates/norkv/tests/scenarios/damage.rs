@@ -65,3 +65,16 @@ fn the_report_of_damage_outlives_compaction_until_a_wipe() {
     store.wipe().unwrap();
     assert!(reboot(&flash, 0).check().unwrap().is_healthy());
 }
+
+#[test]
+fn iteration_ends_when_a_stale_handle_finds_its_log_gone() {
+    let (flash, mut store) = fresh(chip(4, 8));
+    (0..20).for_each(|key| store.set(key, &[7; 30]).unwrap());
+    arm(&flash, Fault::TornProgram, 0, 0);
+    assert!(store.set(1, b"one").is_err());
+    power_cycle(&flash, 0);
+    flash.load(0, &[0; 4 * SECTOR as usize]);
+    let mut entries = store.entries();
+    assert_eq!(entries.next().err(), Some(Error::Corrupt));
+    assert!(entries.next().unwrap().is_none());
+}
