@@ -11,6 +11,7 @@ use super::space::{Need, Order};
 use super::swap::Sealing;
 use super::volume::{Outcome, Volume};
 use super::{Flash, flavor};
+use crate::WritePolicy;
 use crate::chain::Run;
 use crate::error::Failure;
 use crate::layout::{Block, Shape, Space, Spot, TableCopy};
@@ -23,13 +24,14 @@ const TRIES: u32 = 4;
 #[flavor]
 impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     /// Mounts the volume, and gives it the shape `grown`.
-    pub async fn grow(&mut self, grown: Shape) -> Outcome<(), F> {
+    pub async fn grow(&mut self, grown: Shape, policy: WritePolicy) -> Outcome<(), F> {
         self.mount(Fit::Within).await?;
         if self.shape == grown && self.rival.is_none() {
             return Ok(());
         }
-        // The caller has had no chance to choose a write policy, so use the safer one.
-        self.withdraw_trust().await?;
+        if policy == WritePolicy::EraseFirst {
+            self.withdraw_trust().await?;
+        }
         if self.shape != grown {
             self.make_room_for_reserve(&grown).await?;
             self.swap_if_required().await?;

@@ -107,12 +107,29 @@ impl<F: Flash, M: AsMut<[u8]>> NorFat<F, M> {
         range: impl RangeBounds<u32>,
         memory: M,
     ) -> Result<Self, Error<F::Error>> {
+        Self::grow_with_policy(flash, range, memory, WritePolicy::TrustBlank).await
+    }
+
+    /// As [`grow`](Self::grow), for firmware that calls
+    /// [`set_write_policy`](Self::set_write_policy). Growing writes before there is a volume to
+    /// call that on, so this takes the policy first. The volume keeps it.
+    ///
+    /// # Errors
+    /// As [`grow`](Self::grow).
+    pub async fn grow_with_policy(
+        flash: F,
+        range: impl RangeBounds<u32>,
+        memory: M,
+        policy: WritePolicy,
+    ) -> Result<Self, Error<F::Error>> {
         let mut region = Region::new(flash, range)?.with_dead_sectors_as_worn();
         let shape = discover(&mut region).await?;
         let grown = Shape::new(shape.block_size, region.geometry())?;
         let mut volume = Volume::new(region, shape, memory);
-        volume.grow(grown).await.or_explain(&volume)?;
-        Ok(Self::new(volume))
+        volume.grow(grown, policy).await.or_explain(&volume)?;
+        let fs = Self::new(volume);
+        fs.set_write_policy(policy);
+        Ok(fs)
     }
 
     /// Mounts the volume in `range` of `flash`, or formats the range if nobody has used it yet.

@@ -1,6 +1,6 @@
 //! A volume that takes more blocks.
 
-use norfat::{ConfigError, Probe};
+use norfat::{ConfigError, Probe, WritePolicy};
 
 use super::*;
 
@@ -100,7 +100,11 @@ fn after_any_cut_the_volume_has_one_size_and_every_file() {
         for skip in 0.. {
             let (flash, mut expected) = full_volume(12, 36, 4);
             arm(&flash, fault, skip, skip.into());
-            let _ = grow(&flash, 36);
+            let policy = match fault {
+                Fault::FaintTear => WritePolicy::EraseFirst,
+                _ => WritePolicy::TrustBlank,
+            };
+            let _ = NorFat::grow_with_policy(flash.clone(), .., vec![0; MEMORY], policy);
             if !flash.disarm() {
                 assert!(skip > 10);
                 break;
@@ -111,6 +115,7 @@ fn after_any_cut_the_volume_has_one_size_and_every_file() {
                 other => panic!("{fault:?} {skip}: {other:?}"),
             };
             assert!(files(&fs) == expected, "{fault:?} {skip}");
+            fs.set_write_policy(policy);
             // A write settles the size, and leaves no table of the other size for a mount to find.
             fs.remove("log").unwrap();
             expected.remove("log");

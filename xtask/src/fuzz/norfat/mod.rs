@@ -339,12 +339,13 @@ impl Fs {
         };
         let was_grown = stats.map_err(stop)?.blocks == self.full_blocks;
         store.volume = None;
-        let volume = open!(self.flavor, norfat, |api, hal| api::NorFat::grow(
+        let volume = open!(self.flavor, norfat, |api, hal| api::NorFat::grow_with_policy(
             hal::Ecc::new(store.flash.clone(), SimError::is_ecc),
             self.grown().range(),
-            self.memory()
+            self.memory(),
+            self.policy
         ));
-        store.volume = Some(self.with_policy(volume.map_err(stop)?));
+        store.volume = Some(volume.map_err(stop)?);
         Ok(if was_grown { Effect::Unchanged } else { Effect::Written })
     }
 
@@ -466,8 +467,9 @@ impl Subject for Fs {
     }
 
     fn formats_atomically(&self) -> bool {
-        // To a format of the first size, a volume that has grown is foreign content.
-        self.focus != Focus::Growth
+        // To a format of the first size, a volume that has grown is foreign content. And the harness
+        // does not know that a device which came with files has a store to format over.
+        !matches!(self.focus, Focus::Growth | Focus::HighIds)
     }
 
     fn may_apply_when_worn(&self, op: &Op) -> bool {
