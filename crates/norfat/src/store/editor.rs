@@ -255,6 +255,11 @@ impl<F: Flash, M: AsMut<[u8]>, N: AsRef<str>> Editor<'_, F, M, N> {
         &mut self,
         volume: &mut Volume<F, M>,
     ) -> Outcome<Action<'static>, F> {
+        // Refuse what cannot fit before anything is written, as `write` does.
+        let Writer { draft, name, .. } = &mut self.writer;
+        if let rest @ 1.. = self.len.saturating_sub(draft.content.len) {
+            volume.ensure_room(draft, name.as_ref().len(), rest as usize).await?;
+        }
         loop {
             self.copy_up_to(volume, self.len, self.len).await?;
             let draft = &self.writer.draft;
