@@ -4,6 +4,7 @@ mod contents;
 mod embassy;
 mod example;
 mod machine;
+mod recorder;
 mod tool;
 
 use crate::cross;
@@ -16,6 +17,8 @@ enum Part {
     Example,
     /// The boards' tasks and the soak test run under Embassy's executor.
     Embassy,
+    /// Firmware logs through defmt and crashes, and `norkit` reads its last words.
+    Recorder,
     /// The libraries build for three microcontrollers.
     Libraries,
 }
@@ -33,6 +36,7 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
         match part {
             Part::Example => example::run(),
             Part::Embassy => embassy::run(),
+            Part::Recorder => recorder::run(),
             Part::Libraries => cross::build_libraries(),
         }
     })

@@ -3,7 +3,7 @@
 
 mod lines;
 mod measure;
-mod panics;
+pub mod panics;
 mod table;
 
 use std::collections::BTreeSet;
