@@ -24,6 +24,7 @@ fn PendSV() {
 #[embassy_executor::task]
 pub async fn sell() {
     defmt::info!("open, with {} drinks", MENU.len());
+    #[allow(clippy::needless_range_loop, reason = "this is the bug that the log will show")]
     for button in 0.. {
         rig::insert_coin();
         COIN.wait().await;
