@@ -10,6 +10,7 @@ pub(super) use crate::codec::{Encoder, Inflater, MAX_TABLE};
 pub(super) use crate::memory::divide;
 
 pub(super) const COMPRESSES: bool = true;
+pub(super) const STAMPED_LEN: usize = HEADER_LEN;
 
 #[inline(always)]
 pub(super) fn stored_config(config: Config) -> Config {

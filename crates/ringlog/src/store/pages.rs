@@ -132,7 +132,7 @@ impl<F: Flash> Pages<F> {
     pub async fn has_begun_copy(&mut self, page: PageNo) -> Result<bool, InnerError<F::Error>> {
         let start = self.shape.start(page) + HeaderCopy::Second.offset();
         Ok(self.region.holds(start, &MAGIC).await?
-            || !self.region.is_blank(start..start + HEADER_LEN as u32).await?)
+            || !self.region.is_blank(start..start + variant::STAMPED_LEN as u32).await?)
     }
 
     pub async fn is_self_committed(&mut self, page: PageNo) -> Result<bool, InnerError<F::Error>> {

@@ -15,6 +15,8 @@ pub(super) use crate::uncompressed::codec::{Encoder, Inflater, MAX_TABLE, divide
 pub(super) const COMPRESSES: bool = false;
 
 const STAMP: [u8; 4] = *b"RAW!";
+/// The bytes that the program of a header covers. A torn one may show in any of them.
+pub(super) const STAMPED_LEN: usize = HEADER_LEN + STAMP.len();
 /// How many bits of a stamp may have rotted. Blank and zeroed bytes differ from it in many more.
 const MAX_FLIPS: u32 = 2;
 
@@ -30,7 +32,7 @@ pub(super) fn memory(config: &Config) -> usize {
 }
 
 /// The bytes that are programmed for `header`.
-pub(super) fn stamped(header: [u8; HEADER_LEN]) -> [u8; HEADER_LEN + STAMP.len()] {
+pub(super) fn stamped(header: [u8; HEADER_LEN]) -> [u8; STAMPED_LEN] {
     let mut stamped = [0; _];
     let len = bytes::copy(&mut stamped, &header);
     bytes::copy(bytes::after_mut(&mut stamped, len), &STAMP);

@@ -113,3 +113,11 @@ fn it_grows_its_own_log_and_no_compressed_one() {
     assert_eq!(grow().unwrap().stats().unwrap().pages, 8);
     assert_eq!(assert_series(&mut reboot(&flash), line), 30);
 }
+
+#[test]
+fn a_header_copy_that_was_torn_only_in_its_stamp_is_not_programmed_again() {
+    let (flash, _) = filled(3);
+    flash.load(PAGE + 64, &[0xFF; 62]);
+    mount(&flash).unwrap().append(b"next").unwrap();
+    assert_eq!(flash.image()[PAGE as usize + 64..][..62], [0xFF; 62]);
+}
