@@ -173,7 +173,8 @@ impl<F: Flash, M: AsMut<[u8]>, N: AsRef<str>> Editor<'_, F, M, N> {
     /// # Errors
     /// [`Error::Damaged`] if a piece that must be copied fails its checksum, or as
     /// [`Writer::sync`]. After a write that gave [`Error::Full`], call
-    /// [`truncate`](Self::truncate) with the length that you want to keep.
+    /// [`truncate`](Self::truncate) with the length that you want to keep. If the volume is too
+    /// full even for that, drop the editor, which leaves the file as it was at the last sync.
     pub async fn sync(&mut self) -> Result<(), Error<F::Error>> {
         if self.writer.is_synced() && self.writer.position() == self.len {
             return Ok(());
