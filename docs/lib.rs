@@ -19,10 +19,12 @@ pages! {
     norfds: "norfds.md",
     norkv: "norkv.md",
     porting: "porting.md",
+    recorder: "recorder.md",
     ringlog: "ringlog.md",
     shadow: "shadow.md",
     testing: "testing.md",
     txeeprom: "txeeprom.md",
+    upgrading: "upgrading.md",
 }
 
 #[test]

@@ -17,6 +17,15 @@ pub(crate) enum Trust {
     Own,
 }
 
+/// Which volumes a mount takes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Fit {
+    /// Only one that fills the range.
+    Exact,
+    /// Also one that ends before the range does.
+    Within,
+}
+
 /// Another table that a later mount might take instead of the current one.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Rival {
@@ -102,6 +111,8 @@ pub(crate) struct Sweep {
 pub(crate) enum Purpose {
     /// To gain space. Tails go to the frontier if they fit there.
     Compaction,
+    /// To lengthen a hole. That frees no block, so the tail may go only to the frontier.
+    Repacking,
     /// To level wear. The data goes to a block of its own.
     Levelling,
 }

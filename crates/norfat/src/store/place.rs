@@ -50,6 +50,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             let last = self.map().walk(content.first, steps).ok_or(Failure::Corrupt)?;
             content.owns_rest &= self.trust != Trust::Withdrawn;
             draft.extend(&content, last, &self.shape);
+            draft.mark_committed(&self.shape);
             if content.owns_rest
                 && self.erased_rest.is_some()
                 && content.tail_end(&self.shape) == self.erased_rest
@@ -61,33 +62,32 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         Ok(())
     }
 
-    fn update_lease(&mut self, draft: &Draft) {
+    pub fn update_lease(&mut self, draft: &Draft) {
         let lease = draft.as_lease(&self.shape);
         self.index().set_lease(draft.lease, lease);
     }
 
     /// What `draft` needs to place its tail anew, with `coming` more bytes of data.
-    fn need(&self, draft: &Draft, name_len: usize, coming: usize) -> Need {
+    pub fn need(&self, draft: &Draft, name_len: usize, coming: usize) -> Need {
         let shape = &self.shape;
         let len = draft.content.len.saturating_add(u32::try_from(coming).unwrap_or(u32::MAX));
         let placed = stored_len(len) & !(shape.word - 1);
         let blocks = shape.blocks_in(placed);
-        let records = put_len(shape, name_len, blocks - draft.chained(shape));
+        let records = put_len(shape, name_len, blocks - draft.chained);
         Need {
             blocks: blocks - shape.blocks_in(draft.placed),
             tail: shape.within_block(placed),
-            records,
+            ..Need::records(records)
         }
     }
 
-    /// Writes all of `data` to a new draft, or nothing if it does not fit.
+    /// Writes all of `data` to a new draft.
     pub async fn fill(
         &mut self,
         draft: &mut Draft,
         name_len: usize,
         mut data: &[u8],
     ) -> Outcome<(), F> {
-        self.make_room(self.need(draft, name_len, data.len())).await?;
         while !data.is_empty() {
             let coming = Coming { at_least: data.len(), is_all: true };
             data = bytes::after(data, self.accept(draft, name_len, data, coming).await?);
@@ -106,7 +106,33 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         if draft.room() == 0 {
             self.flush(draft, name_len, coming).await?;
         }
+        // A stream may end at any point, so it takes only bytes that it will be able to place.
+        if !coming.is_all {
+            self.ensure_room(draft, name_len, draft.next_piece(data).len()).await?;
+        }
         Ok(draft.push(data))
+    }
+
+    /// Makes room to commit `draft` with `coming` more bytes of data, and takes none of it.
+    pub async fn ensure_room(
+        &mut self,
+        draft: &mut Draft,
+        name_len: usize,
+        coming: usize,
+    ) -> Outcome<(), F> {
+        let (mut need, budget) = (self.need(draft, name_len, coming), self.budget().await?);
+        if self.left_after(budget, need).is_some() {
+            return Ok(());
+        }
+        let grows_to = if need.blocks > 0 { self.shape.block_size } else { need.tail };
+        let more = grows_to - self.shape.within_block(draft.placed);
+        if more == 0 || self.may_extend(draft, grows_to, more).await? {
+            match need.blocks {
+                0 => need.tail = 0,
+                _ => need.blocks -= 1,
+            }
+        }
+        self.make_room(need).await.map(drop)
     }
 
     /// Programs the buffer's whole words, moving the tail if it cannot grow where it is.
@@ -120,6 +146,7 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         self.swap_if_required().await?;
         (self.sweep, self.erased_rest) = (None, None);
         if len == 0 {
+            draft.flushed = (draft.content.len, draft.content.crc);
             return Ok(());
         }
         let (need, tail_len) =
@@ -149,8 +176,10 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             bytes::shift_left(bytes::front_mut(&mut draft.buffer, draft.buffered), len);
             (draft.rest, draft.buffered, draft.placed) =
                 (rest, draft.buffered - len, draft.placed + len as u32);
+            draft.flushed = (draft.content.len, draft.content.crc);
             if tail_len + len as u32 == size {
                 match draft.last.some() {
+                    Some(_) if draft.fork == Some(Block::NONE) => draft.fork = Some(tail.block),
                     Some(last) => self.map().link(last, tail.block),
                     None => draft.content.first = tail.block,
                 }
@@ -200,16 +229,26 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         need: Need,
         coming: Coming,
     ) -> Outcome<bool, F> {
-        let mut spare = self.make_room(need).await?;
-        // Level wear here too, because some callers never call `maintain`.
-        if core::mem::take(&mut self.owes_levelling) && self.level().await? {
-            spare = self.make_room(need).await?;
-        }
-        // A commit above may have closed the table.
-        if self.must_swap() {
-            self.swap_if_required().await?;
-            spare = self.make_room(need).await?;
-        }
+        // The block that a stream's tail leaves cannot be compacted yet, so ask only for the next.
+        let is_leaving = !coming.is_all && draft.content.tail.is_some() && need.blocks > 0;
+        let need = if is_leaving { Need { blocks: 1, tail: 0, ..need } } else { need };
+        let (mut has_levelled, mut has_swapped) = (false, false);
+        let spare = loop {
+            let spare = match !coming.is_all && need.blocks == 0 {
+                true => self.make_room_to_grow(need).await?,
+                false => self.make_room(need).await?,
+            };
+            // Level wear here too, because some callers never call `maintain`.
+            if !has_levelled && core::mem::take(&mut self.owes_levelling) && self.level().await? {
+                has_levelled = true;
+            } else if !has_swapped && self.must_swap() {
+                // A commit above has closed the table.
+                self.swap_if_required().await?;
+                (has_levelled, has_swapped) = (true, true);
+            } else {
+                break spare;
+            }
+        };
         // A long file that is still growing gets a new block. At the frontier it would soon
         // move again.
         let open_ended = !coming.is_all && draft.last != Block::NONE && spare > 0;
@@ -243,6 +282,11 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         name_len: usize,
         now: Timestamp,
     ) -> Outcome<Action<'static>, F> {
+        // A file that was cut short must not replace the old one just because its start fits.
+        if let Some(len) = draft.refused {
+            self.ensure_room(draft, name_len, len.saturating_sub(draft.content.len) as usize)
+                .await?;
+        }
         self.flush(draft, name_len, Coming { at_least: 0, is_all: true }).await?;
         let content = &mut draft.content;
         bytes::copy(&mut content.partial, bytes::front(&draft.buffer, draft.buffered));
@@ -260,8 +304,9 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         self.erased_rest = content.tail_end(&self.shape).filter(|_| draft.rest == Rest::Erased);
         Ok(Action::Put {
             content: *content,
-            chained: draft.chained(&self.shape),
-            continues: !is_new,
+            chained: draft.chained,
+            fork: draft.fork,
+            continues: !is_new || draft.is_rewound,
         })
     }
 }

@@ -254,6 +254,6 @@ fn examine(located: &Located) -> anyhow::Result<Report> {
         } else {
             "run cleanup"
         }),
-        notes: Vec::new(),
+        ..Report::default()
     })
 }

@@ -251,3 +251,20 @@ fn a_sag_does_not_use_up_the_free_pages() {
         assert_eq!(summary(&mut upgrade(&flash, 4).unwrap()), before, "sag at {skip}");
     }
 }
+
+#[test]
+fn a_log_without_compression_grows_too_and_a_compressed_one_is_refused() {
+    use ringlog::uncompressed::blocking::RingLog as Plain;
+    let grow = |flash: &SimFlash| {
+        Plain::mount_or_grow(flash.clone(), .., ..4 * KIB, SMALL, [0; SMALL.memory_uncompressed()])
+    };
+    let flash = small_chip(7);
+    let mut old = Plain::format(flash.clone(), ..4 * KIB, SMALL, vec![0; MEMORY]).unwrap();
+    (0..150).for_each(|seq| _ = old.append(&noise(seq)).unwrap());
+    assert_eq!(grow(&flash).unwrap().append(&noise(150)), Ok(Seq(150)));
+    assert_eq!(held(&mut boot(&flash, 0).unwrap()), old.stats().unwrap().first_seq.0..151);
+
+    let (flash, _) = before_upgrade(4, 7, SMALL, 150);
+    let writes = flash.mutations();
+    assert_eq!((grow(&flash).err(), flash.mutations()), (Some(Error::Compressed), writes));
+}

@@ -10,9 +10,10 @@ use nor_sim::{
 use ringlog::blocking::RingLog;
 use ringlog::{Config, Cursor, Item, Seq, WhenFull};
 
+use super::handle::CompressedLog as Log;
 use super::model::Context;
 use super::spy::Spy;
-use super::{Log, stop};
+use super::stop;
 use crate::fuzz::blob::Blob;
 use crate::fuzz::flavor::{Either, Flavor};
 use crate::fuzz::runner::{Outcome, Target};

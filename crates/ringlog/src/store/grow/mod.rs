@@ -15,7 +15,7 @@ use nor_hal::for_stores::bytes::quotient;
 use super::group::{Abort, Change, Group};
 use super::pages::{self, Pages};
 use super::state::{Ending, State};
-use super::{Flash, Region, RingLog, flavor};
+use super::{Flash, Region, RingLog, flavor, variant};
 use crate::error::InnerError;
 use crate::layout::{Header, HeaderCopy, Link, Page, PageNo, Progress, Shape};
 use crate::{Config, ConfigError, Error, GeometryError};
@@ -103,6 +103,9 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
             self.state = State::at(head, self.pages.first_entry(&head));
             self.state.note_abandoned(&newest);
             is_under_way = head.is_from_growth();
+            if is_under_way {
+                variant::admit(&mut self.pages.region, &self.pages.shape, &head).await?;
+            }
             // The added frames may hold what is left of an earlier, larger log. A log that a
             // move has left behind is not whole, so a whole one is newer than those pages.
             let link = self.pages.link(head.number).await?;
@@ -128,7 +131,8 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         let shape = core::mem::replace(&mut self.pages.shape, old);
         let is_whole = match optional(self.find_head(None).await)? {
             Some((_, head)) if !head.is_anchor() => {
-                self.pages.get(head.predecessor()).await?.is_some()
+                let link = self.pages.link(head.number).await?;
+                !matches!(link, Link::To(_)) && self.pages.get(head.predecessor()).await?.is_some()
             }
             _ => false,
         };
@@ -228,6 +232,19 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
 
     /// Erases what has been copied, and opens the page that makes the larger ring a log.
     async fn finish_growth(&mut self, growth: &Growth) -> Result<(), InnerError<F::Error>> {
+        self.erase_origins(growth).await?;
+        if self.is_whole(growth.old).await? {
+            return Err(InnerError::WornOut);
+        }
+        // COMMIT POINT. Before this page is committed, the next call finishes the move. After it,
+        // the larger ring is an ordinary log.
+        self.copy_page(growth, &self.last_step(growth)).await?;
+        // Writes stick now, so erase whatever a low supply has spared.
+        self.erase_origins(growth).await
+    }
+
+    /// Erases the old and the parked pages.
+    async fn erase_origins(&mut self, growth: &Growth) -> Result<(), InnerError<F::Error>> {
         for frame in 0..self.pages.shape.pages {
             let number = PageNo(frame.into());
             let is_origin = match self.pages.occupant(number).await? {
@@ -238,11 +255,6 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
                 self.erase_headers(number).await?;
             }
         }
-        if self.is_whole(growth.old).await? {
-            return Err(InnerError::WornOut);
-        }
-        // COMMIT POINT. Before this page is committed, the next call finishes the move. After it,
-        // the larger ring is an ordinary log.
-        self.copy_page(growth, &self.last_step(growth)).await
+        Ok(())
     }
 }
