@@ -34,6 +34,9 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
         }
         if self.shape != grown {
             self.make_room_for_reserve(&grown).await?;
+            // Blocks that the table lists as erased may not be erased again, so give them up.
+            self.distrust_blank_space();
+            self.closed = true;
             self.swap_if_required().await?;
             self.clear_new_anchors(&grown).await?;
             // A release without `grow` sees only tables of the old size. Leave it just one, which
