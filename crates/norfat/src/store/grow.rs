@@ -50,8 +50,13 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
             self.swap_to_sealed().await?;
             (self.suspect, self.moving) = (None, None);
             self.rival = Some(Rival { pair: old.pair, kind: RivalKind::Other });
+            // This erases the last table of the old size, unless it has to pass over that pair.
+            self.swap_if_required().await?;
+            if self.table.pair != old.pair {
+                self.erase_with_retry(old.anchor(TableCopy::A)).await?;
+                self.erase_with_retry(old.anchor(TableCopy::B)).await?;
+            }
         }
-        // This erases the last table of the old size.
         self.swap_if_required().await
     }
 
