@@ -86,6 +86,10 @@ impl Draft {
     pub fn drop_unflushed(&mut self, shape: &Shape) {
         (self.content.len, self.content.crc) = self.flushed;
         self.buffered = self.content.partial_len(shape);
+        // A program that did not stick can leave a place for a tail that now has no bytes.
+        if shape.within_block(self.placed) == 0 {
+            (self.content.tail, self.rest) = (None, Rest::NotOwned);
+        }
     }
 
     /// How many more bytes the buffer takes. It ends on a multiple of [`PIECE`], so that one

@@ -80,6 +80,7 @@ fn cases_that_found_bugs_pass() {
     for (target, seed, case, bug) in [
         (norfat::TARGET, 122_423, 75, "a paused swap had spent its attempts in a sag"),
         (norfat::TARGET, 122_424, 85, "an unfinished table was stamped after its erase had begun"),
+        (norfat::TARGET, 200_045, 2, "a partial close kept the place of a tail with no bytes"),
         (ringlog::TARGET, 122_424, 1, "a link over a faint seal was the only commit of a page"),
         (shadow::TARGET, 122_424, 424, "a faint ready bit let a writer erase the format notice"),
         (shadow::TARGET, 200_002, 36, "a stuck bit in EEPROM passed for a part of the notice"),

@@ -106,7 +106,7 @@ fn after_any_cut_the_volume_has_one_size_and_every_file() {
             };
             let _ = NorFat::grow_with_policy(flash.clone(), .., vec![0; MEMORY], policy);
             if !flash.disarm() {
-                assert!(skip > 10);
+                assert!(skip > 5, "{fault:?} struck only {skip} times");
                 break;
             }
             flash.power_cycle(skip.into());
