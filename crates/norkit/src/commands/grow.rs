@@ -3,9 +3,9 @@
 use anyhow::{Context, ensure};
 use nor_hal::Geometry;
 
-use crate::image::{Access, Image, ImageFlash, Target};
+use crate::image::{Image, ImageFlash, Target};
 use crate::number::show_size;
-use crate::store::{Catalog, Located, StoreKind, locate};
+use crate::store::{Catalog, Located, StoreKind, locate_smallest};
 
 #[derive(clap::Args)]
 #[group(id = "grow")]
@@ -30,7 +30,7 @@ impl Growth {
         size.context("give the new size with --size")?;
         let size = options.target.new_size()?;
         let old = Target { path: path.clone(), offset: offset.or(Some(0)), size: None };
-        let located = locate(&old, kind, Access::Write)?;
+        let located = locate_smallest(&old, kind)?;
         let (noun, found) = (located.labels.noun, located.found);
         let Geometry { capacity: old_size, erase_size, .. } = found.geometry;
         ensure!(size >= old_size, "the {noun} has {} and cannot shrink", show_size(old_size));

@@ -42,11 +42,29 @@ pub fn only_store(
 
 /// Opens the image, and finds the one store of this `kind` in the partition.
 pub fn locate(target: &Target, kind: &dyn StoreKind, access: Access) -> anyhow::Result<Located> {
+    locate_among(target, kind, access, |_| {})
+}
+
+/// As [`locate`], for a store that may be half grown, and so show two sizes. It takes the smaller.
+pub fn locate_smallest(target: &Target, kind: &dyn StoreKind) -> anyhow::Result<Located> {
+    locate_among(target, kind, Access::Write, |stores| {
+        stores.sort_by_key(|store| (store.base, store.geometry.capacity));
+        stores.dedup_by_key(|store| store.base);
+    })
+}
+
+fn locate_among(
+    target: &Target,
+    kind: &dyn StoreKind,
+    access: Access,
+    narrow: fn(&mut Vec<Found>),
+) -> anyhow::Result<Located> {
     let image = target.open(access)?;
     let (name, noun, window) = (target.name(), kind.labels().noun, target.window(&image)?);
     let mut scan = kind.find(&image, window.clone());
     let partition_given = target.offset.is_some() || target.size.is_some();
     scan.stores.retain(|store| !partition_given || store.range().start == window.start);
+    narrow(&mut scan.stores);
     if let ([], Some((_, version))) = (&scan.stores[..], scan.unsupported) {
         bail!("the {noun} in {name} has format version {version}, which this norkit cannot read");
     }

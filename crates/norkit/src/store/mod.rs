@@ -11,7 +11,7 @@ mod scan;
 
 pub use catalog::{Catalog, Contents, Unsupported};
 pub use kind::StoreKind;
-pub use locate::{NOT_FOUND, locate, only_store};
+pub use locate::{NOT_FOUND, locate, locate_smallest, only_store};
 pub use located::{Labels, Located};
 pub use report::{Finding, Health, Report};
 pub use scan::{Found, Header, Scan, scan};
