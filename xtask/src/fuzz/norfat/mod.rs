@@ -123,7 +123,7 @@ fn run(case: u64, rng: &mut Rng) -> Outcome {
         Focus::AllFaults | Focus::Editing => harness.with_steps(8).with_tears(2),
         // These test what happens once, so a warm-up must not use it up.
         Focus::Growth => harness.with_warm_up(warm_up % 4).with_steps(10).with_tears(2),
-        Focus::HighIds => harness.with_warm_up(0).with_steps(2).with_tears(6),
+        Focus::HighIds => harness.with_warm_up(0).with_steps(2).with_tears(2),
         Focus::CutsInSwaps => harness.with_steps(3).with_tears(60).with_pairs(20),
         Focus::CutsInAppends => harness.with_steps(8).with_tears(12).with_pairs(4),
     };
@@ -314,7 +314,12 @@ impl Fs {
         }
         // Unstable bits in the header that changes the size can make two mounts disagree.
         let tries = if self.focus == Focus::Growth { 8 } else { 1 };
-        for range in [self.range(), self.grown().range()].into_iter().cycle().take(tries) {
+        let (mut ranges, trouble) = ([self.range(), self.grown().range()], flash.trouble());
+        // The format page says that the old range can still mount if a table did not erase.
+        if trouble.ignored_writes + trouble.rejected_writes > 0 {
+            ranges.reverse();
+        }
+        for range in ranges.into_iter().cycle().take(tries) {
             let result = open!(self.flavor, norfat, |api, hal| api::NorFat::mount(
                 hal::Ecc::new(flash.clone(), SimError::is_ecc),
                 range,

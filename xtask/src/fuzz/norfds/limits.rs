@@ -201,6 +201,23 @@ pub fn is_late_tag_clear(
         && !image.chunks(page_size).flat_map(records).any(is_erase_note)
 }
 
+/// Whether `violation` is a third write to the tag of the empty page `flipped`, in a grown volume
+/// whose swap page was an added one that has lost its tag. `image` is from before the flip, which
+/// has made those bytes the same as a volume's that has yet to grow.
+pub fn passes_for_ungrown(
+    volume: &Volume,
+    image: &[u8],
+    flipped: usize,
+    violation: &Violation,
+) -> bool {
+    let &Violation::Rewritten { address } = violation else { return false };
+    let page_size = volume.config.page_size() as usize;
+    volume.old_range.is_some()
+        && (address - volume.range.start) as usize == flipped * page_size + 4
+        && is_erased(&image[flipped * page_size..][8..page_size])
+        && !image.chunks(page_size).any(|page| page.starts_with(SWAP_TAG))
+}
+
 /// Whether only the swap tag of page `flipped` shows which page a full volume's collection was
 /// erasing: there is no erase note, and the clearing of that page's tag took a single bit.
 pub fn hangs_on_swap_tag(volume: &Volume, image: &[u8], flipped: usize) -> bool {

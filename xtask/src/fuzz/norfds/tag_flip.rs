@@ -23,6 +23,7 @@ pub fn check(volume: &Volume, flash: &SimFlash, ids: &[RecordId]) -> Result<(), 
     let found = ids_around_recovery(volume, &copy);
     match copy.violation() {
         Some(it) if limits::is_late_tag_clear(volume, &image, page as usize, &it) => Ok(()),
+        Some(it) if limits::passes_for_ungrown(volume, &image, page as usize, &it) => Ok(()),
         Some(violation) => Err(format!("with page {page}'s kind flipped: {violation}")),
         None if found.as_ref().is_ok_and(|found| found.iter().all(|it| it == ids)) => Ok(()),
         None if found == Err(Error::WrongGeometry)
