@@ -155,7 +155,7 @@ impl Model {
     pub fn note_fault(&mut self, ring: &Ring, op: &Op, fault: Fault) {
         self.space.note_fault(ring, self.records.len(), Some(op), fault);
         self.torn_words.extend(TornWord::of_latest_call(ring));
-        self.torn_programs.extend(TornWord::of_latest_program(ring));
+        self.torn_programs.extend(TornWord::of_unfinished_programs(ring));
         self.half_erased.extend(ring.seen.get().torn_erase);
         self.has_ecc_noise |= fault == Fault::EccRead && ring.seen.get().torn_erase.is_some();
         self.has_faint_tear |= fault == Fault::FaintTear;
@@ -176,7 +176,7 @@ impl Model {
         if !ring.is_formatting.get() {
             return;
         }
-        self.torn_programs.extend(TornWord::of_latest_program(ring));
+        self.torn_programs.extend(TornWord::of_unfinished_programs(ring));
         let last_sector = ring.range.end - ring.flash.geometry().erase_size;
         self.may_weaken_notice |= ring.seen.get().torn_erase == Some(last_sector);
         self.has_faint_format |= fault == Fault::FaintTear;

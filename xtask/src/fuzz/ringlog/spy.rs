@@ -19,7 +19,7 @@ pub struct Seen {
     /// Whether a seal was begun and not finished.
     pub has_torn_seal: bool,
     /// The address and length of the first programs of a tag, flag or link that did not finish.
-    pub torn_words: [Option<(u32, usize)>; 8],
+    pub torn_words: [Option<(u32, usize)>; 16],
     /// The same for the latest program of any length.
     pub torn_program: Option<(u32, usize)>,
     /// Where the first two programs went: an entry's body, or a marker and then the body.

@@ -32,11 +32,13 @@ impl TornWord {
         Self::describe(ring, words)
     }
 
-    /// All the bytes of the latest program that did not finish, if it changed any.
-    pub fn of_latest_program(ring: &Ring) -> Option<Self> {
-        Self::describe(ring, Vec::from_iter(ring.seen.get().torn_program))
-            .pop()
-            .filter(|it| !it.was_blank)
+    /// The programs of the latest call that did not finish, and changed something. A sag leaves many.
+    pub fn of_unfinished_programs(ring: &Ring) -> Vec<Self> {
+        let seen = ring.seen.get();
+        let programs = seen.torn_words.into_iter().chain([seen.torn_program]).flatten();
+        let mut words = Self::describe(ring, programs.collect());
+        words.retain(|it| !it.was_blank);
+        words
     }
 
     /// If a flip has made these bytes blank again, no store can know that they were programmed.
