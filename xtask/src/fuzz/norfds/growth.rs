@@ -9,7 +9,7 @@ use nor_hal::ERASED;
 use nor_sim::{Effect, Fault, FlashConfig, Harness, Rng, SimFlash, Stop, Subject};
 use norfds::Config;
 
-use super::limits::Watcher;
+use super::limits::{self, Watcher};
 use super::model::{self, Model, View};
 use super::{MATRIX, Op, StartUp, Store, Volume};
 use crate::fuzz::flavor::Flavor;
@@ -130,6 +130,12 @@ impl Subject for Upgrade {
 
     fn apply(&self, (firmware, store): &mut Self::Store, step: &Step) -> Result<Effect, Stop> {
         let Step::Use(op) = step else {
+            let (old, new) = (&self.old.range, &self.new.range);
+            if self.installed(&store.flash) == Firmware::Old
+                && (old.start, old.end) == (self.old.config.page_size(), new.end)
+            {
+                limits::spoil_page_behind_shifted_note(&self.old, &store.flash);
+            }
             store.flash.load(self.new.range.end, &[0]);
             self.new.watcher.remember(&self.new, &store.flash);
             (*firmware, store.handle, store.held) = (Firmware::New, None, Vec::new());

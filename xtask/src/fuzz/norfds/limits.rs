@@ -218,6 +218,18 @@ pub fn passes_for_ungrown(
         && !image.chunks(page_size).any(|page| page.starts_with(SWAP_TAG))
 }
 
+/// An erase note that names the first page of `old` seems to name a single page that is added
+/// below it. This makes the erase of that first page reach its tag, which shows what the note means.
+pub fn spoil_page_behind_shifted_note(old: &Volume, flash: &SimFlash) {
+    let (image, page_size) = (old.image(flash), old.config.page_size() as usize);
+    let names_first = |record: &[u8]| is_erase_note(record) && word(record, 8) == MAGIC;
+    if norfds::probe(&image) == Some(norfds::Probe::Data)
+        && image.chunks(page_size).skip(1).flat_map(records).any(names_first)
+    {
+        flash.load(old.range.start, &[0xFF; 8]);
+    }
+}
+
 /// Whether only the swap tag of page `flipped` shows which page a full volume's collection was
 /// erasing: there is no erase note, and the clearing of that page's tag took a single bit.
 pub fn hangs_on_swap_tag(volume: &Volume, image: &[u8], flipped: usize) -> bool {
