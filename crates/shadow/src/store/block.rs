@@ -87,7 +87,7 @@ impl<D: Medium> Shadow<D> {
     }
 
     /// Whether the ready bit is exact. EEPROM has none, which counts as exact.
-    async fn is_ready(&mut self, place: Generation) -> Result<bool, D::Error> {
+    pub(super) async fn is_ready(&mut self, place: Generation) -> Result<bool, D::Error> {
         Ok(D::EEPROM || self.read_number(self.shape.ready(place), 2).await? == READY.into())
     }
 

@@ -28,7 +28,14 @@ impl<D: Medium> Shadow<D> {
     /// Whether block 1 still holds the notice. A doubtful block 0 may then rest on weak bits, and
     /// there was no older block for it to stand in for. EEPROM gets no notice.
     pub(super) async fn first_swap_is_unfinished(&mut self) -> Result<bool, D::Error> {
-        Ok(!D::EEPROM && self.flash_contents().await? == Contents::FormatBegun)
+        if D::EEPROM || self.flash_contents().await? != Contents::FormatBegun {
+            return Ok(false);
+        }
+        // The first bits of a torn save can pass for a part of the notice. Such a save follows a
+        // block 0 that has its ready bit.
+        let start = self.shape.format_notice().address;
+        Ok(!self.is_ready(Generation::FIRST).await?
+            || self.holds(start..start + MAX_WORD as u32, &FormatNotice::BYTES).await?)
     }
 
     async fn flash_contents(&mut self) -> Result<Contents, D::Error> {
