@@ -176,7 +176,9 @@ fn partition() -> anyhow::Result<()> {
 
 fn blank_words() -> anyhow::Result<()> {
     // The kernel adds what a child wrote to the count of the shell that waited for it.
-    let count = shell("norkit log format /dev/mtd0; sed -n 's/wchar: //p' /proc/$$/io; true")?;
+    // With the default window it would print a warning, which counts too.
+    let format = "norkit log format /dev/mtd0 --window 4KiB";
+    let count = shell(&format!("{format}; sed -n 's/wchar: //p' /proc/$$/io; true"))?;
     let written: usize = count.trim().parse()?;
     let used = fs::read(DEVICE)?.iter().filter(|&&byte| byte != 0xFF).count();
     ensure!(used > 0 && written == used, "{written} bytes were written, and {used} are not blank");
