@@ -4,7 +4,7 @@
 use std::cell::RefCell;
 
 use nor_hal::for_stores::is_erased;
-use nor_sim::{SimFlash, Violation};
+use nor_sim::{Device, SimFlash, Violation};
 use norfds::{CrcMode, RecordId};
 
 use super::Volume;
@@ -223,7 +223,9 @@ pub fn passes_for_ungrown(
 pub fn spoil_page_behind_shifted_note(old: &Volume, flash: &SimFlash) {
     let (image, page_size) = (old.image(flash), old.config.page_size() as usize);
     let names_first = |record: &[u8]| is_erase_note(record) && word(record, 8) == MAGIC;
-    if norfds::probe(&image) == Some(norfds::Probe::Data)
+    // A swap tag is cleared before its page is erased, so it is left only if writes have failed.
+    let has_failed = flash.trouble().ignored_writes + flash.trouble().rejected_writes > 0;
+    if norfds::probe(&image).is_some_and(|tag| tag == norfds::Probe::Data || has_failed)
         && image.chunks(page_size).skip(1).flat_map(records).any(names_first)
     {
         flash.load(old.range.start, &[0xFF; 8]);
