@@ -90,6 +90,7 @@ fn cases_that_found_bugs_pass() {
         (ringlog::TARGET, 122_501, 51, "a second format's faint anchor ended the log later"),
         (ringlog::growth::TARGET, 200_012, 3, "two old pages that a sag spared passed for a log"),
         (ringlog::TARGET, 20_261_225, 1, "the model missed a flip that undid a test write"),
+        (ringlog::growth::TARGET, 5_502_817, 79, "weak old pages read blank and were not erased"),
         (norkv::TARGET, 29, 6, "a half-erased sector was preferred to an intact log"),
     ] {
         let report = runner::run(&[&target], seed, Budget::Case(case));

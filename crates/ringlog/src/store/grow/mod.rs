@@ -232,7 +232,7 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
 
     /// Erases what has been copied, and opens the page that makes the larger ring a log.
     async fn finish_growth(&mut self, growth: &Growth) -> Result<(), InnerError<F::Error>> {
-        self.erase_origins(growth).await?;
+        let all_erased = self.erase_origins(growth).await?;
         if self.is_whole(growth.old).await? {
             return Err(InnerError::WornOut);
         }
@@ -240,21 +240,24 @@ impl<F: Flash, M: AsMut<[u8]>> RingLog<F, M> {
         // the larger ring is an ordinary log.
         self.copy_page(growth, &self.last_step(growth)).await?;
         // Writes stick now, so erase whatever a low supply has spared.
-        self.erase_origins(growth).await
+        if !all_erased {
+            self.erase_origins(growth).await?;
+        }
+        Ok(())
     }
 
-    /// Erases the old and the parked pages.
-    async fn erase_origins(&mut self, growth: &Growth) -> Result<(), InnerError<F::Error>> {
+    /// Erases the old and the parked pages, and tells whether all erased. An old frame is erased
+    /// even if it reads blank, because a cut erase may have left its page there in weak bits.
+    async fn erase_origins(&mut self, growth: &Growth) -> Result<bool, InnerError<F::Error>> {
+        let mut all_erased = true;
         for frame in 0..self.pages.shape.pages {
             let number = PageNo(frame.into());
             let is_origin = match self.pages.occupant(number).await? {
                 Some(page) => page.is_parked(),
                 None => frame < growth.old.pages,
             };
-            if is_origin {
-                self.erase_headers(number).await?;
-            }
+            all_erased &= !is_origin || self.pages.erase(number).await?;
         }
-        Ok(())
+        Ok(all_erased)
     }
 }
