@@ -134,8 +134,10 @@ impl<F: Flash, M: AsMut<[u8]>> Volume<F, M> {
     fn blocks_to_spread_wear(&self) -> u32 {
         // Length helps only if tables are replaced because commits fill them.
         let is_used_up = 2 * self.end > self.table.snapshot_end + self.table_len();
+        // No flash survives 2³¹ swaps, so a generation above that did not count up from 0.
+        let is_count = self.table.generation < 1 << 31;
         match self.anchor_wear().saturating_sub(self.space.laps) {
-            lead @ 2.. if is_used_up => self.shape.long_table_blocks(lead),
+            lead @ 2.. if is_used_up && is_count => self.shape.long_table_blocks(lead),
             _ => 0,
         }
     }

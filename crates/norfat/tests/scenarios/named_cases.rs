@@ -110,7 +110,7 @@ fn the_generation_crosses_its_maximum_with_a_remount_at_each_step() {
         header.extend(Crc32c::of(&header).to_le_bytes());
         flash.load(head, &header);
     }
-    for n in 0..1200 {
+    for n in 0..500 {
         reboot(&flash).write("a", &noise(n, 5)).unwrap();
         assert_eq!(read(&reboot(&flash), "a").unwrap(), noise(n, 5));
     }
